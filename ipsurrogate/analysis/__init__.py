@@ -1,0 +1,1 @@
+"""The questions: choose a method, run the learning loop, and assemble the result."""

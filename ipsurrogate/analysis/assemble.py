@@ -1,0 +1,91 @@
+"""Putting a finished study into the words and fields that every result shares."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..estimators.extreme import RELIABLE
+from ..surrogates.base import MOST_RUNS, Surrogate
+from .study import Study
+
+_NOISY = 3e-3
+
+
+def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the fields of `Result`. `names` says what each of the study's targets is."""
+    plan, sampler, fitted = study.plan, study.sampler, study.fitted
+    warnings = [
+        warning
+        for name, target in zip(names, study.targets, strict=True)
+        for warning in _shortfall(study, name, target)
+    ]
+    warnings += sampler.response.warnings
+    if not study.is_checked:
+        warnings.append(
+            "The budget ran out before the surrogate was checked far from its runs, so a failure region may be "
+            "missing. Continue with start=result and a larger budget."
+        )
+    converged = not warnings
+    if fitted is not None and not fitted.posterior.scale and len(fitted.runs) > 1:
+        warnings.append(
+            f"All {len(fitted.runs)} runs gave the output {fitted.runs.y[0]:g}, which says nothing of regions that no "
+            "run came near. Check that the model reads its inputs, and return a continuous margin if you can."
+        )
+    elif fitted is not None and not converged and fitted.posterior.covariance.noise > _NOISY**2:
+        warnings.append(
+            "The outputs look noisy or discontinuous, and the error bars include that. More runs may not narrow them: "
+            "tighten the solver's tolerances if you can."
+        )
+    if sampler.is_inner:
+        warnings.append(
+            "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error "
+            "bars. Leave out grid, and use form A, for a full search."
+        )
+    return {
+        "question": str(plan.question),
+        "kind": "inner" if sampler.is_inner else "estimate",
+        "method": type(plan.method).__name__,
+        "calls": study.runner.calls,
+        "converged": converged,
+        "confidence": plan.tolerance.confidence,
+        "warnings": tuple(warnings),
+        "history": tuple(study.history),
+        "surrogate": fitted,
+    }
+
+
+def _shortfall(study: Study, name: str, target: Any) -> list[str]:
+    total, sampling = target.estimate(), target.estimate(surrogate_error=False)
+    warnings = []
+    if study.sampler.inputs.random and 0 < sampling.size < RELIABLE and total.excess > 1:
+        warnings.append(
+            f"The effective sample size at the {name} is only {sampling.size:.1f}. "
+            + (
+                "Raise the budget."
+                if study.sampler.is_adaptive
+                else "Leave out samples and proposal, so that the sample can adapt."
+            )
+        )
+    if total.excess > 1:
+        is_surrogate_to_blame = total.excess > 2 * sampling.excess or target.surrogate_excess() > 0.7
+        warnings.append(
+            f"The error bar of the {name}, [{total.low:.4g}, {total.high:.4g}], is wider than the tolerance of "
+            f"+-{total.allowed:.2g}. {_remedy(study, is_surrogate_to_blame, sampling.size)}"
+        )
+    return warnings
+
+
+def _remedy(study: Study, is_surrogate_to_blame: bool, size: float) -> str:
+    if study.fitted is not None and is_surrogate_to_blame:
+        if not isinstance(study.plan.surrogate, Surrogate):
+            return "Pass the fitted surrogate as start=, so that runs can be added where they matter."
+        if len(study.fitted.runs) >= MOST_RUNS:
+            return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
+        if study.runner.remaining:
+            return "More runs would not narrow it: loosen rtol or atol."
+        return "Continue with start=result and a larger budget."
+    if study.sampler.fixed_size:
+        return "Raise samples, or leave it out."
+    if not size:
+        return "No draw was in the event, or none outside it: set atol to a probability that you can neglect."
+    return "Raise the budget, or loosen rtol or atol." if study.fitted is None else "Loosen rtol or atol."

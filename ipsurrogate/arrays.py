@@ -1,0 +1,72 @@
+"""Array types, and the point sets in the unit cube that every layer draws from."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import qmc
+
+from .errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Function: TypeAlias = Callable[[Array], Array]
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    """Turn a user's `rng` into a Generator."""
+    if rng is None or isinstance(rng, np.random.Generator) or (isinstance(rng, int | np.integer) and rng >= 0):
+        return np.random.default_rng(rng)
+    raise InputError(f"rng must be a non-negative int or a numpy.random.Generator, not {rng!r}.")
+
+
+def sobol(count: int, dimension: int, rng: np.random.Generator | int) -> Array:
+    """Return `count` scrambled Sobol points, strictly inside the unit cube."""
+    if dimension == 0 or count == 0:
+        return np.empty((count, dimension))
+    # A plain seed keeps the draw a function of the Generator's state alone: scipy would spawn from it instead.
+    seed = rng if isinstance(rng, int) else int(rng.integers(2**63))
+    points = qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count]
+    return points + 2.0**-31  # the middle of each 30-bit cell, since a raw point can be exactly 0
+
+
+def lattice(counts: tuple[int, ...]) -> Array:
+    """Return the regular grid in the unit cube with `counts` points an axis, ends included."""
+    axes = [np.linspace(0.0, 1.0, count) for count in counts]
+    return np.array(list(itertools.product(*axes)), dtype=float)
+
+
+def spread(dimension: int, corners: int, interior: int, rng: np.random.Generator | int = 0) -> Array:
+    """Return the centre of the unit cube, all its corners or `corners` of them, and `interior` other points."""
+    if dimension == 0:
+        return np.empty((1, 0))
+    if dimension == 1:
+        return np.linspace(0.0, 1.0, 2 * (interior // 2) + 3)[:, None]
+    vertices = lattice((2,) * dimension) if 2**dimension <= corners else sobol(corners, dimension, rng).round()
+    return np.vstack([np.full((1, dimension), 0.5), vertices, sobol(interior, dimension, rng)])
+
+
+def between_ends(low: Array | float, high: Array | float, fraction: Array) -> Array:
+    """Return the point `fraction` of the way from `low` to `high`: exact at both ends, and never outside them."""
+    return np.clip((1.0 - fraction) * low + fraction * high, low, high)
+
+
+def effective_size(weights: Array) -> float:
+    """Return Kish's effective sample size of non-negative weights."""
+    largest = weights.max(initial=0.0)
+    if largest == 0.0:
+        return 0.0
+    scaled = weights / largest
+    return float(scaled.sum() ** 2 / (scaled @ scaled))
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Thin weighted rows to at most `count`; return their indices and their shares of the total weight."""
+    cumulative = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
+    rows, repeats = np.unique(np.searchsorted(cumulative, marks).clip(max=len(weights) - 1), return_counts=True)
+    return rows, repeats / count

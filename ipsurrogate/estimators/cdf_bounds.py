@@ -1,0 +1,251 @@
+"""The lower and upper distribution functions of the output, for all thresholds from the same samples."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Array, effective_size
+from ..inputs.joint import Inputs
+from ..results import first_reaching
+from .extreme import RELIABLE, Estimate, Focus, Target, Tolerance
+from .mean_bound import broad
+from .response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs
+from .sampling import REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
+from .search import descend, distinct_best
+
+CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
+"""The quantiles whose error bars decide convergence."""
+
+_SEARCHED_LEVELS = ndtr(np.linspace(-3.6, 3.6, 13))
+_TABLED_LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-6.0, 6.0, 4001)), np.linspace(0.0, 1.0, 4001)]))
+_MOST_AIMED = 8
+_SIDES = ((MOST, np.min), (LEAST, np.max))  # the lower curve, then the upper: the end that it reads, and its extreme
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Step functions on a `grid`: `values` ``(2, m + 1)`` lower then upper, and their `bars` ``(2, 2, m + 1)``."""
+
+    grid: Array
+    values: Array
+    bars: Array
+
+
+class _Ranked:
+    """One member's weighted outputs, in order."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self._order = np.argsort(values)
+        self.values = values[self._order]
+        self._weights = weights[self._order] / max(weights.sum(), 1e-300)
+        self._cumulative = np.concatenate([[0.0], np.cumsum(self._weights)])
+        self._cumulative /= max(self._cumulative[-1], 1e-300)
+
+    def quantiles(self, levels: Array) -> Array:
+        return self.values[
+            np.searchsorted(self._cumulative[1:], np.maximum(levels, 1e-300)).clip(max=len(self.values) - 1)
+        ]
+
+    def cdf(self, grid: Array) -> Array:
+        return np.concatenate([[0.0], self._cumulative[np.searchsorted(self.values, grid, side="right")]])
+
+    def error(self, grid: Array) -> Array:
+        """Return the standard error of `cdf`, no less than the weight of a typical draw in the nearer tail."""
+        cells, width = np.searchsorted(grid, self.values) + 1, len(grid) + 2
+        labels = replicate_of(len(self.values))[self._order] * width + cells
+        mass = np.bincount(labels, self._weights, REPLICATES * width).reshape(REPLICATES, width).cumsum(axis=1)
+        cdf = mass.sum(axis=0)
+        scatter = (mass - cdf * mass[:, -1:]).std(axis=0, ddof=1) * math.sqrt(REPLICATES)
+        squares = np.bincount(cells, self._weights**2, width).cumsum()
+        tail, square = np.where(cdf < 0.5, cdf, cdf[-1] - cdf), np.where(cdf < 0.5, squares, squares[-1] - squares)
+        grain = np.minimum(square / np.maximum(tail, 1e-300), self._weights.max())
+        return np.hypot(scatter, grain)[:-1]
+
+
+class CdfBounds(Target):
+    """Finds the extreme members at a ladder of thresholds, and takes the envelope of their distribution functions."""
+
+    ends = frozenset({LEAST, MOST})
+
+    def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
+        super().__init__(inputs, tolerance, rng)
+        self._members = inputs.centre[None]
+        self._aimed = self._members[:0]
+        self._broad = broad(inputs.scores)
+        self._curves: Curves | None = None
+        self._doubt: tuple[Array, Array] | None = None
+        self._size = 0.0
+        self._rounds = 0
+
+    def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
+        """Start on a new model or surrogate."""
+        super().begin(sampler, band, thorough)
+        self._doubt, self._rounds = None, 0
+
+    def components(self, band: bool) -> list[Component]:
+        """Return the proposal for the next sample."""
+        return [Component(None, self._broad, 2.0), *(Component(theta, self._broad) for theta in self._aimed)]
+
+    def wants_more(self, drawn: int, affordable: float) -> bool:
+        """Return False at the largest sample, since curves from several are not pooled."""
+        return drawn < min(2**21, 2**24 // self.inputs.scores)
+
+    @staticmethod
+    def _ranked(draws: Draws, end: int, row: int = CENTRAL) -> _Ranked:
+        return _Ranked(draws.outputs.ends[end][row], draws.weights)
+
+    def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
+        """Search a sample for the extreme members, and tabulate their envelope."""
+        if len(self.inputs.parameters) and (everywhere or self.sampler.is_shared):
+            for _ in range(2 if self._rounds == 0 else 1):  # the first pass only places the thresholds
+                self._search(sample, everywhere)
+        self._tabulate(sample)
+        self._rounds += 1
+        if self.sampler.is_adaptive and len(self.inputs.parameters):
+            self._aimed = self._members[distinct_best(self._members, np.arange(len(self._members)), _MOST_AIMED, 0.2)]
+        is_sound = self._size >= min(3 * RELIABLE, sample.size / 4) and (self._rounds > 1 or not len(self.theta))
+        self.is_settled = is_sound or not self.sampler.is_adaptive
+
+    def _envelope_quantiles(self, sample: Sample, levels: Array, row: int = CENTRAL) -> Array:
+        """Return the quantiles ``(2, len(levels))`` of the lower and of the upper curve."""
+        tables = []
+        for theta in self._members:
+            draws = sample.at(theta)
+            most = self._ranked(draws, MOST, row).quantiles(levels)
+            tables.append([most, self._ranked(draws, LEAST, row).quantiles(levels) if self.inputs.has_sets else most])
+        return np.array([np.max(tables, axis=0)[0], np.min(tables, axis=0)[1]])
+
+    def _search(self, sample: Sample, everywhere: bool) -> None:
+        thresholds = self._envelope_quantiles(sample, _SEARCHED_LEVELS)
+        count = len(_SEARCHED_LEVELS)
+        signs = np.repeat([1.0, -1.0], count)
+        guard = 10.0 * self.sampler.is_adaptive
+
+        def integrand(outputs: Outputs) -> Array:
+            under = [outputs.ends[end][CENTRAL][:, None] <= thresholds[k] for k, (end, _) in enumerate(_SIDES)]
+            return np.hstack([np.ones((sample.size, 1), dtype=bool), *under])
+
+        tally = sample.tally(integrand)
+
+        def scores(thetas: Array) -> Array:
+            averages, sizes = tally(thetas)
+            cdf = averages[:, 1:] / np.maximum(averages[:, :1], 1e-300)
+            return signs * cdf + guard * np.maximum(0.0, 1.0 - sizes[:, :1] / RELIABLE)
+
+        members = self.sampler.candidates
+        if not self.sampler.on_grid:
+            members = np.vstack([self._members, members]) if everywhere else self._members
+        table = scores(members)
+        members = members[table.argmin(axis=0)]
+        if not self.sampler.on_grid:
+            members, _ = descend(
+                lambda searches, thetas: scores(thetas)[np.arange(len(thetas)), searches],
+                members,
+                table.min(axis=0),
+                step=0.25 if everywhere else 0.0625,
+                finest=0.01,
+            )
+        # Members that the middle thresholds chose come first, and are the first to get a share of the proposal.
+        members = members[distinct_best(members, np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), len(members), 0.01)]
+        self._members = members
+
+    def _tabulate(self, sample: Sample) -> None:
+        grid = np.unique(self._envelope_quantiles(sample, _TABLED_LEVELS))
+        critical = critical_value(self.tolerance.confidence) + 0.5 * (len(self._members) > 1)
+        tables, sizes = [], []
+        for theta in self._members:
+            draws = sample.at(theta)
+            sizes.append(effective_size(draws.weights))
+            unseen = -math.log(1.0 - self.tolerance.confidence) / max(sizes[-1], 1.0) * bool(self.inputs.random)
+            rows = []
+            for end, _ in _SIDES[: 1 + self.inputs.has_sets]:
+                ranked = self._ranked(draws, end)
+                cdf, half = ranked.cdf(grid), critical * ranked.error(grid) * bool(self.inputs.random)
+                half = np.where((cdf <= 0) | (cdf >= 1), unseen, half) if sizes[-1] >= RELIABLE else np.ones_like(cdf)
+                # Between two grid values the curve climbs to what it is just before the next.
+                ceiling = np.append(ranked.cdf(np.nextafter(grid, -np.inf))[1:], 1.0)
+                rows.append([cdf, cdf - half, ceiling + half])
+            tables.append([rows[0], rows[-1]])
+        stacked = np.clip(tables, 0.0, 1.0)
+        envelope = np.array([extreme(stacked[:, side], axis=0) for side, (_, extreme) in enumerate(_SIDES)])
+        self._curves, self._size = Curves(grid, envelope[:, 0], _monotone(envelope[:, 1:])), min(sizes)
+
+    def weigh(self, sample: Sample) -> list[Focus]:
+        """Note how far the band moves each quantile."""
+        central, low, high = (self._envelope_quantiles(sample, _TABLED_LEVELS, row) for row in (CENTRAL, LOW, HIGH))
+        self._doubt = central, np.stack([central - low, high - central], axis=1)
+        weights = []
+        for theta in self._aimed if len(self._aimed) else self._members[:_MOST_AIMED]:
+            draws = sample.at(theta)
+            weights += [(draws.outputs.where[end], draws.weights) for end, _ in _SIDES[: 1 + self.inputs.has_sets]]
+        # Tails matter more to a quantile than to a mean, hence the root.
+        return [Focus(x, np.sqrt(weight) / max(np.sqrt(weight).sum(), 1e-300)) for x, weight in weights]
+
+    def curves(self, surrogate_error: bool = True) -> Curves:
+        """Return the p-box."""
+        if self._curves is None:
+            return Curves(np.empty(0), np.array([[0.0], [1.0]]), np.tile([[0.0], [1.0]], (2, 1, 1)))
+        if self._doubt is None or not surrogate_error:
+            return self._curves
+        old = self._curves
+        moved = []
+        for knots, (fall, rise) in zip(*self._doubt, strict=True):
+            later = np.maximum.accumulate(old.grid + np.interp(old.grid, knots, rise))
+            sooner = np.minimum.accumulate((old.grid - np.interp(old.grid, knots, fall))[::-1])[::-1]
+            moved.append((later, sooner))
+        grid = np.unique(np.concatenate([old.grid, np.ravel(moved)]))
+
+        def regrid(curve: Array, steps: Array) -> Array:
+            return curve[np.concatenate([[0], np.searchsorted(steps, grid, side="right")])]
+
+        bars = [[regrid(old.bars[side, k], moved[side][k]) for k in (0, 1)] for side in (0, 1)]
+        return Curves(grid, np.array([regrid(curve, old.grid) for curve in old.values]), np.array(bars))
+
+    def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
+        """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+        curves = self.curves(surrogate_error)
+        tables = [
+            [
+                first_reaching(curves.grid, curve, CHECKED_LEVELS)
+                for curve in (curves.values[side], *curves.bars[side, ::-1])
+            ]
+            for side in (1, 0)
+        ]
+        spread = float(tables[1][0][-1] - tables[0][0][0]) if len(curves.grid) else 0.0
+        return [
+            [
+                Estimate(
+                    float(value),
+                    float(low),
+                    float(high),
+                    float(self.tolerance.allowed(value, spread)) if len(curves.grid) else 0.0,
+                    self._size,
+                )
+                for value, low, high in zip(*table, strict=True)
+            ]
+            for table in tables
+        ]
+
+    def surrogate_excess(self) -> float:
+        """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
+        if self._doubt is None:
+            return 0.0
+        halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._doubt[1][::-1]]
+        pairs = zip(np.ravel(halves), itertools.chain(*self.quantile_estimates(False)), strict=True)
+        return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs)
+
+    def estimate(self, surrogate_error: bool = True) -> Estimate:
+        """Return the quantile that is farthest from its tolerance."""
+        lower, upper = self.quantile_estimates(surrogate_error)
+        return max(lower + upper, key=lambda estimate: estimate.excess)
+
+
+def _monotone(bars: Array) -> Array:
+    """Widen error bars ``(2, 2, m)`` until neither edge ever falls."""
+    low = np.minimum.accumulate(bars[:, 0, ::-1], axis=-1)[:, ::-1]
+    return np.stack([low, np.maximum.accumulate(bars[:, 1], axis=-1)], axis=1)

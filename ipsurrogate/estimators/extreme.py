@@ -1,0 +1,319 @@
+"""The pursuit of one bound over the parameters, from one sample to the next.
+
+A sample tells the truth only near the members that it was aimed at. So each search stays where the effective sample
+size is sound, the next sample is aimed at the point reached, and a promising member out of reach gets a sample of its
+own. A value is reported from a sample that had no part in choosing its member.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..inputs.joint import Inputs
+from .response import CENTRAL, Outputs
+from .sampling import Component, Sample, Sampler, Tally
+from .search import descend, distinct_best
+
+RELIABLE = 30.0
+"""The effective sample size below which a search does not trust an estimate."""
+
+_BARRIER = 1e4
+_REMEMBERED = 4
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """When a bound has converged, and how sure its error bar is. `atol` is None where the output's spread sets it."""
+
+    rtol: float
+    atol: float | None
+    confidence: float
+
+    def allowed(self, bound: Array | float, spread: float) -> Array:
+        """Return the largest half-width of a converged bound."""
+        return np.maximum(self.rtol * np.abs(bound), 1e-3 * spread if self.atol is None else self.atol)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A bound with its error bar, the half-width that it is `allowed`, and its effective sample size."""
+
+    value: float
+    low: float
+    high: float
+    allowed: float
+    size: float
+
+    @property
+    def excess(self) -> float:
+        """The half-width in units of the tolerance."""
+        half = (self.high - self.low) / 2
+        return half / self.allowed if self.allowed > 0 else np.inf if half > 0 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """Where a surrogate's doubt matters to a bound.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, d)
+    weights : ndarray of shape (n,)
+        What settling each point is worth.
+    """
+
+    x: Array
+    weights: Array
+
+
+class Target(ABC):
+    """Something that rounds of sampling estimate: one bound, or a whole p-box.
+
+    Attributes
+    ----------
+    ends : frozenset of int
+        The ends of the focal intervals that it reads.
+    is_settled : bool
+        Whether the last sample was well aimed, so that only a larger one would help.
+    """
+
+    ends: frozenset[int]
+    sampler: Sampler
+    edges: tuple[float, ...] = ()
+    """The outputs that matter, if only some do."""
+
+    def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
+        self.inputs, self.tolerance, self.rng = inputs, tolerance, rng
+        self.is_settled = False
+        self.theta = inputs.centre
+
+    def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
+        """Start on a new model or surrogate, keeping earlier proposals as first guesses."""
+        self.sampler, self.is_settled = sampler, False
+
+    @abstractmethod
+    def components(self, band: bool) -> list[Component]:
+        """Return the proposal for the next sample."""
+
+    @abstractmethod
+    def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
+        """Estimate from a new sample, search it `everywhere` or near the last extremes, and aim the next one.
+
+        With `pool`, the sample adds to the one before.
+        """
+
+    @abstractmethod
+    def weigh(self, sample: Sample) -> list[Focus]:
+        """Take the surrogate's part of the error bar from a sample with a band, and say where it comes from."""
+
+    @abstractmethod
+    def estimate(self, surrogate_error: bool = True) -> Estimate:
+        """Return the current estimate."""
+
+    def surrogate_excess(self) -> float:
+        """Return the surrogate's part of the half-width, in units of the tolerance."""
+        total, sampling = self.estimate(), self.estimate(surrogate_error=False)
+        return replace(total, low=total.low - sampling.low, high=total.high - sampling.high).excess
+
+    def rarity(self) -> float:
+        """Return the probability of the regions that matter."""
+        return 0.01
+
+    def wants_more(self, drawn: int, affordable: float) -> bool:
+        """Return whether sampling on, after `drawn` points, could be of use."""
+        return True
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A value from one sample: its standard error, and its effective sample size."""
+
+    value: float
+    error: float
+    size: float
+
+    @classmethod
+    def mean(cls, readings: list[Reading]) -> Reading:
+        """Pool readings from independent samples of one size."""
+        values, errors, sizes = np.array([(item.value, item.error, item.size) for item in readings]).T
+        return cls(float(values.mean()), float(np.linalg.norm(errors) / len(readings)), float(sizes.sum()))
+
+
+@dataclass(eq=False)
+class Track:
+    """The search for the extreme of one row of the band."""
+
+    theta: Array
+    rivals: list[Array] = field(default_factory=list)
+    component: Component | None = None
+
+
+class Extreme(Target):
+    """One bound: the least or greatest of a statistic over the parameters, for each row of the band."""
+
+    sense: float
+    """+1 to minimise the statistic, -1 to maximise it."""
+
+    def __init__(self, inputs: Inputs, upper: bool, tolerance: Tolerance, rng: np.random.Generator) -> None:
+        super().__init__(inputs, tolerance, rng)
+        self.upper = upper
+        self.sense = -1.0 if upper else 1.0
+        self.tracks = [Track(inputs.centre) for _ in range(3)]
+        self._earlier: list[Component] = []
+        self._challenges = 0
+        self._searched: list[Reading] = []
+        self._fresh: list[Reading] = []
+        self._is_confined = True  # whether a better member may lie where no sample reached
+        self._has_searched = False
+
+    def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
+        """Start on a new model or surrogate, keeping earlier proposals as first guesses."""
+        super().begin(sampler, band, thorough)
+        self._challenges = 4 if thorough else 0
+        self._searched, self._fresh, self._has_searched = [], [], False
+        self._earlier = self._earlier[-1:]
+
+    @abstractmethod
+    def integrand(self, outputs: Outputs) -> Array:
+        """Return the ``(n, k)`` terms that the statistic is made of."""
+
+    @abstractmethod
+    def statistic(self, averages: Array, sizes: Array) -> tuple[Array, Array]:
+        """Return the statistic ``(m, rows)``, on a scale where 1 is a large change, and its effective sample size."""
+
+    @abstractmethod
+    def read(self, sample: Sample, theta: Array, row: int = CENTRAL) -> Reading:
+        """Measure one member on a sample."""
+
+    @abstractmethod
+    def aim(self, sample: Sample, row: int) -> bool:
+        """Give a track the proposal for its member; return whether this sample already served it well."""
+
+    @abstractmethod
+    def challenge(self, theta: Array) -> None:
+        """Have the next sample cover a member that this one did not."""
+
+    def is_searched(self, row: int) -> bool:
+        """Return whether a track can still improve."""
+        return True
+
+    def remember(self, component: Component | None) -> None:
+        """Keep a small share of the proposal on a member, so that a search can come back to it."""
+        if component is not None and component.theta is not None and len(component.theta):
+            others = [old for old in self._earlier if np.abs(old.theta - component.theta).max() > 0.05]
+            self._earlier = [*others, Component(component.theta, component.mixture, 0.2)][-_REMEMBERED:]
+
+    def aimed_components(self, band: bool) -> list[Component]:
+        """Return the parts of the proposal that belong to single members."""
+        current = [track.component for track in self.tracks[: 3 if band else 1] if track.component]
+        apart = [
+            old
+            for old in self._earlier
+            if all(np.abs(old.theta - component.theta).max() > 0.05 for component in current)  # type: ignore[operator]
+        ]
+        return current + apart
+
+    def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
+        """Estimate from a new sample, search it, and aim the next one."""
+        rows = range(3 if band else 1)
+        before = self.theta
+        is_covered = self.search(sample, rows, everywhere)
+        self.theta = self.tracks[CENTRAL].theta
+        searched = self.read(sample, self.theta)
+        fresh = [self.read(sample, before)] if self._has_searched else []
+        self._searched = [*self._searched, searched] if pool else [searched]
+        self._fresh = [*self._fresh, *fresh] if pool else fresh
+        self._has_searched = True
+        self._is_confined = not is_covered
+        self.is_settled = not self.sampler.is_adaptive
+        if self.sampler.is_adaptive:
+            served = [self.aim(sample, row) for row in reversed(rows)]
+            self.theta = self.tracks[CENTRAL].theta
+            self.is_settled = all(served) and is_covered
+
+    def search(self, sample: Sample, rows: range, everywhere: bool) -> bool:
+        """Move each track to its extreme on this sample; return whether nothing better seemed out of reach."""
+        if not len(self.inputs.parameters):
+            return True
+        sampler, tally = self.sampler, sample.tally(self.integrand)
+        known = [theta for track in self.tracks for theta in (track.theta, *track.rivals)]
+        known += [old.theta for old in self._earlier if old.theta is not None]
+        if sampler.on_grid:
+            candidates = sampler.candidates
+        else:
+            candidates = np.unique(np.vstack([*known, *([sampler.candidates] if everywhere else [])]), axis=0)
+        values, sizes = self.statistic(*tally(candidates))
+        is_covered = True
+        for row in rows:
+            if not self.is_searched(row):
+                continue
+            best, size = self._descend(tally, row, candidates, self.sense * values[:, row], sizes[:, row], everywhere)
+            if row == CENTRAL:
+                doubtful = (sizes[:, row] < RELIABLE) & (self.sense * values[:, row] < best)
+                is_covered = size >= 1.5 * RELIABLE or not self.is_reachable(best)
+                if doubtful.any() and self._challenges and sampler.is_adaptive:
+                    self._challenges -= 1
+                    order = self.sense * values[doubtful, row] + 1e-9 * self.rng.random(doubtful.sum())
+                    self.challenge(candidates[doubtful][order.argmin()])
+                    is_covered = False
+        return is_covered
+
+    def is_reachable(self, best: float) -> bool:
+        """Return whether a better sample could give the statistic `best`, times `sense`, a sound size."""
+        return True
+
+    def _descend(
+        self, tally: Tally, row: int, candidates: Array, values: Array, sizes: Array, everywhere: bool
+    ) -> tuple[float, float]:
+        guard = _BARRIER if self.sampler.is_adaptive and self.inputs.random else 0.0
+
+        def penalty(sizes: Array) -> Array:
+            return guard * np.maximum(0.0, 1.0 - sizes / RELIABLE)
+
+        def objective(_: Array, thetas: Array) -> Array:
+            found, sizes = self.statistic(*tally(thetas))
+            return self.sense * found[:, row] + penalty(sizes[:, row])
+
+        track = self.tracks[row]
+        points, guarded = candidates, values + penalty(sizes)
+        guarded[(points == track.theta).all(axis=1)] -= 1e-12  # a tie keeps the member that has a proposal
+        if not self.sampler.on_grid:
+            starts = distinct_best(points, guarded, 3 if row == CENTRAL else 1, apart=0.1)
+            starts = starts[guarded[starts] < guarded[starts[0]] + (1.0 if everywhere else 0.05)]
+            finest = 0.03 if row != CENTRAL else 0.003 if self.inputs.random else 1e-6
+            points, guarded = descend(
+                objective, points[starts], guarded[starts], 0.25 if everywhere else 0.0625, finest
+            )
+            found, sizes = (array[:, row] for array in self.statistic(*tally(points)))
+            values = self.sense * found
+        caution = guarded + (1.0 / np.sqrt(np.maximum(sizes, 1.0)) if guard and not self.sampler.on_grid else 0.0)
+        order = distinct_best(points, caution, 3, apart=0.05)
+        track.theta, track.rivals = points[order[0]], list(points[order[1:]])
+        return float(values[order[0]]), float(sizes[order[0]])
+
+    def readings(self) -> tuple[Reading, Reading | None]:
+        """Return the searched extreme, whose bias is outward, and the unbiased reading of the member before it."""
+        return Reading.mean(self._searched), Reading.mean(self._fresh) if self._fresh else None
+
+    def sampling_bar(self) -> tuple[Reading, float, float]:
+        """Return the reading to report, and the inner and outer ends of its error bar.
+
+        No member's true value lies outside the bound, which gives the inner end. The extreme of noisy estimates
+        overshoots on average, which gives the outer one.
+        """
+        searched, fresh = self.readings()
+        inward = int(self.sense > 0)
+        outer = self.interval(searched, 0)[1 - inward]
+        inner = self.interval(searched, len(self.inputs.parameters))[inward]
+        if fresh is not None:
+            inner = min(inner, self.interval(fresh, 0)[inward], key=lambda end: self.sense * end)
+        agrees = fresh is not None and abs(fresh.value - searched.value) <= 2 * searched.error
+        return fresh if fresh is not None and agrees else searched, inner, outer
+
+    @abstractmethod
+    def interval(self, reading: Reading, searched: int) -> tuple[float, float]:
+        """Return the confidence interval of a reading whose sample chose among `searched` parameters."""

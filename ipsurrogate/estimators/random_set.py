@@ -1,0 +1,47 @@
+"""Monte Carlo on a random set: belief and plausibility from the focal interval of each draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..arrays import spread
+from ..errors import InputError
+from ..inputs.joint import Inputs
+from .double_loop import LoopSampler
+from .response import BoxResponse, Evaluator, GridResponse, Response
+from .sampling import Sampler, SamplingMethod
+
+
+@dataclass(frozen=True)
+class RandomSetSampling(SamplingMethod):
+    """Find each draw's focal interval by a search of its box, interior included.
+
+    Any parameters that remain outside the probability are searched on common random numbers.
+
+    Parameters
+    ----------
+    samples : int, optional
+        Use one plain sample of this size. By default the sample is aimed at the event, and grows to the tolerance.
+    grid : int or tuple of int, optional
+        Take each focal interval over a regular grid of the generating parameters, with this many points on each
+        interval. That can only fall short, so the kind is ``"inner"``.
+    """
+
+    def sampler(self, inputs: Inputs, evaluator: Evaluator, reach: float) -> Sampler:
+        """Bind the method to a problem."""
+        if not inputs.has_sets and any(marginal.free for marginal in inputs.marginals):
+            raise InputError(
+                "RandomSetSampling needs random sets, and these inputs are intervals and families. For the wider "
+                "bounds of their random set pass inputs.as_random_set(); for their own, use Reweighting or DoubleLoop."
+            )
+        inner = [label for label in inputs.generators().parameters if label not in inputs.parameters]
+        members = self.grid_over(inner)
+        if members is None and inner and evaluator.is_memberwise:  # form B exists member by member, not over a box
+            members = spread(len(inner), corners=64, interior=32)
+        if members is not None:
+            response: Response = GridResponse(inputs, evaluator, reach, members)
+        else:
+            response = (BoxResponse if inputs.has_sets else Response)(inputs, evaluator, reach)
+        sampler = LoopSampler(self, response, None)
+        sampler.is_inner = members is not None
+        return sampler

@@ -1,0 +1,268 @@
+"""From draws to outputs: the model's value at a point, or its range over a focal element."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Function, between_ends, spread
+from ..errors import OutOfRuns
+from ..inputs.joint import Inputs
+from .search import descend
+
+CENTRAL, LOW, HIGH = 0, 1, 2
+"""Rows of a band: the prediction, and the ends of its error bar."""
+LEAST, MOST = 0, 1
+"""The ends of a focal interval."""
+
+
+class Evaluator:
+    """Something that evaluates ``(n, d)`` points, within an allowance.
+
+    Parameters
+    ----------
+    value : callable
+        The true model or a surrogate.
+    allowance : int
+        The most points to evaluate.
+    band : callable, optional
+        For a surrogate: returns the rows `CENTRAL`, `LOW` and `HIGH`, of shape ``(3, n)``.
+    by_member : callable, optional
+        For a surrogate of form B: takes standard normal points and one `theta` of the generating family.
+    """
+
+    def __init__(
+        self,
+        value: Function,
+        allowance: int,
+        band: Function | None = None,
+        by_member: Callable[[Array, Array], Array] | None = None,
+    ) -> None:
+        self._value, self._band, self._by_member = value, band, by_member
+        self.allowance = allowance
+        self.spent = 0
+        self.is_surrogate = band is not None
+        self.is_memberwise = by_member is not None
+
+    @property
+    def remaining(self) -> int:
+        """The points that the allowance still covers."""
+        return self.allowance - self.spent
+
+    def __call__(self, x: Array, band: bool = False, member: tuple[Array, Array] | None = None) -> Array:
+        """Return ``(1, n)`` values, or a ``(3, n)`` band. `member` is the `z` and `theta` that `x` came from."""
+        if len(x) > self.remaining:
+            raise OutOfRuns
+        self.spent += len(x)
+        rows = self._band(x) if band and self._band else self._value(x)[None]
+        if self._by_member and member and member[1].ndim == 1:
+            own = self._by_member(*member)
+            rows = np.array([own, np.minimum(own, rows[LOW]), np.maximum(own, rows[HIGH])]) if band else own[None]
+        return rows
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a sample's users need: which `ends` of each focal interval, and whether with the surrogate's `band`."""
+
+    ends: frozenset[int]
+    band: bool = False
+    rough: bool = False
+    """Whether a scan of each focal element will do, as it does for placing a proposal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """The focal intervals of a sample. For a point both ends are its value.
+
+    Attributes
+    ----------
+    ends : dict of int to ndarray of shape (1 or 3, n)
+        The band of `LEAST` and of `MOST`, as far as they were requested.
+    where : dict of int to ndarray of shape (n, d)
+        With a band: the point of each draw at which that end is most in doubt.
+    """
+
+    ends: dict[int, Array]
+    where: dict[int, Array]
+
+    @classmethod
+    def joined(cls, parts: list[Outputs]) -> Outputs:
+        """Return the outputs of several batches, end to end."""
+        return cls(
+            {end: np.hstack([part.ends[end] for part in parts]) for end in parts[0].ends},
+            {end: np.vstack([part.where[end] for part in parts]) for end in parts[0].where},
+        )
+
+
+class Response:
+    """Outputs for inputs whose draws are points.
+
+    Unbounded inputs are held within `reach` standard deviations of their farthest member. The mass beyond is far below
+    the tolerance, and widened samples would otherwise run the model where nobody meant it to work.
+    """
+
+    cost = 1
+    """Roughly, the evaluations for one draw."""
+
+    def __init__(self, inputs: Inputs, evaluator: Evaluator, reach: float) -> None:
+        self.inputs, self.evaluator = inputs, evaluator
+        self.warnings: list[str] = []
+        (low, high), (near_low, near_high) = inputs.extent(reach), inputs.extent(reach - 1.0)
+        self._low = np.where(near_low - low > 1e-3 * (high - low), low, -np.inf)
+        self._high = np.where(high - near_high > 1e-3 * (high - low), high, np.inf)
+
+    def at_points(self, x: Array, band: bool, member: tuple[Array, Array] | None = None) -> Outputs:
+        """Return the outputs at given points."""
+        x = np.clip(x, self._low, self._high)
+        rows = self.evaluator(x, band, member)
+        return Outputs({LEAST: rows, MOST: rows}, {LEAST: x, MOST: x} if band else {})
+
+    def __call__(self, z: Array, theta: Array, request: Request) -> Outputs:
+        """Return the outputs of the draws `z` of the member `theta`."""
+        if self.inputs.random or theta.ndim > 1:
+            return self._evaluate(z, theta, request)
+        single, rows = self._evaluate(z[:1], theta, request), np.zeros(len(z), dtype=int)  # all draws are the same
+        return Outputs(
+            {end: band[:, rows] for end, band in single.ends.items()}, {end: x[rows] for end, x in single.where.items()}
+        )
+
+    def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
+        return self.at_points(self.inputs.boxes(z, theta)[0], request.band, (z, theta))
+
+    def audit(self, z: Array, theta: Array, request: Request) -> bool:
+        """Check the accuracy of the outputs on a few draws, and return whether later ones will differ."""
+        return False
+
+
+def _extremes(bands: Array, points: Array, end: int) -> tuple[Array, Array]:
+    """Reduce bands ``(3, n, s)`` at `points` ``(n, s, d)`` to the band of one end and its most doubtful point."""
+    doubtful = bands[LOW].argmin(axis=1) if end == LEAST else bands[HIGH].argmax(axis=1)
+    return bands.min(axis=2) if end == LEAST else bands.max(axis=2), points[np.arange(len(points)), doubtful]
+
+
+class BoxResponse(Response):
+    """Outputs for random sets: each focal element is scanned, then searched from its best corner and inner point."""
+
+    _DENSEST = 600
+    _CORNERS = 32
+
+    def __init__(self, inputs: Inputs, evaluator: Evaluator, reach: float) -> None:
+        super().__init__(inputs, evaluator, reach)
+        self._wide = [column for column, marginal in enumerate(inputs.marginals) if marginal.is_set]
+        # With no randomness there is one box, which can be searched thoroughly.
+        self._set_scan(6 + 2 * len(self._wide) if inputs.random else min(self._DENSEST, evaluator.remaining // 40))
+
+    def _set_scan(self, interior: int) -> None:
+        self._interior = interior
+        self._scan = spread(len(self._wide), self._CORNERS, max(2, interior))
+        self._is_corner = np.isin(self._scan, (0.0, 1.0)).all(axis=1)
+        self.cost = len(self._scan) + 16 * len(self._wide)
+
+    def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
+        low, high = (np.clip(corner, self._low, self._high) for corner in self.inputs.boxes(z, theta))
+        size = max(1, 2**21 // (max(len(self._scan), 4 * len(self._wide)) * len(self.inputs)))
+        return Outputs.joined(
+            [self._search(low[k : k + size], high[k : k + size], request) for k in range(0, len(z), size)]
+        )
+
+    def _search(self, low: Array, high: Array, request: Request) -> Outputs:
+        count, dimension = low.shape
+        starts, stops = low[:, self._wide], high[:, self._wide]
+
+        def place(rows: Array, fractions: Array) -> Array:
+            x = low[rows]
+            x[:, self._wide] = between_ends(starts[rows], stops[rows], fractions)
+            return x
+
+        draws = np.arange(count)
+        scan = place(np.repeat(draws, len(self._scan)), np.tile(self._scan, (count, 1)))
+        bands = self.evaluator(scan, request.band).reshape(-1, count, len(self._scan))
+        outputs = Outputs({}, {})
+        for end in sorted(request.ends):
+            sign = 1.0 if end == LEAST else -1.0
+            values = sign * bands[CENTRAL]
+            if request.rough:
+                fractions, best = self._scan[values.argmin(axis=1)], values.min(axis=1)
+            else:
+                fractions, best = self._polish(values, sign, place)
+            if request.band:
+                x = place(draws, fractions)
+                outputs.ends[end], outputs.where[end] = _extremes(
+                    np.dstack([bands, self.evaluator(x, band=True)]),
+                    np.hstack([scan.reshape(count, -1, dimension), x[:, None, :]]),
+                    end,
+                )
+            else:
+                outputs.ends[end] = sign * best[None]
+        return outputs
+
+    def _polish(self, values: Array, sign: float, place: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+        count = len(values)
+        draws = np.arange(count)
+        starts = np.concatenate(
+            [np.where(kind, values, np.inf).argmin(axis=1) for kind in (self._is_corner, ~self._is_corner)]
+        )
+        points, found = descend(
+            lambda searches, at: sign * self.evaluator(place(searches % count, at))[CENTRAL],
+            self._scan[starts],
+            values[np.tile(draws, 2), starts],
+            step=min(0.25, 1.0 / max(2, self._interior) ** (1.0 / len(self._wide))),
+            finest=5e-4 if self.inputs.random else 1e-7,
+        )
+        best = draws + count * (found[count:] < found[:count])
+        return points[best], found[best]
+
+    def audit(self, z: Array, theta: Array, request: Request) -> bool:
+        """Compare the search with a much denser one, and keep the denser one for as long as it finds more."""
+        request = Request(request.ends)
+        first = self._interior
+        while self.inputs.random and self.evaluator.remaining > 60 * len(z) * self.cost:
+            interior, coarse = self._interior, self._evaluate(z, theta, request)
+            self._set_scan(8 * interior)
+            dense = self._evaluate(z, theta, request)
+            missed = np.mean(
+                [
+                    (1 if end == LEAST else -1) * (coarse.ends[end] - dense.ends[end])
+                    > 0.01 * dense.ends[end].std() + 1e-12 * np.abs(dense.ends[end])
+                    for end in request.ends
+                ]
+            )
+            if missed <= 0.005:
+                self._set_scan(interior)
+                break
+            if self._interior >= self._DENSEST:
+                self.warnings.append(
+                    f"The model is too rough over the focal elements to search reliably: a denser search changed "
+                    f"{missed:.0%} of them, so the bounds may be too narrow. Narrow the intervals, or smooth the model."
+                )
+                break
+            self._set_scan(3 * interior)
+        return self._interior != first
+
+
+class GridResponse(Response):
+    """Outputs for the random set of a family, as the extremes over some of its `members` ``(m, inner parameters)``."""
+
+    def __init__(self, inputs: Inputs, evaluator: Evaluator, reach: float, members: Array) -> None:
+        super().__init__(inputs, evaluator, reach)
+        self._family, self._members = inputs.generators(), members
+        self._is_outer = np.array([label in inputs.parameters for label in self._family.parameters], dtype=bool)
+        self.cost = len(members)
+
+    def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
+        outputs = Outputs({}, {})
+        for member in self._members:
+            full = np.empty((*theta.shape[:-1], len(self._is_outer)))
+            full[..., self._is_outer], full[..., ~self._is_outer] = theta, member
+            new = self.at_points(self._family.boxes(z, full)[0], request.band, (z, full))
+            for end in request.ends:
+                bands = np.dstack([outputs.ends.get(end, new.ends[end]), new.ends[end]])
+                if request.band:
+                    points = np.stack([outputs.where.get(end, new.where[end]), new.where[end]], axis=1)
+                    outputs.ends[end], outputs.where[end] = _extremes(bands, points, end)
+                else:
+                    outputs.ends[end] = bands.min(axis=2) if end == LEAST else bands.max(axis=2)
+        return outputs

@@ -1,0 +1,65 @@
+"""One distribution that spreads over all the members of an input."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Array, spread
+from .families import LOG_ROOT_2PI
+from .marginal import Distribution, Marginal
+from .random_set import GeneratedSet
+
+_REACH = 12.0
+_SCORES = np.linspace(-_REACH, _REACH, 193)
+
+
+class Envelope(Distribution):
+    """The even mixture of an input's members, as a piecewise linear map from a standard normal score.
+
+    The map has no gaps, and its density is exact, however roughly it follows the mixture. It spans every member's
+    values up to 12 standard deviations.
+    """
+
+    def __init__(self, marginal: Marginal) -> None:
+        super().__init__()
+        source = marginal.source if isinstance(marginal, GeneratedSet) else marginal
+        if source.is_random:
+            members = spread(len(source.free), corners=32, interior=32)[:, None, :]
+            tables = np.atleast_2d(source.focal(_SCORES, **source.values(members))[0])
+            values = self._mixture_quantiles(tables) if len(tables) > 1 else tables[0]
+        else:
+            low, high = source.ranges["value"]
+            values = np.minimum(low + (high - low) * ndtr(_SCORES), high)
+        # Knots that rounding has merged are dropped, outermost first, so that every slope is positive.
+        rising = np.diff(values) > 0
+        keep = np.where(_SCORES < 0, np.append(rising, True), np.insert(rising, 0, True))
+        self._values, first = np.unique(values[keep], return_index=True)
+        self._scores = _SCORES[keep][first]
+        self._log_slopes = np.log(np.diff(self._values)) - np.log(np.diff(self._scores))
+
+    @staticmethod
+    def _mixture_quantiles(tables: Array) -> Array:
+        grid = np.unique(tables)
+        scores = np.array([np.interp(grid, table, _SCORES, left=-np.inf, right=np.inf) for table in tables])
+        under, over = ndtr(scores).mean(axis=0), ndtr(-scores).mean(axis=0)
+        pooled = np.clip(np.where(under < over, ndtri(under), -ndtri(over)), -2 * _REACH, 2 * _REACH)
+        values = np.interp(_SCORES, np.maximum.accumulate(pooled), grid)
+        values[0], values[-1] = grid[0], grid[-1]
+        return values
+
+    def from_standard(self, score: Array, /, **values: Any) -> Array:
+        """Map standard normal scores to values."""
+        return np.interp(score, self._scores, self._values)
+
+    def to_standard(self, x: Array, /, **values: Any) -> Array:
+        """Map values to standard normal scores, which stop at the last knots."""
+        return np.interp(x, self._values, self._scores)
+
+    def logpdf(self, x: Array, /, **values: Any) -> Array:
+        """Return the log density."""
+        cell = (np.searchsorted(self._values, x) - 1).clip(0, len(self._log_slopes) - 1)
+        density = -0.5 * self.to_standard(x) ** 2 - LOG_ROOT_2PI - self._log_slopes[cell]
+        return np.where((x >= self._values[0]) & (x <= self._values[-1]), density, -np.inf)

@@ -1,0 +1,201 @@
+"""Inputs that rest on scipy or chaospy distributions: precise ones, and any `Family` of them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr, ndtri
+
+from ..arrays import Array, spread
+from ..errors import InputError
+from .marginal import Distribution, Range, strictly_inside
+
+_LEAST_TAIL = 2.0**-53  # the smallest tail that 1 - p can tell from none
+
+
+class _Law:
+    """One face for a frozen scipy distribution, a scipy random variable and a chaospy distribution."""
+
+    def __init__(self, source: Any) -> None:
+        self.ppf: Callable[[Array], Array]
+        self.isf: Callable[[Array], Array]
+        if isinstance(source, stats.rv_continuous | stats.rv_discrete):
+            if source.numargs or type(source).__module__.endswith("_distns"):
+                raise InputError(f"scipy.stats.{source.name} is not frozen. Call it with its parameters first.")
+            source = source()
+        if isinstance(getattr(source, "dist", None), stats.rv_continuous | stats.rv_discrete):
+            self.discrete = isinstance(source.dist, stats.rv_discrete)
+            self.ppf, self.isf, self.cdf, self.sf = source.ppf, source.isf, source.cdf, source.sf
+            self.logpdf = source.logpmf if self.discrete else source.logpdf
+            self.support = source.support()
+        elif hasattr(source, "icdf") and hasattr(source, "iccdf"):
+            self.discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(source).__mro__)
+            self.ppf, self.isf, self.cdf, self.sf = source.icdf, source.iccdf, source.cdf, source.ccdf
+            self.logpdf, self.support = source.logpdf, source.support()
+        elif any(kind.__module__.startswith("chaospy") for kind in type(source).__mro__):
+            self._from_chaospy(source)
+        else:
+            raise InputError(
+                f"{source!r} is not a distribution. Use a number, Interval(low, high), a family such as "
+                "Normal(mean, std), or a frozen univariate scipy.stats or chaospy distribution."
+            )
+
+    def _from_chaospy(self, source: Any) -> None:
+        if len(source) != 1:
+            raise InputError("A joint chaospy distribution is not one input. Give each component its own name.")
+
+        def elementwise(method: Callable[[Array], Array]) -> Callable[[Array], Array]:
+            return lambda x: np.reshape(method(np.ravel(x)), np.shape(x)) if np.size(x) else np.empty(np.shape(x))
+
+        self.discrete = bool(source.interpret_as_integer)
+        inverse, self.cdf = elementwise(source.inv), elementwise(source.fwd)
+        settle = np.round if self.discrete else np.asarray  # chaospy spreads each integer over a unit cell
+        self.ppf = lambda p: settle(inverse(np.clip(p, _LEAST_TAIL, 1.0 - _LEAST_TAIL)))
+        self.isf = lambda p: self.ppf(1.0 - p)
+        self.sf = lambda x: 1.0 - self.cdf(x)
+        self.logpdf = lambda x: np.log(elementwise(source.pdf)(x))
+        self.support = (float(source.lower[0]), float(source.upper[0]))
+
+    def from_standard(self, score: Array) -> Array:
+        score = np.asarray(score, dtype=float)
+        tail = np.maximum(ndtr(-np.abs(score)), 1e-300)
+        x = self._quantile(score < 0, tail)
+        if not np.isfinite(x).all():  # many distributions compute isf(p) as ppf(1 - p)
+            x = np.where(np.isfinite(x), x, self._quantile(score < 0, np.maximum(tail, 2 * _LEAST_TAIL)))
+        return np.clip(x, *self.support) if self.discrete else strictly_inside(x, *self.support)
+
+    def _quantile(self, left: Array, tail: Array) -> Array:
+        if np.ndim(self.support[0]):
+            return np.where(left, self.ppf(tail), self.isf(tail))
+        x = np.empty(tail.shape)
+        x[left], x[~left] = self.ppf(tail[left]), self.isf(tail[~left])
+        return x
+
+    def to_standard(self, x: Array) -> Array:
+        under, over = self.cdf(x), self.sf(x)
+        score = ndtri(np.minimum(under, over))
+        return np.where(under < over, score, -score)
+
+
+class Family(Distribution):
+    """Any family of distributions, of which one fixed, unknown member is true.
+
+    Parameters
+    ----------
+    make : callable
+        ``make(**values)`` returns a frozen scipy distribution. It is fastest when it also takes arrays of values,
+        which plain arithmetic on its arguments does.
+    **parameters : float or (low, high)
+        The value or interval of each of `make`'s arguments.
+
+    Examples
+    --------
+    >>> from scipy.stats import uniform
+    >>> family = Family(lambda z: uniform(1 - z, 2 * z), z=(0.3, 1))
+    """
+
+    def __init__(self, make: Callable[..., Any], /, **parameters: Range) -> None:
+        if not callable(make):
+            raise InputError(f"Family needs a function that returns a scipy distribution, not {make!r}.")
+        super().__init__(parameters)
+        self._make = make
+        self._member = functools.lru_cache(maxsize=1024)(self._build)  # freezing costs 0.3 ms
+        fractions = spread(len(self.free), corners=32, interior=8)
+        scores = np.array([-1.0, 0.0, 1.0])
+        self.broadcasts = False
+        expected = np.array([self.from_standard(scores, **self.values(row)) for row in fractions])
+        self.is_discrete = self._member(tuple(self.values(fractions[0]).values())).discrete
+        self.broadcasts = self._takes_arrays(scores, self.values(fractions[:, None, :]), expected)
+
+    def _build(self, numbers: tuple[float, ...]) -> _Law:
+        values = dict(zip(self._ranges, map(float, numbers), strict=True))
+        try:
+            law = _Law(self._make(**values))
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"Family's function raised {error!r} at {values}. It must take these names as keyword arguments, "
+                "and work over the whole of their intervals."
+            ) from error
+        if np.ndim(law.support[0]):
+            raise InputError("A distribution with array parameters is not one input. Give each its own name.")
+        return law
+
+    def _takes_arrays(self, scores: Array, values: dict[str, Any], expected: Array) -> bool:
+        try:
+            with np.errstate(all="ignore"):
+                found = _Law(self._make(**values)).from_standard(scores)
+            return bool(np.allclose(found, expected, rtol=1e-12, atol=0.0))
+        except Exception:  # a function written for numbers can fail in any way on arrays
+            return False
+
+    def _apply(self, action: Callable[[_Law, Array], Array], x: Array, values: dict[str, Any]) -> Array:
+        numbers = [values[key] for key in self._ranges]
+        with np.errstate(all="ignore"):
+            if not any(np.ndim(number) for number in numbers):
+                result = action(self._member(tuple(map(float, numbers))), np.asarray(x, dtype=float))
+            elif self.broadcasts:
+                result = action(_Law(self._make(**values)), np.asarray(x, dtype=float))
+            else:
+                result = self._member_by_member(action, x, numbers)
+        if np.isnan(result).any():
+            first = np.argmax(np.isnan(result))
+            where = {key: float(np.broadcast_to(value, np.shape(result)).flat[first]) for key, value in values.items()}
+            raise InputError(
+                f"The distribution is not valid{f' at {where}' if where else ''}: it gives NaN. "
+                "Check that its scale and shape parameters are allowed, over the whole of any interval."
+            )
+        return result
+
+    def _member_by_member(self, action: Callable[[_Law, Array], Array], x: Array, numbers: list[Any]) -> Array:
+        table = np.stack(np.broadcast_arrays(*numbers), axis=-1)
+        members, labels = np.unique(table.reshape(-1, len(numbers)), axis=0, return_inverse=True)
+        x, labels = np.broadcast_arrays(x, labels.reshape(table.shape[:-1]))
+        order = np.argsort(labels, axis=None, kind="stable")
+        result, flat = np.empty(x.size), x.ravel()
+        for member, rows in zip(members, np.split(order, np.cumsum(np.bincount(labels.ravel()))), strict=False):
+            result[rows] = action(self._member(tuple(member)), flat[rows])
+        return result.reshape(x.shape)
+
+    def from_standard(self, score: Array, /, **values: Any) -> Array:
+        """Map standard normal scores to values."""
+        return self._apply(_Law.from_standard, score, values)
+
+    def to_standard(self, x: Array, /, **values: Any) -> Array:
+        """Map values to standard normal scores."""
+        return self._apply(_Law.to_standard, x, values)
+
+    def logpdf(self, x: Array, /, **values: Any) -> Array:
+        """Return the member's log density."""
+        return self._apply(lambda law, points: law.logpdf(points), x, values)
+
+    def _arguments(self) -> list[str]:
+        return [getattr(self._make, "__name__", "make"), *super()._arguments()]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_member"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _member=functools.lru_cache(maxsize=1024)(self._build))
+
+
+class Precise(Family):
+    """A scipy or chaospy distribution: the family that has one member."""
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        super().__init__(self._only_member)
+
+    def _only_member(self) -> Any:
+        return self.source
+
+    def __repr__(self) -> str:
+        if not hasattr(self.source, "kwds"):
+            return repr(self.source)
+        arguments = [*map(str, self.source.args), *(f"{key}={value}" for key, value in self.source.kwds.items())]
+        return f"{self.source.dist.name}({', '.join(arguments)})"

@@ -1,0 +1,196 @@
+"""All inputs together."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, between_ends, spread
+from ..errors import InputError, finite_number, unknown_name
+from .copula import Copula
+from .foreign import Precise
+from .marginal import Interval, Marginal, Range
+from .random_set import GeneratedSet
+
+
+def as_marginal(name: str, value: Any) -> Marginal:
+    """Read what the user gave for the input `name`."""
+    if isinstance(value, Marginal):
+        return value
+    if isinstance(value, tuple | list):
+        raise InputError(f"Input {name!r} is a bare {value!r}. Write Interval(low, high) or Uniform(low, high).")
+    if isinstance(value, numbers.Real):
+        constant = finite_number(value, f"Input {name!r}")
+        return Interval(constant, constant)
+    try:
+        return Precise(value)
+    except InputError as error:
+        raise InputError(f"Input {name!r}: {error}") from error
+
+
+class Inputs(Mapping[str, Marginal]):
+    """The model's inputs, in the order of its columns.
+
+    Each name is a separate input with its own parameters, even when one object is given under several names.
+
+    Parameters
+    ----------
+    mapping : mapping of str to input
+        A number, a frozen scipy or chaospy distribution, an `Interval` or a family for each name.
+    correlation : mapping of (str, str) to float or (low, high), optional
+        Parameters of a Gaussian copula. Pairs that are left out are independent.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names, in column order.
+    parameters : dict of str to (float, float)
+        The intervals that are optimised outside the probability, under the labels that ``argmin`` and ``argmax`` use:
+        ``"load.mean"`` for a family, ``"gap"`` for an `Interval`, ``"correlation(a, b)"`` for a correlation.
+
+    Notes
+    -----
+    Methods take `z`, independent standard normal points of shape ``(n, scores)``, and `theta`, fractions of the
+    intervals in `parameters`, of shape ``(p,)`` or ``(n, p)``.
+    """
+
+    def __init__(self, mapping: Mapping[str, Any], correlation: Mapping[tuple[str, str], Range] | None = None) -> None:
+        if not isinstance(mapping, Mapping) or not mapping:
+            raise InputError("Inputs needs a mapping with at least one name, such as {'load': Normal(10, 1)}.")
+        for name in mapping:
+            if not isinstance(name, str) or not name:
+                raise InputError(f"An input's name must be a string that is not empty, not {name!r}.")
+        self._inputs = {name: as_marginal(name, value) for name, value in mapping.items()}
+        self.names = tuple(self._inputs)
+        self.marginals = tuple(self._inputs.values())
+        if correlation is None and isinstance(mapping, Inputs):
+            correlation = mapping.copula.ranges
+        self.copula: Copula = Copula({} if correlation is None else correlation, self._inputs)
+        self.random = [column for column, marginal in enumerate(self.marginals) if marginal.is_random]
+        self.scores = max(1, len(self.random))  # one idle score spares every sampler the case of none
+        self.coupled = [self.random.index(self.names.index(name)) for name in self.copula.names]
+        self.has_sets = any(marginal.is_set for marginal in self.marginals)
+
+        self.parameters: dict[str, tuple[float, float]] = {}
+        self._slices = []
+        for name, marginal in self._inputs.items():
+            self._slices.append(slice(len(self.parameters), len(self.parameters) + len(marginal.free)))
+            for key in marginal.free:
+                self._add_parameter(name if isinstance(marginal, Interval) else f"{name}.{key}", marginal.ranges[key])
+        self._copula_slice = slice(len(self.parameters), None)
+        for pair in self.copula.free:
+            self._add_parameter(f"correlation({pair[0]}, {pair[1]})", self.copula.ranges[pair])
+        self.centre = np.full(len(self.parameters), 0.5)
+
+    def _add_parameter(self, label: str, ends: tuple[float, float]) -> None:
+        if label in self.parameters:
+            raise InputError(f"Two parameters would both be called {label!r}. Rename one of the inputs.")
+        self.parameters[label] = ends
+
+    def __getitem__(self, name: str) -> Marginal:
+        return self._inputs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._inputs)
+
+    def __len__(self) -> int:
+        return len(self._inputs)
+
+    def __repr__(self) -> str:
+        correlation = f", correlation={self.copula.ranges}" if self.copula.ranges else ""
+        return f"Inputs({self._inputs}{correlation})"
+
+    def as_random_set(self) -> Inputs:
+        """Move every interval and family inside the probability, where it may take another value at each draw.
+
+        Correlations belong to the copula that joins the draws, so they stay outside.
+
+        Returns
+        -------
+        Inputs
+            The random set that these inputs generate. Its bounds enclose theirs.
+        """
+        for name, marginal in self._inputs.items():
+            if marginal.free and marginal.is_discrete:
+                raise InputError(
+                    f"The focal intervals of the discrete family {name!r} would hold values outside its support. "
+                    "Keep it a family: leave out as_random_set()."
+                )
+        moved = {name: GeneratedSet(marginal) if marginal.free else marginal for name, marginal in self.items()}
+        return Inputs(moved, self.copula.ranges)
+
+    def generators(self) -> Inputs:
+        """Return the intervals and families that `as_random_set` was called on."""
+        sources = {name: item.source if isinstance(item, GeneratedSet) else item for name, item in self.items()}
+        return Inputs(sources, self.copula.ranges)
+
+    def labelled(self, theta: Array) -> dict[str, float]:
+        """Return the parameter values at `theta`, under their labels."""
+        pairs = zip(self.parameters.items(), theta, strict=True)
+        return {label: float(between_ends(*ends, fraction)) for (label, ends), fraction in pairs}
+
+    def fractions(self, values: Mapping[str, float]) -> Array:
+        """Return the `theta` of labelled parameter values."""
+        for label in values:
+            if label not in self.parameters:
+                raise unknown_name(label, self.parameters, "the parameter values")
+        theta = np.empty(len(self.parameters))
+        for k, (label, (low, high)) in enumerate(self.parameters.items()):
+            if label not in values or not low <= finite_number(values[label], label) <= high:
+                raise InputError(f"Give a value for the parameter {label!r}, between {low} and {high}.")
+            theta[k] = (values[label] - low) / (high - low)
+        return theta
+
+    def member(self, column: int, theta: Array) -> dict[str, Any]:
+        """Return the parameter values of one input at `theta`."""
+        return self.marginals[column].values(theta[..., self._slices[column]])
+
+    def root(self, theta: Array) -> Array:
+        """Return the Cholesky factors of the correlation of the `coupled` scores."""
+        return self.copula.root(theta[..., self._copula_slice] if self.copula.free else np.empty(0))
+
+    def correlate(self, z: Array, theta: Array) -> Array:
+        """Turn independent scores into those of the copula."""
+        if not self.coupled:
+            return z
+        scores, root = z.copy(), self.root(theta)
+        part = z[:, self.coupled]
+        scores[:, self.coupled] = part @ root.T if root.ndim == 2 else np.einsum("nij,nj->ni", root, part)
+        return scores
+
+    def decorrelate(self, scores: Array, theta: Array) -> Array:
+        """Undo `correlate`, for one `theta`."""
+        if not self.coupled:
+            return scores
+        z = scores.copy()
+        z[:, self.coupled] = scores[:, self.coupled] @ np.linalg.inv(self.root(theta)).T
+        return z
+
+    def boxes(self, z: Array, theta: Array) -> tuple[Array, Array]:
+        """Return the low and high corners ``(n, d)`` of the draws. They differ only for random sets."""
+        scores = dict(zip(self.random, self.correlate(z, theta).T, strict=False))
+        low = np.empty((len(z), len(self)))
+        high = np.empty_like(low) if self.has_sets else low
+        for column, marginal in enumerate(self.marginals):
+            low[:, column], high[:, column] = marginal.focal(scores.get(column, z[:, 0]), **self.member(column, theta))
+        return low, high
+
+    def standardise(self, x: Array, theta: Array) -> Array:
+        """Pull points back to the `z` of one member. Scores are clipped to 38, where their density underflows."""
+        scores = np.zeros((len(x), self.scores))
+        for k, column in enumerate(self.random):
+            marginal: Any = self.marginals[column]
+            scores[:, k] = marginal.to_standard(x[:, column], **self.member(column, theta))
+        return self.decorrelate(np.clip(scores, -38.0, 38.0), theta)
+
+    def extent(self, reach: float) -> tuple[Array, Array]:
+        """Return the corners ``(d,)`` of the box that holds every member's scores up to `reach`."""
+        ends = np.empty((2, len(self)))
+        for column, marginal in enumerate(self.marginals):
+            members = spread(len(marginal.free), corners=64, interior=64)[:, None, :]
+            low, high = marginal.focal(np.array([-reach, reach]), **marginal.values(members))
+            ends[:, column] = low.min(), high.max()
+        return ends[0], ends[1]

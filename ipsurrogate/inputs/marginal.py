@@ -1,0 +1,134 @@
+"""What all single inputs share, and the two that are not random: intervals and constants."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, between_ends
+from ..errors import InputError, finite_number
+
+Range: TypeAlias = "float | Sequence[float] | Interval"
+
+
+def as_range(value: Any, what: str) -> tuple[float, float]:
+    """Read a number, a pair or an `Interval` as ``(low, high)``."""
+    if isinstance(value, Interval):
+        return value.low, value.high
+    if isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim):
+        if len(value) != 2:
+            raise InputError(f"{what} must be a number or a (low, high) pair, not {len(value)} values.")
+        low, high = (finite_number(end, f"Each end of {what}") for end in value)
+        if low > high:
+            raise InputError(f"{what} is reversed: {low} is above {high}. Write it as ({high}, {low}).")
+        return low, high
+    number = finite_number(value, what)
+    return number, number
+
+
+class Marginal(ABC):
+    """One input: a map from a standard normal score and parameter values to a value, or to a focal interval."""
+
+    is_random = True
+    """Whether the value depends on the score."""
+    is_set = False
+    """Whether a draw is an interval of values."""
+    is_discrete = False
+    broadcasts = True
+    """Whether many parameter values cost no more than one."""
+
+    def __init__(self, ranges: Mapping[str, Range] | None = None) -> None:
+        kind = type(self).__name__
+        self._ranges = {key: as_range(value, f"{kind}'s {key}") for key, value in (ranges or {}).items()}
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The ``(low, high)`` of every parameter."""
+        return dict(self._ranges)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters whose interval has a width."""
+        return tuple(key for key, (low, high) in self._ranges.items() if low < high)
+
+    def values(self, fractions: Array) -> dict[str, Any]:
+        """Return all parameters, the free ones at `fractions` ``(..., len(free))`` of their intervals."""
+        values: dict[str, Any] = {key: low for key, (low, _) in self._ranges.items()}
+        for k, key in enumerate(self.free):
+            values[key] = between_ends(*self._ranges[key], fractions[..., k])
+        return values
+
+    @abstractmethod
+    def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
+        """Return the smallest and largest value of the draws with these standard normal scores."""
+
+    def _arguments(self) -> list[str]:
+        return [f"{key}={(low, high) if low < high else low}" for key, (low, high) in self._ranges.items()]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+
+class Interval(Marginal):
+    """One fixed, unknown value between `low` and `high`.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends, both included. They may be equal, which gives a constant.
+    """
+
+    is_random = False
+
+    def __init__(self, low: float, high: float) -> None:
+        super().__init__({"value": (low, high)})
+
+    @property
+    def low(self) -> float:
+        """The smallest possible value."""
+        return self._ranges["value"][0]
+
+    @property
+    def high(self) -> float:
+        """The largest possible value."""
+        return self._ranges["value"][1]
+
+    def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
+        """Return the value itself, twice, whatever the score."""
+        value = values["value"] + np.zeros_like(score)
+        return value, value
+
+    def _arguments(self) -> list[str]:
+        return [str(self.low), str(self.high)]
+
+
+class Distribution(Marginal):
+    """A random variable, or a family of them. Scores, values and parameters broadcast against each other."""
+
+    @abstractmethod
+    def from_standard(self, score: Array, /, **values: Any) -> Array:
+        """Map standard normal scores to values, for the member with parameters `values`."""
+
+    @abstractmethod
+    def to_standard(self, x: Array, /, **values: Any) -> Array:
+        """Map values to standard normal scores, which are infinite outside the member's support."""
+
+    @abstractmethod
+    def logpdf(self, x: Array, /, **values: Any) -> Array:
+        """Return the member's log density, which is minus infinity outside its support."""
+
+    monotone = False
+    """Whether each quantile is monotone in each parameter, so that its extremes lie at corners."""
+
+    def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
+        """Return the member's value, twice."""
+        value = self.from_standard(score, **values)
+        return value, value
+
+
+def strictly_inside(x: Array, low: Any, high: Any) -> Array:
+    """Move values that rounding put on the edge of a support just inside it, where a logarithm is still finite."""
+    return np.clip(x, np.nextafter(low, high), np.nextafter(high, low))

@@ -1,0 +1,57 @@
+"""The random set that a family or an interval generates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, lattice, spread
+from .marginal import Distribution, Marginal
+
+_KNOTS = np.linspace(-9.0, 9.0, 361)
+
+
+class GeneratedSet(Marginal):
+    """The draw with a given score may be that of any member of `source`."""
+
+    is_set = True
+
+    def __init__(self, source: Marginal) -> None:
+        super().__init__()
+        self.source = source
+        self.is_random = source.is_random
+        self._corners: Array | None = None
+        if isinstance(source, Distribution) and not source.monotone:
+            self._attaining = [self._trace(sign) for sign in (1.0, -1.0)]
+        else:
+            self._corners = lattice((2,) * len(source.free))
+
+    def _members(self, score: Array, fractions: Array) -> Array:
+        return self.source.focal(score, **self.source.values(fractions))[0]
+
+    def _trace(self, sign: float) -> Array:
+        """Find, for each knot, the member with the smallest ``sign * value``."""
+        count = len(self.source.free)
+        scan = spread(count, corners=256, interior=256)
+        best = scan[np.argmin(sign * self._members(_KNOTS, scan[:, None, :]), axis=0)]
+        moves = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])[:, None, :]
+        for step in np.repeat(0.5 ** np.arange(3, 13 if self.source.broadcasts else 8), 2):
+            trials = np.clip(best + step * moves, 0.0, 1.0)
+            best = trials[np.argmin(sign * self._members(_KNOTS, trials), axis=0), np.arange(len(_KNOTS))]
+        return best
+
+    def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
+        """Return the smallest and largest value of any member at these scores."""
+        if self._corners is not None:
+            candidates = self._members(score[..., None], self._corners)
+        else:
+            # An extreme is stationary in the parameters, so the members of the two nearest knots attain it to second
+            # order in the knots' spacing.
+            right = np.searchsorted(_KNOTS, score).clip(1, len(_KNOTS) - 1)
+            members = np.stack([table[knot] for table in self._attaining for knot in (right - 1, right)], axis=-2)
+            candidates = self._members(score[..., None], members)
+        return candidates.min(axis=-1), candidates.max(axis=-1)
+
+    def __repr__(self) -> str:
+        return f"the random set of {self.source!r}"

@@ -1,0 +1,1 @@
+"""The one counted, checked route to the true model."""

@@ -1,0 +1,165 @@
+"""Every true-model run goes through a `Runner`, which counts it against the budget and checks what comes back."""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, ModelError, OutOfRuns
+from ..results import Runs
+from ..threads import serial_blas
+from .model import Model
+
+_LARGEST_BATCH = 2**18
+_QUICK_SECONDS = 1.0  # a failed batch is run again in parts, to find the point, only if it took less than this
+_POINTWISE_HINT = (
+    " The model is given an (n, d) array and must return (n,) values; if it is written for one point, wrap it as"
+    " Model(fn, vectorized=False)."
+)
+
+
+class Runner:
+    """Evaluates ``(n, d)`` points on the true model, at most `budget` of them in all.
+
+    Parameters
+    ----------
+    model : callable or Model
+    names : tuple of str
+        The inputs' names, in column order.
+    budget : int
+        The hard cap on runs, those in `earlier` included.
+    earlier : Runs, optional
+        Runs to continue from. With it, even an empty one, every finished run is kept in `runs`.
+    """
+
+    def __init__(
+        self, model: Model | Callable[..., Any], names: tuple[str, ...], budget: int, earlier: Runs | None = None
+    ) -> None:
+        self.model = model if isinstance(model, Model) else Model(model)
+        self.names = names
+        self.budget = budget
+        self.calls = 0
+        self.runs = earlier or Runs.none(names)
+        self._keep = earlier is not None
+        self._inherited = len(self.runs)
+        self._proven = False  # whether the model has returned the right shape for a batch that could not mislead
+        self._check_signature()
+
+    @property
+    def remaining(self) -> int:
+        """The runs that the budget still allows."""
+        return self.budget - self._inherited - self.calls
+
+    def _check_signature(self) -> None:
+        if not self.model.named:
+            return
+        try:
+            signature = inspect.signature(self.model.fn)
+        except (TypeError, ValueError):  # some compiled functions have none
+            return
+        try:
+            signature.bind(**dict.fromkeys(self.names))
+        except TypeError as error:
+            raise InputError(
+                f"With named=True the model must take the inputs {', '.join(map(repr, self.names))} as keyword "
+                f"arguments, but its signature is {signature}: {error}. Make the names agree."
+            ) from error
+
+    def __call__(self, x: Array) -> Array:
+        """Return the outputs at `x`, or raise `OutOfRuns` without running any."""
+        if len(x) > self.remaining:
+            raise OutOfRuns
+        y = np.empty(len(x))
+        start = 0
+        try:
+            with serial_blas(False):
+                while start < len(x):
+                    stop = start + self._batch_size(len(x) - start)
+                    y[start:stop] = self._run(x[start:stop])
+                    start = stop
+        except ModelError as error:
+            error.runs = self.runs if self._keep else None
+            raise
+        return y
+
+    def _batch_size(self, left: int) -> int:
+        if not self.model.vectorized:
+            return 1
+        size = min(left, _LARGEST_BATCH)
+        # On a square array, x[0] + x[1] has the right shape and the wrong meaning.
+        return size - 1 if size == len(self.names) > 1 and not self._proven and not self.model.named else size
+
+    def _invoke(self, x: Array) -> Any:
+        self.calls += len(x)
+        points = np.array(x if self.model.vectorized else x[0], dtype=float, order="C")
+        if not self.model.named:
+            return self.model.fn(points)
+        columns = points.T.copy() if self.model.vectorized else points.tolist()
+        return self.model.fn(**dict(zip(self.names, columns, strict=True)))
+
+    def _run(self, x: Array) -> Array:
+        started = time.perf_counter()
+        try:
+            returned = self._invoke(x)
+        except Exception as error:
+            suspects = self._narrow(x) if time.perf_counter() - started < _QUICK_SECONDS else x
+            raise self._error(f"raised {error!r}", suspects, self._hint()) from error
+        y = self._as_outputs(returned, x)
+        self._proven |= len(x) > 1
+        finite = np.isfinite(y)
+        if self._keep:
+            self.runs = self.runs.extended(x[finite], y[finite])
+        if not finite.all():
+            row = int(np.argmin(finite))
+            remedy = " Make it return a finite number there, or give the inputs a support that leaves this point out."
+            raise self._error(f"returned {y[row]}", x[row : row + 1], remedy)
+        return y
+
+    def _as_outputs(self, returned: Any, x: Array) -> Array:
+        try:
+            y = np.asarray(returned)
+            if returned is None or y.dtype.kind not in "biufO":
+                raise TypeError(f"values of type {'None' if returned is None else y.dtype} are not real numbers")
+            y = np.where(np.ma.getmaskarray(returned), np.nan, y) if np.ma.isMaskedArray(returned) else y
+            y = y.astype(float)
+        except (TypeError, ValueError) as error:
+            raise self._error(f"did not return numbers ({error})", x, " It must return real numbers.") from error
+        if y.shape not in ((len(x),), (len(x), 1)) and not (len(x) == 1 and y.shape == ()):
+            remedy = self._hint() or " It must return one number for each point."
+            raise self._error(f"returned shape {y.shape} for {len(x)} point(s)", x, remedy)
+        return y.reshape(len(x))
+
+    def _hint(self) -> str:
+        if not self.model.vectorized or self._proven:
+            return ""
+        if self.model.named:
+            return " Each argument is an array; if the model is written for numbers, add vectorized=False to Model."
+        return _POINTWISE_HINT
+
+    def _narrow(self, x: Array) -> Array:
+        """Halve a batch that raised, while the budget allows, down to the points that cause it."""
+        while len(x) > 1:
+            for half in (x[: len(x) // 2], x[len(x) // 2 :]):
+                if len(half) > self.remaining:
+                    return x
+                try:
+                    self._invoke(half)
+                except Exception:
+                    x = half
+                    break
+            else:
+                return x
+        return x
+
+    def _error(self, what: str, x: Array, remedy: str) -> ModelError:
+        points = [dict(zip(self.names, row, strict=True)) for row in x[:12].tolist()]
+        shown = "; ".join(", ".join(f"{name}={value!r}" for name, value in point.items()) for point in points)
+        if len(x) == 1:
+            return ModelError(f"The model {what} at {shown}.{remedy}", points[0])
+        more = "; ..." if len(x) > len(points) else ""
+        return ModelError(f"The model {what} in a batch of {len(x)} points: {shown}{more}.{remedy}")

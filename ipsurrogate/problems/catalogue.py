@@ -1,0 +1,172 @@
+"""The benchmark problems. ``data/reference_values.json`` gives their sources."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Array, Function
+from ..events import Event, below, between
+from ..inputs.families import LogNormal, Normal
+from ..inputs.foreign import Family
+from ..inputs.joint import Inputs
+from ..inputs.marginal import Interval, Range
+from ..results import Pair
+from . import exact
+from .ode import rk4
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A question with a known answer.
+
+    Attributes
+    ----------
+    model : callable
+    inputs : Inputs
+    event : Event or None
+        The event whose probability is asked for, or None for the expectation.
+    solve : callable
+        Works out `exact`.
+    """
+
+    model: Function
+    inputs: Inputs
+    event: Event | None
+    solve: Callable[[], Pair | float]
+
+    @functools.cached_property
+    def exact(self) -> Pair:
+        """The true lower and upper bound."""
+        answer = self.solve()
+        return answer if isinstance(answer, tuple) else (answer, answer)
+
+
+def _identity(x: Array) -> Array:
+    return x[:, 0]
+
+
+def _beam(x: Array) -> Array:
+    share = 5 * x[:, 0] / (384 / 27 + 8 * x[:, 0])
+    return 21 - 225 * np.maximum((1 - share) ** 2 / 2, share - 0.5)
+
+
+def _spring(t: float, y: tuple[float, ...], p: tuple[float, ...]) -> tuple[float, float]:
+    return y[1], -100.0 * p[0] ** 2 * y[0]
+
+
+def _oscillator(x: Array) -> Array:
+    return rk4(_spring, (1.0, 0.0), x, end=1.0, steps=256)[:, 0] + 0.9  # within 1e-5 of cos(10 a) + 0.9
+
+
+def _wave(x: Array) -> Array:
+    return np.sin(5 * x[:, 0]) * np.cos(5 * x[:, 1]) + 0.5  # the exact solution at the centre, at time 1
+
+
+def _cantilever(x: Array) -> Array:
+    return 90 - 5 * x[:, 0] - 12.5 * x[:, 1]
+
+
+def _pulse(x: Array) -> Array:
+    r, force, time, mass, first, second = x.T
+    stiffness = first + second
+    return 3 * r - np.abs(2 * force / stiffness * np.sin(np.sqrt(stiffness / mass) * time / 2))
+
+
+def _four_branch(x: Array) -> Array:
+    total, difference = x[:, 0] + x[:, 1], x[:, 0] - x[:, 1]
+    return np.minimum(3 + 0.1 * difference**2 - np.abs(total) / np.sqrt(2), 6 / np.sqrt(2) - np.abs(difference))
+
+
+def _sandia(x: Array) -> Array:
+    return (x[:, 0] + x[:, 1]) ** x[:, 0]
+
+
+def _pulse_inputs(r: Range, force: Normal, time: Range) -> Inputs:
+    fixed = {"m": Normal(1, 0.05), "k1": Normal(1, 0.1), "k2": Normal(0.1, 0.01)}
+    return Inputs({"r": Normal(r, 0.05), "F": force, "t": Normal(time, 0.2), **fixed})
+
+
+def _catalogue() -> dict[str, Problem]:
+    failure = below(0)
+    loads = {"point_load": Normal(10, 1), "line_load": Normal(1, 0.3)}
+    pair = ("point_load", "line_load")
+    load_box = [(9.5, 10.5), (0.9, 1.1), (0.9, 1.1), (0.25, 0.35)]
+    branch_box = [(-0.3, 0.3), (0.9, 1.1)]
+    speed = Family(lambda z: stats.uniform(z - 0.5, 1.0), z=(1.0, 1.8))
+    problems = {
+        "window": Problem(_identity, Inputs({"x": Normal((-0.5, 2), (1, 2))}), between(1, 2.5), exact.window),
+        "beam": Problem(_beam, Inputs({"stiffness": Normal((20, 30), (0.5, 3))}), failure, exact.beam),
+        "oscillator": Problem(
+            _oscillator,
+            Inputs({"a": Family(lambda z: stats.uniform(1 - z, 2 * z), z=(0.3, 1))}),
+            failure,
+            exact.oscillator,
+        ),
+        "wave": Problem(_wave, Inputs({"b1": speed, "b2": speed}), failure, exact.wave),
+        "cantilever": Problem(
+            _cantilever,
+            Inputs({"point_load": Normal(*load_box[:2]), "line_load": Normal(*load_box[2:])}),
+            failure,
+            lambda: exact.extremes(exact.cantilever, load_box, 3),
+        ),
+        "cantilever_precise": Problem(
+            _cantilever, Inputs(loads, {pair: 0.5}), failure, lambda: exact.cantilever(10, 1, 1, 0.3, 0.5)
+        ),
+        "cantilever_correlation": Problem(
+            _cantilever,
+            Inputs(loads, {pair: (0.3, 0.7)}),
+            failure,
+            lambda: (exact.cantilever(10, 1, 1, 0.3, 0.3), exact.cantilever(10, 1, 1, 0.3, 0.7)),
+        ),
+        "pulse": Problem(
+            _pulse,
+            _pulse_inputs((0.49, 0.51), Normal((-0.2, 0.2), 0.5), (0.95, 1.05)),
+            failure,
+            lambda: exact.extremes(exact.pulse, [(0.49, 0.51), (-0.2, 0.2), (0.95, 1.05)], 3),
+        ),
+        "pulse_rare": Problem(
+            _pulse, _pulse_inputs(0.5, Normal(0.6, 0.1), 1), failure, lambda: exact.pulse(0.5, 0.6, 1, 0.1)
+        ),
+        "pulse_rarer": Problem(
+            _pulse, _pulse_inputs(0.5, Normal(0.45, 0.075), 1), failure, lambda: exact.pulse(0.5, 0.45, 1, 0.075)
+        ),
+        "four_branch": Problem(
+            _four_branch,
+            Inputs(dict.fromkeys(("x1", "x2"), Normal(*branch_box))),
+            failure,
+            lambda: exact.extremes(exact.four_branch, 2 * branch_box, 3),
+        ),
+        "four_branch_precise": Problem(
+            _four_branch,
+            Inputs(dict.fromkeys(("x1", "x2"), Normal(0, 1))),
+            failure,
+            lambda: exact.four_branch(0, 1, 0, 1),
+        ),
+        "sandia": Problem(
+            _sandia, Inputs({"a": Interval(0.1, 1), "b": LogNormal.from_log((0, 1), (0.1, 0.5))}), None, exact.sandia
+        ),
+    }
+    sets = {
+        "window": exact.window_set,
+        "beam": exact.beam_set,
+        "oscillator": exact.oscillator_set,
+        "wave": exact.wave_set,
+        "cantilever": exact.cantilever_set,
+        "pulse": exact.pulse_set,
+        "sandia": exact.sandia_set,
+    }
+    for name, solve in sets.items():
+        problems[f"{name}_set"] = dataclasses.replace(
+            problems[name], inputs=problems[name].inputs.as_random_set(), solve=solve
+        )
+    return problems
+
+
+CATALOGUE = _catalogue()
+"""The problems by name. A name that ends in ``_set`` is the random set of the one without."""

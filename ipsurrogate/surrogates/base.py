@@ -1,0 +1,204 @@
+"""What every surrogate offers, before and after it is fitted."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Function, Seed, generator
+from ..errors import InputError, whole_number
+from ..inputs.joint import Inputs
+from ..models.model import Model
+from ..models.runner import Runner
+from ..results import Runs
+from ..threads import in_parallel, serial_blas
+from .design import Domain
+
+if TYPE_CHECKING:
+    from .posterior import Posterior
+
+MOST_RUNS = 2000
+"""The most runs that a surrogate is fitted to: the work grows with their cube."""
+
+_CHUNK = 2**14
+
+
+def default_budget(inputs: Inputs) -> int:
+    """Return the cap on runs for a surrogate when the user gives none."""
+    return min(MOST_RUNS, max(300, 5 * len(inputs)))
+
+
+def blockwise(evaluate: Function, x: Array, cost: float, rows: tuple[int, ...] = (), chunk: int = _CHUNK) -> Array:
+    """Apply `evaluate`, which returns ``(*rows, n)``, to chunks of `x` on all cores, so that memory stays flat."""
+    out = np.empty((*rows, len(x)))
+
+    def work(share: slice) -> None:
+        for start in range(share.start, share.stop, chunk):
+            part = slice(start, min(start + chunk, share.stop))
+            out[..., part] = evaluate(x[part])
+
+    in_parallel(work, len(x), cost)
+    return out
+
+
+def checked_points(x: ArrayLike, names: tuple[str, ...]) -> Array:
+    """Return a user's points as a finite ``(n, d)`` array."""
+    try:
+        points = np.asarray(x, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A surrogate takes an array of numbers: {error}.") from error
+    if points.ndim != 2 or points.shape[1] != len(names):
+        raise InputError(
+            f"This surrogate takes an (n, {len(names)}) array with the columns {', '.join(names)}, not shape "
+            f"{points.shape}. Pass one point as [point]."
+        )
+    if points.size and not np.isfinite([points.min(), points.max()]).all():
+        raise InputError("A surrogate's points must be finite. Remove the rows that hold NaN or infinity.")
+    return points
+
+
+class FittedSurrogate(ABC):
+    """A surrogate that has been fitted. It is a model like any other: call it on ``(n, d)`` points.
+
+    Attributes
+    ----------
+    runs : Runs
+        The true-model runs behind it.
+    loo_error : float
+        The root-mean-square leave-one-out error, over the outputs' standard deviation.
+    description : str
+        What it is, in a few words.
+    """
+
+    loo_error: float
+    description: str
+
+    def __init__(self, runs: Runs, posterior: Posterior) -> None:
+        self.runs = runs
+        self.posterior = posterior
+
+    @abstractmethod
+    def predict(self, x: Array) -> Array:
+        """Return the predictions ``(n,)`` at points that are known to be sound."""
+
+    @abstractmethod
+    def bands(self, x: Array, confidence: float) -> Array:
+        """Return the predictions and the two ends of their error band, ``(3, n)``, at sound points."""
+
+    def memberwise(self, family: Inputs) -> Callable[[Array, Array], Array] | None:
+        """Return the function of `z` and `theta`, if this surrogate is built member by member."""
+        return None
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """Predict the model's outputs.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        return self.predict(checked_points(x, self.runs.names))
+
+    def band(self, x: ArrayLike, confidence: float = 0.95) -> tuple[Array, Array]:
+        """Return the range in which the model's output should lie at each point.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d)
+        confidence : float, default 0.95
+
+        Returns
+        -------
+        low, high : ndarray of shape (n,)
+        """
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence must lie strictly between 0 and 1, not {confidence}. For 95%, write 0.95.")
+        with serial_blas():
+            _, low, high = self.bands(checked_points(x, self.runs.names), confidence)
+        return low, high
+
+    def summary(self) -> dict[str, Any]:
+        """Return the description, the number of runs and the leave-one-out error."""
+        return {"description": self.description, "runs": len(self.runs), "loo_error": self.loo_error}
+
+    def __repr__(self) -> str:
+        return f"<{self.description}: {len(self.runs)} runs, leave-one-out error {self.loo_error:.2g}>"
+
+
+class Trainer(ABC):
+    """Fits one kind of surrogate again and again, as runs are added."""
+
+    stride = 0.1
+    """The share by which the runs may grow before the bounds are worked out again."""
+
+    def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
+        self.domain, self.rng = domain, rng
+
+    def design(self, budget: int, learning: bool) -> Array:
+        """Return the first points: a few, widely spread, if `learning` follows, or else all `budget` of them."""
+        dimension = self.domain.dimension
+        if not dimension:
+            return self.domain.design(1, 1.0, self.rng)
+        if not learning:
+            return self.domain.design(budget, 1.25, self.rng)
+        count = min(budget, max(dimension + 2, min(budget // 3, 2 * dimension + 4, dimension + 12), 5))
+        return self.domain.design(count, 2.0 if dimension <= 12 else 1.5, self.rng)
+
+    @abstractmethod
+    def follow(self, runs: Runs) -> Posterior:
+        """Take in new runs quickly, and return the process that says where the surrogate is in doubt."""
+
+    @abstractmethod
+    def fit(self, runs: Runs) -> FittedSurrogate:
+        """Fit the surrogate with care."""
+
+
+class Surrogate(ABC):
+    """A recipe for a surrogate."""
+
+    @abstractmethod
+    def trainer(self, domain: Domain, edges: tuple[float, ...], rng: np.random.Generator) -> Trainer:
+        """Return a trainer for these inputs. `edges` are the outputs that matter most, if known."""
+
+    def fit(
+        self,
+        model: Model | Callable[..., Any],
+        inputs: Inputs | Mapping[str, Any],
+        *,
+        budget: int | None = None,
+        rng: Seed = None,
+    ) -> FittedSurrogate:
+        """Run the model on a design that follows the probability mass of all the inputs' members, and fit to it.
+
+        The fit is accurate over the bulk of the inputs. For a small probability let `probability` choose the runs.
+
+        Parameters
+        ----------
+        model : callable or Model
+        inputs : Inputs
+        budget : int, optional
+            The most runs, from 2 more than the inputs that vary up to 2,000. The default is 300, or 5 an input.
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        FittedSurrogate
+        """
+        inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        domain = Domain(inputs)
+        cap = default_budget(inputs) if budget is None else whole_number(budget, "budget")
+        domain.check_budget(cap)
+        if cap > MOST_RUNS:
+            raise InputError(f"A surrogate takes at most {MOST_RUNS:,} runs, not {cap:,}. Lower the budget.")
+        runner = Runner(model, inputs.names, cap, Runs.none(inputs.names))
+        with serial_blas():
+            trainer = self.trainer(domain, (), generator(rng))
+            runner(trainer.design(cap, learning=False))
+            return trainer.fit(runner.runs)
