@@ -20,18 +20,18 @@ def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
         for warning in _shortfall(study, name, target)
     ]
     warnings += sampler.response.warnings
-    if not study.is_checked:
+    if not study.is_checked and not warnings:
         warnings.append(
             "The budget ran out before the surrogate was checked far from its runs, so a failure region may be "
             "missing. Continue with start=result and a larger budget."
         )
     converged = not warnings
-    if fitted is not None and not fitted.posterior.scale and len(fitted.runs) > 1:
+    if fitted is not None and fitted.is_flat and len(fitted.runs) > 1:
         warnings.append(
             f"All {len(fitted.runs)} runs gave the output {fitted.runs.y[0]:g}, which says nothing of regions that no "
             "run came near. Check that the model reads its inputs, and return a continuous margin if you can."
         )
-    elif fitted is not None and not converged and fitted.posterior.covariance.noise > _NOISY**2:
+    elif fitted is not None and not converged and fitted.posterior.noise > _NOISY:
         warnings.append(
             "The outputs look noisy or discontinuous, and the error bars include that. More runs may not narrow them: "
             "tighten the solver's tolerances if you can."
@@ -82,7 +82,7 @@ def _remedy(study: Study, is_surrogate_to_blame: bool, size: float) -> str:
         if len(study.fitted.runs) >= MOST_RUNS:
             return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
         if study.runner.remaining:
-            return "More runs would not narrow it: loosen rtol or atol."
+            return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
         return "Continue with start=result and a larger budget."
     if study.sampler.fixed_size:
         return "Raise samples, or leave it out."

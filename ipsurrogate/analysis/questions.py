@@ -128,7 +128,7 @@ def expectation(
     model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch
         As for `probability`.
     atol : float, optional
-        By default, 0.001 of the width of the output's central 99%.
+        By default, 0.001 of the output's spread: the width of its central 99%, plus the gap between the bounds.
 
     Returns
     -------

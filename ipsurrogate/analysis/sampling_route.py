@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,12 @@ def _in_order(lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
 def _bounds(plan: Plan) -> Bounds:
     inputs, event = plan.inputs, plan.question.event
     sides = (False, True) if inputs.parameters or inputs.has_sets else (True,)  # precise inputs have a single bound
-    targets: list[Extreme] = [
-        ProbabilityBound(inputs, event, upper, plan.tolerance, plan.rng)
-        if event
-        else MeanBound(inputs, upper, plan.tolerance, plan.rng)
-        for upper in sides
-    ]
+    targets: Sequence[Extreme]
+    if event:
+        targets = [ProbabilityBound(inputs, event, upper, plan.tolerance, plan.rng) for upper in sides]
+    else:
+        targets = means = [MeanBound(inputs, upper, plan.tolerance, plan.rng) for upper in sides]
+        means[0].opposite, means[-1].opposite = means[-1], means[0]
 
     def headline() -> tuple[Estimate, Estimate]:
         return _in_order(targets[0].estimate(), targets[-1].estimate())

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
-import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array
 from ..errors import InputError
 from ..estimators.extreme import Estimate, Focus, Target
 from ..estimators.probability_bound import probability_floor
@@ -17,17 +14,14 @@ from ..estimators.response import Evaluator
 from ..estimators.rounds import Rounds, least_evaluations
 from ..models.runner import Runner
 from ..results import Step
-from ..surrogates.acquisition import Doubts, probe
-from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate, Trainer
+from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
 from ..surrogates.design import Domain
 from ..threads import serial_blas
+from .learner import Learner
 from .plan import Plan
 
 _SURROGATE_EVALUATIONS = 400_000_000
 _SAMPLING_SHARE = 0.3  # of the tolerance, on a surrogate; the rest is for the surrogate's own error
-_PROBE_EVERY = 6
-_CONFIRMING_RUNS = 2
-_FLAT_RUNS = 40
 
 
 class Study:
@@ -94,7 +88,10 @@ class Study:
         plan, self.fitted = self.plan, fitted
         band = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
         allowance = max(_SURROGATE_EVALUATIONS, 20 * least_evaluations(self.sampler))
-        evaluator = Evaluator(fitted.predict, allowance, band, fitted.memberwise(plan.inputs.generators()))
+        # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
+        is_blind = fitted.is_flat and bool(plan.inputs.random or plan.inputs.parameters or plan.inputs.has_sets)
+        unseen = 1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0
+        evaluator = Evaluator(fitted.predict, allowance, band, fitted.memberwise(plan.inputs.generators()), unseen)
         self.sampler = plan.method.sampler(plan.inputs, evaluator, self._reach)
         return Rounds(self.sampler, self.targets, plan.rng)
 
@@ -110,6 +107,8 @@ class Study:
 
     def _is_good_enough(self) -> bool:
         """Return whether the surrogate's own error leaves room for the sampling error within the tolerance."""
+        if self.fitted and self.fitted.is_flat:  # it has no error to go by: only probes can tell
+            return True
         return all(target.surrogate_excess() <= 1.0 - _SAMPLING_SHARE for target in self.targets)
 
     def _learn(self, surrogate: Surrogate) -> None:
@@ -119,82 +118,20 @@ class Study:
         trainer = surrogate.trainer(domain, self.targets[0].edges, plan.rng)
         if len(plan.earlier) < domain.dimension + 2:
             runner(trainer.design(runner.remaining, learning=True))
-        learner = _Learner(trainer, runner, self.targets, plan)
+        learner = Learner(trainer, runner, self.targets, plan)
         while True:
             fitted = trainer.fit(runner.runs)
             if not runner.remaining or learner.is_exhausted:
-                self.is_checked = learner.is_exhausted or learner.has_probed_enough(fitted)
+                self.is_checked = not learner.missing_probes(fitted)
                 self._conclude(fitted)
                 return
             rounds = self._rounds_on(fitted)
             rounds.aim(thorough=False)
             foci = rounds.weigh(2 * self.sampler.pilot if not self.sampler.is_shared else 0)
-            if (
-                self._is_good_enough()
-                and learner.has_probed_enough(fitted)
-                and learner.confirmations >= _CONFIRMING_RUNS
-            ):
+            if self._is_good_enough() and learner.is_confirmed(fitted):
                 doubts = self._conclude(fitted, may_go_on=True)
                 if doubts is None:
                     return
                 foci = doubts
             self._record()
-            learner.add_runs(foci, self._is_good_enough())
-
-
-class _Learner:
-    """Chooses and makes the runs between two workings-out of the bounds."""
-
-    def __init__(self, trainer: Trainer, runner: Runner, targets: Sequence[Target], plan: Plan) -> None:
-        self._trainer, self._runner, self._targets, self._plan = trainer, runner, targets, plan
-        self._probes = len(plan.earlier) // _PROBE_EVERY
-        self._needed = min(30, 2 * trainer.domain.dimension + 2)
-        self._chosen = 0
-        self.confirmations = 0
-        """Runs made since the surrogate first seemed good enough."""
-        self.is_exhausted = not trainer.domain.dimension
-        """Whether every point that the inputs allow has been run."""
-
-    def has_probed_enough(self, fitted: FittedSurrogate) -> bool:
-        """Return whether enough runs were placed without the surrogate's advice. Equal outputs call for more."""
-        return self._probes >= (self._needed if fitted.posterior.scale else _FLAT_RUNS)
-
-    def _probe(self, known: Array) -> Array:
-        """Probe as far out as a region could lie and still matter to a bound."""
-        matter = [target for target in self._targets if target.rarity() > max(1e-14, self._plan.tolerance.atol or 0.0)]
-        if matter:
-            target = matter[-1 - self._probes % len(matter)]
-            radius = max(3.0, 0.5 - float(ndtri(min(0.5, target.rarity()))))
-        else:  # nothing has failed, so go out step by step
-            target = self._targets[-1]
-            radius = min(
-                3.0 + self._probes % 6, 0.5 - float(ndtri(np.clip(self._plan.tolerance.atol or 0.0, 1e-14, 1e-2)))
-            )
-        self._probes += 1
-        stretch = min(self._plan.inputs.scores, 16) ** 0.15  # a random direction points less at any one region
-        return probe(self._trainer.domain, min(8.0, radius * stretch), target.theta, known, self._plan.rng)
-
-    def add_runs(self, foci: list[Focus], is_good: bool) -> None:
-        """Make the next runs: where the doubt matters, or, if there is too little of it, far from all others."""
-        runner, plan = self._runner, self._plan
-        x = np.vstack([runner.runs.x[:0], *(focus.x for focus in foci)])
-        doubts = Doubts(x, np.concatenate([[], *(focus.weights for focus in foci)]), self._targets[0].edges, plan.rng)
-        count = max(1, round(self._trainer.stride * len(runner.runs)))
-        if is_good:
-            count = max(_CONFIRMING_RUNS, min(self._needed - self._probes, len(runner.runs) // 2))
-        before = len(runner.runs)
-        for _ in range(math.ceil(count / plan.batch)):
-            size = min(plan.batch, runner.remaining)
-            if not size:
-                break
-            turns = range(self._chosen + 1, self._chosen + size + 1)
-            probes = sum(turn % _PROBE_EVERY == 0 for turn in turns)
-            if is_good:
-                probes = max(probes, min(size, self._needed - self._probes))
-            self._chosen += size
-            points = doubts.choose(self._trainer.follow(runner.runs), size - probes, runner.runs.x)
-            for _ in range(size - len(points)):
-                points = np.vstack([points, self._probe(np.vstack([runner.runs.x, points]))])
-            runner(points)
-        self.confirmations = self.confirmations + len(runner.runs) - before if is_good else 0
-        self.is_exhausted = len(runner.runs) == before
+            learner.add_runs(fitted, foci, self._is_good_enough())

@@ -286,7 +286,7 @@ class Extreme(Target):
             starts = starts[guarded[starts] < guarded[starts[0]] + (1.0 if everywhere else 0.05)]
             finest = 0.03 if row != CENTRAL else 0.003 if self.inputs.random else 1e-6
             points, guarded = descend(
-                objective, points[starts], guarded[starts], 0.25 if everywhere else 0.0625, finest
+                objective, points[starts], guarded[starts], 0.25 if everywhere else 0.0625, finest, far=row == CENTRAL
             )
             found, sizes = (array[:, row] for array in self.statistic(*tally(points)))
             values = self.sense * found

@@ -38,6 +38,8 @@ class MeanBound(Extreme):
         self._origin, self._unit, self._spread = 0.0, 0.0, 0.0
         self._fall, self._rise = 0.0, 0.0
         self._range = (-np.inf, np.inf)
+        self.opposite = self
+        """The other bound. The gap to it is part of the output's spread."""
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         """Start on a new model or surrogate."""
@@ -131,5 +133,6 @@ class MeanBound(Extreme):
             low, high = (low, max(high, self._range[1])) if self.upper else (min(low, self._range[0]), high)
         if surrogate_error:
             low, high = low - self._fall, high + self._rise
-        allowed = float(self.tolerance.allowed(reading.value, self._spread))
+        gap = abs(reading.value - self.opposite.readings()[0].value) if self.opposite._searched else 0.0
+        allowed = float(self.tolerance.allowed(reading.value, self._spread + gap))
         return Estimate(reading.value, low, high, allowed, reading.size)

@@ -284,7 +284,7 @@ class ProbabilityBound(Extreme):
                 else self._limit(CENTRAL, self.theta) * (reading.size < 5)
             )
         if surrogate_error:
-            low, high = low * self._shrink, high + self._growth
+            low, high = low * self._shrink, high + self._growth + self.sampler.evaluator.unseen
         value, low, high = (min(1.0, float(number)) for number in (value, low, high))
         if self.is_flipped:
             value, low, high = 1.0 - value, min(1.0 - high, 1.0 - 2.0**-53), 1.0 - low

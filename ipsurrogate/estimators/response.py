@@ -31,6 +31,8 @@ class Evaluator:
         For a surrogate: returns the rows `CENTRAL`, `LOW` and `HIGH`, of shape ``(3, n)``.
     by_member : callable, optional
         For a surrogate of form B: takes standard normal points and one `theta` of the generating family.
+    unseen : float, default 0
+        For a surrogate: the probability that its band leaves out.
     """
 
     def __init__(
@@ -39,9 +41,10 @@ class Evaluator:
         allowance: int,
         band: Function | None = None,
         by_member: Callable[[Array, Array], Array] | None = None,
+        unseen: float = 0.0,
     ) -> None:
         self._value, self._band, self._by_member = value, band, by_member
-        self.allowance = allowance
+        self.allowance, self.unseen = allowance, unseen
         self.spent = 0
         self.is_surrogate = band is not None
         self.is_memberwise = by_member is not None
@@ -211,25 +214,21 @@ class BoxResponse(Response):
             values[np.tile(draws, 2), starts],
             step=min(0.25, 1.0 / max(2, self._interior) ** (1.0 / len(self._wide))),
             finest=5e-4 if self.inputs.random else 1e-7,
+            far=2 ** len(self._wide) > self._CORNERS,
         )
         best = draws + count * (found[count:] < found[:count])
         return points[best], found[best]
 
     def audit(self, z: Array, theta: Array, request: Request) -> bool:
         """Compare the search with a much denser one, and keep the denser one for as long as it finds more."""
-        request = Request(request.ends)
-        first = self._interior
+        first, both = self._interior, Request(frozenset({LEAST, MOST}))
         while self.inputs.random and self.evaluator.remaining > 60 * len(z) * self.cost:
-            interior, coarse = self._interior, self._evaluate(z, theta, request)
+            interior, coarse = self._interior, self._evaluate(z, theta, both).ends
             self._set_scan(8 * interior)
-            dense = self._evaluate(z, theta, request)
-            missed = np.mean(
-                [
-                    (1 if end == LEAST else -1) * (coarse.ends[end] - dense.ends[end])
-                    > 0.01 * dense.ends[end].std() + 1e-12 * np.abs(dense.ends[end])
-                    for end in request.ends
-                ]
-            )
+            dense = self._evaluate(z, theta, both).ends
+            slack = 0.005 * (dense[MOST] - dense[LEAST]) + 1e-12 * np.abs(dense[MOST])
+            shortfalls = {LEAST: coarse[LEAST] - dense[LEAST], MOST: dense[MOST] - coarse[MOST]}
+            missed = np.mean([shortfalls[end] > slack for end in request.ends])
             if missed <= 0.005:
                 self._set_scan(interior)
                 break

@@ -16,6 +16,7 @@ from ..inputs.envelope import Envelope
 from ..inputs.families import Normal
 from ..inputs.joint import Inputs, as_marginal
 from ..inputs.marginal import Distribution
+from ..threads import in_parallel
 from .densities import Densities
 from .mixture import Mixture, log_sum
 from .response import Evaluator, Outputs, Request, Response
@@ -33,7 +34,7 @@ from .sampling import (
 )
 
 _STANDARD = Normal(0.0, 1.0)
-_POINTS_AT_ONCE = 4096
+_POINTS_AT_ONCE = 8192
 _WEIGHTS_AT_ONCE = 2**16  # stays in the cache
 
 
@@ -177,8 +178,8 @@ class _ReweightingSampler(Sampler):
             carried[owners == owner] = space.boxes(z[owners == owner], theta)[0]
 
         log_proposal = np.empty(size)
-        for start in range(0, size, 4 * _POINTS_AT_ONCE):
-            points = carried[start : start + 4 * _POINTS_AT_ONCE]
+        for start in range(0, size, 2 * _POINTS_AT_ONCE):
+            points = carried[start : start + 2 * _POINTS_AT_ONCE]
             densities = {id(space): Densities(space, points) for space in (self._cover, self._carrier)}
             terms = [
                 densities[id(space)](theta[None])[0] + mixture.log_ratio(space.standardise(points, theta))
@@ -233,21 +234,27 @@ class _ReweightedSample(Sample):
 
 def reweighted(inputs: Inputs, x: Array, log_proposal: Array, values: Array, size: int) -> Tally:
     """Return the tally of `values` ``(n, k)`` at the points `x`: those of `size` draws where any is not zero."""
-    starts = range(0, max(1, len(x)), _POINTS_AT_ONCE)
-    blocks = [slice(start, start + _POINTS_AT_ONCE) for start in starts]
-    parts = [(Densities(inputs, x[block], log_proposal[block]), values[block].astype(float)) for block in blocks]
+    from .weight_kernel import exponentiate
+
+    blocks = [slice(start, start + _POINTS_AT_ONCE) for start in range(0, len(x), _POINTS_AT_ONCE)]
+    values = values.astype(float)
+    parts = [(Densities(inputs, x[block], log_proposal[block]), values[block], values[block] ** 2) for block in blocks]
     batch = _WEIGHTS_AT_ONCE // max(1, min(len(x), _POINTS_AT_ONCE))
 
     def averages(thetas: Array) -> tuple[Array, Array]:
         sums, squares = np.zeros((2, len(thetas), values.shape[1]))
-        for start in range(0, len(thetas), batch):
-            some = slice(start, start + batch)
-            for densities, terms in parts:
-                weights = densities(thetas[some])
-                np.exp(np.maximum(weights, -340.0, out=weights), out=weights)  # a denormal square would be slow
-                sums[some] += weights @ terms
-                squares[some] += np.square(weights, out=weights) @ terms**2
-        sums[np.abs(sums) < 1e-130] = 0.0  # what the cut-off itself adds up to
+
+        def work(share: slice) -> None:
+            for densities, terms, squared_terms in parts:
+                for start in range(share.start, share.stop, batch):
+                    some = slice(start, min(start + batch, share.stop))
+                    weights = densities(thetas[some])
+                    squared = np.empty_like(weights)
+                    exponentiate(weights.ravel(), squared.ravel())
+                    sums[some] += weights @ terms
+                    squares[some] += squared @ squared_terms
+
+        in_parallel(work, len(thetas), len(x))
         return sums / size, kish(sums, squares)
 
     return averages

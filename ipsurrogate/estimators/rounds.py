@@ -146,7 +146,7 @@ class Rounds:
             return sampling.excess > share or drawn < 2**18
         # On a surrogate, sampling on is pointless once its own error is far the larger, or the tolerance is far off.
         total = target.estimate()
-        if drawn >= 2**15 and sampling.high - sampling.low < 0.05 * (total.high - total.low):
+        if drawn >= 2**15 and sampling.high - sampling.low < 0.12 * (total.high - total.low):
             return False
         return drawn < _LARGEST_ON_SURROGATE / 4 or (
             total.excess > 1 and drawn * sampling.excess**2 < 8 * _LARGEST_ON_SURROGATE and sampling.excess > 0.5

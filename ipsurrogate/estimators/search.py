@@ -18,15 +18,41 @@ Objective: TypeAlias = Callable[[Array, Array], Array]
 """Takes the index of each point's search ``(m,)`` and the points ``(m, p)``; returns finite values ``(m,)``."""
 
 _MOST_SWEEPS = 24
+_MOST_LEAPS = 4
 _STRETCHES = (1.0, 0.4, 4.0)
 
 
-def descend(objective: Objective, points: Array, values: Array, step: float, finest: float) -> tuple[Array, Array]:
+def descend(
+    objective: Objective, points: Array, values: Array, step: float, finest: float, far: bool = True
+) -> tuple[Array, Array]:
     """Minimise from each of `points` ``(b, p)`` within the unit cube, and return the points and values reached.
 
     A sweep probes each axis both ways, then moves along all axes at once: to the better probe, or to the vertex of the
-    parabola where both are worse. The step shrinks when no probe gains, and the search ends below `finest`.
+    parabola where both are worse. The step shrinks when no probe gains, and the search ends below `finest`. With `far`
+    it then tries the far end and the middle of each axis, since both ends of an axis can be local extremes.
     """
+    points, values = _sweep(objective, points, values, step, finest, _MOST_SWEEPS)
+    searches = np.arange(len(points))
+    for _ in range(_MOST_LEAPS if far and points.shape[1] > 1 else 0):
+        before, part = values[searches], _of_some(objective, searches)
+        for leap in (1.0, 0.5):
+            points[searches], values[searches] = _sweep(part, points[searches], values[searches], leap, leap, 1)
+        searches = searches[values[searches] < before]
+        if not len(searches):
+            break
+        points[searches], values[searches] = _sweep(
+            _of_some(objective, searches), points[searches], values[searches], step, finest, _MOST_SWEEPS
+        )
+    return points, values
+
+
+def _of_some(objective: Objective, searches: Array) -> Objective:
+    return lambda rows, points: objective(searches[rows], points)
+
+
+def _sweep(
+    objective: Objective, points: Array, values: Array, step: float, finest: float, sweeps: int
+) -> tuple[Array, Array]:
     points, values = points.copy(), values.copy()
     steps = np.full(len(points), step if points.shape[1] else 0.0)
 
@@ -36,7 +62,7 @@ def descend(objective: Objective, points: Array, values: Array, step: float, fin
             gains = found < values[searches]
             points[searches[gains]], values[searches[gains]] = trials[gains], found[gains]
 
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(sweeps):
         live = np.flatnonzero(steps >= finest)
         if not len(live):
             break

@@ -41,14 +41,14 @@ class Doubts:
         A run is worth the doubt that it removes at all the points together. Each choice is taken off the covariance
         before the next, which needs no output, so that the points of one batch are diverse.
         """
-        if not len(self._x) or not posterior.scale:
+        if not count or not len(self._x) or not posterior.frame.scale:
             return self._x[:0]
         mean, std = posterior.moments(self._x)
         if self._edges:
-            distance = np.abs(mean[:, None] - posterior.to_latent(np.array(self._edges))).min(axis=1)
+            distance = np.abs(mean[:, None] - posterior.frame.to_latent(np.array(self._edges))).min(axis=1)
             worth = self._shares / (1.0 + (distance / (posterior.inflation * std)) ** 2 / 4) ** 3
         else:
-            worth = self._shares * (posterior.from_latent(mean + std) - posterior.from_latent(mean - std))
+            worth = self._shares * (posterior.frame.from_latent(mean + std) - posterior.frame.from_latent(mean - std))
         covariance, variance = posterior.joint(self._x), std**2
         is_open = cdist(self._x, known, "chebyshev").min(axis=1) > 0
         chosen: list[int] = []

@@ -72,14 +72,22 @@ class FittedSurrogate(ABC):
         The root-mean-square leave-one-out error, over the outputs' standard deviation.
     description : str
         What it is, in a few words.
+    branches : int
+        The number of smooth pieces that it found the model to be the least or greatest of.
     """
 
     loo_error: float
     description: str
+    branches = 1
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         self.runs = runs
         self.posterior = posterior
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether all its runs gave the same output."""
+        return not self.posterior.frame.scale
 
     @abstractmethod
     def predict(self, x: Array) -> Array:
@@ -135,7 +143,7 @@ class FittedSurrogate(ABC):
 class Trainer(ABC):
     """Fits one kind of surrogate again and again, as runs are added."""
 
-    stride = 0.1
+    stride = 0.125
     """The share by which the runs may grow before the bounds are worked out again."""
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:

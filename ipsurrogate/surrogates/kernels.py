@@ -7,26 +7,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..jit import inline, kernel
+from ..jit import decay, inline, kernel
 from ..threads import BLOCK
-
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which then sits in the low bits
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_TAYLOR = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
-
-
-@inline
-def _decay(distance: float) -> float:
-    """Return ``exp(-distance)`` to rounding error. numba's own exp is a library call, which stops vectorisation."""
-    x = -(distance if distance < 300.0 else 300.0)
-    shifted = x * 1.4426950408889634 + _ROUNDER
-    whole = shifted - _ROUNDER
-    r = (x - whole * _LN2_HIGH) - whole * _LN2_LOW
-    c = _TAYLOR
-    square = r * r
-    even = (((((c[0] * square + c[2]) * square + c[4]) * square + c[6]) * square + c[8]) * square + c[10]) * square
-    odd = ((((c[1] * square + c[3]) * square + c[5]) * square + c[7]) * square + c[9]) * square + c[11]
-    return (even + odd * r + 1.0) * np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)  # type: ignore[return-value]
 
 
 @inline
@@ -56,14 +38,14 @@ def _correlate(block: Array, site: Array, smoothness: float, row: Array) -> None
     if smoothness == 1.5:
         for b in range(BLOCK):
             r = math.sqrt(3.0 * row[b])
-            row[b] = (1.0 + r) * _decay(r)
+            row[b] = (1.0 + r) * decay(r)
     elif smoothness == 2.5:
         for b in range(BLOCK):
             r = math.sqrt(5.0 * row[b])
-            row[b] = (1.0 + r + row[b] * (5.0 / 3.0)) * _decay(r)
+            row[b] = (1.0 + r + row[b] * (5.0 / 3.0)) * decay(r)
     else:
         for b in range(BLOCK):
-            row[b] = _decay(0.5 * row[b])
+            row[b] = decay(0.5 * row[b])
 
 
 @kernel

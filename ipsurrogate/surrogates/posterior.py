@@ -1,8 +1,10 @@
-"""A fitted Gaussian process: its predictions, and its doubt. Import this module late: it loads numba."""
+"""Fitted Gaussian processes: their predictions, and their doubt. Import this module late: it loads numba."""
 
 from __future__ import annotations
 
 import functools
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,41 +15,95 @@ from ..arrays import Array
 from . import kernels
 from .base import blockwise
 from .covariance import Covariance
-from .warps import InputMap, OutputWarp
+from .warps import Frame
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """A process conditioned on runs. Its *latent* outputs are warped, and then standardised by `centre` and `scale`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posterior(ABC):
+    """What the runs say of the model, as a normal distribution of its latent output at each point.
 
     Attributes
     ----------
-    sites, root, weights : ndarray
-        scikit-learn's ``X_train_``, ``L_`` and ``alpha_``.
+    frame : Frame
+        The scales that it works on.
+    sites : ndarray
+        The mapped points of the runs.
     evidence : float
-        The log posterior density of the hyperparameters, on the scale of the true outputs.
+        The log density of the latent outputs, the priors on the hyperparameters included.
     inflation : float
         The factor by which the checks have shown its standard deviations to be too small.
     """
 
-    input_map: InputMap
-    warp: OutputWarp
-    centre: float
-    scale: float
-    covariance: Covariance
+    frame: Frame
     sites: Array
-    root: Array
-    weights: Array
     evidence: float
     inflation: float = 1.0
 
-    def to_latent(self, y: Array) -> Array:
-        """Map outputs to the latent scale."""
-        return (self.warp.forward(y) - self.centre) / (self.scale or 1.0)
+    @abstractmethod
+    def mean_at(self, mapped: Array) -> Array:
+        """Return the latent mean at a few mapped points."""
 
-    def from_latent(self, latent: Array) -> Array:
-        """Undo `to_latent`."""
-        return self.warp.backward(self.centre + self.scale * latent)
+    @abstractmethod
+    def moments_at(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation ``(2, n)`` at a few points."""
+
+    @abstractmethod
+    def joint(self, x: Array) -> Array:
+        """Return the latent covariance matrix of a few points, without noise."""
+
+    @abstractmethod
+    def leave_one_out(self) -> Array:
+        """Return each run's latent error and its standard deviation, ``(2, runs)``, when the others predict it."""
+
+    @property
+    @abstractmethod
+    def noise(self) -> float:
+        """The latent standard deviation of the noise."""
+
+    @property
+    @abstractmethod
+    def spare_runs(self) -> int:
+        """The runs beyond those that a plane through them would take."""
+
+    def predict(self, x: Array) -> Array:
+        """Return the predicted outputs."""
+        return blockwise(
+            lambda part: self.frame.from_latent(self.mean_at(self.frame.inputs(part))), x, 3 * len(self.sites)
+        )
+
+    def moments(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation, ``(2, n)``, before any inflation."""
+        return blockwise(self.moments_at, x, 8 * len(self.sites), rows=(2,), chunk=1024)
+
+    def bands(self, x: Array, confidence: float) -> Array:
+        """Return the predictions, and the low and high ends of their band.
+
+        The quantile is Student's, since the runs estimate the variance too. A handful of runs can lie on a simple
+        curve by chance, so the band has a least width, which fades as spare runs confirm the fit.
+        """
+        mean, std = self.moments(x)
+        quantile = float(stdtrit(max(1.5, self.spare_runs / 2), (1.0 + confidence) / 2))
+        half = quantile * np.hypot(self.inflation * std, 0.5 * math.exp(-max(0, self.spare_runs) / 1.4))
+        return self.frame.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Process(Posterior):
+    """One Gaussian process. `sites`, `root` and `weights` are scikit-learn's ``X_train_``, ``L_`` and ``alpha_``."""
+
+    covariance: Covariance
+    root: Array
+    weights: Array
+
+    @property
+    def noise(self) -> float:
+        """The latent standard deviation of the noise."""
+        return math.sqrt(self.covariance.noise)
+
+    @property
+    def spare_runs(self) -> int:
+        """The runs beyond those that a plane through them would take."""
+        return len(self.sites) - self.sites.shape[1] - 1
 
     @functools.cached_property
     def _geometry(self) -> tuple[Array, Array, float]:
@@ -62,57 +118,41 @@ class Posterior:
         return self.covariance.amplitude * self.weights, self.weights @ self._site_features
 
     @functools.cached_property
-    def inverse_root(self) -> Array:
-        """The inverse of `root`."""
+    def _inverse_root(self) -> Array:
         return solve_triangular(self.root, np.eye(len(self.root)), lower=True)
 
     @functools.cached_property
     def _whitener(self) -> Array:
-        return self.inverse_root @ np.hstack([self.covariance.amplitude * np.eye(len(self.root)), self._site_features])
+        return np.hstack([self.covariance.amplitude * self._inverse_root, self._inverse_root @ self._site_features])
 
-    def _mean(self, mapped: Array) -> Array:
+    def mean_at(self, mapped: Array) -> Array:
+        """Return the latent mean at a few mapped points."""
         mean = np.empty(len(mapped))
         kernels.process_mean(mapped, *self._geometry, *self._coefficients, mean)
         return mean
 
-    def _explained(self, mapped: Array) -> Array:
-        """Return ``v`` ``(runs, n)``, such that the runs take ``v.T @ v`` off the covariance of the points."""
+    def _terms(self, mapped: Array) -> Array:
+        """Return the correlations with the runs, and under them the trend's features."""
         terms = np.empty((self._whitener.shape[1], len(mapped)))
         kernels.process_correlations(mapped, *self._geometry, terms[: len(self.sites)])
         terms[len(self.sites) :] = self.covariance.features(mapped).T
-        return self._whitener @ terms
+        return terms
 
-    def _moments(self, x: Array) -> Array:
-        mapped = self.input_map(x)
-        explained, prior = self._explained(mapped), self.covariance.variance(mapped)
+    def moments_at(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation at a few points."""
+        mapped = self.frame.inputs(x)
+        terms, prior = self._terms(mapped), self.covariance.variance(mapped)
+        explained = self._whitener @ terms
         variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 1e-13 * prior)
-        return np.array([self._mean(mapped), np.sqrt(variance)])
-
-    def predict(self, x: Array) -> Array:
-        """Return the predicted outputs."""
-        return blockwise(lambda part: self.from_latent(self._mean(self.input_map(part))), x, 3 * len(self.sites))
-
-    def moments(self, x: Array) -> Array:
-        """Return the latent mean and standard deviation, ``(2, n)``, before any inflation."""
-        return blockwise(self._moments, x, 8 * len(self.sites), rows=(2,), chunk=1024)
+        return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance)])
 
     def joint(self, x: Array) -> Array:
-        """Return the latent covariance matrix of some points, without noise."""
-        mapped = self.input_map(x)
-        explained = self._explained(mapped)
+        """Return the latent covariance matrix of a few points, without noise."""
+        mapped = self.frame.inputs(x)
+        explained = self._whitener @ self._terms(mapped)
         return self.covariance.between(mapped, mapped) - explained.T @ explained
 
-    def reach(self, confidence: float) -> float:
-        """Return the standard deviations in half the band: Student's, since the runs estimate the variance too."""
-        freedom = max(1.5, (len(self.sites) - self.sites.shape[1] - 1) / 2)
-        return self.inflation * float(stdtrit(freedom, (1.0 + confidence) / 2))
-
-    def bands(self, x: Array, confidence: float) -> Array:
-        """Return the predictions, and the low and high ends of their band."""
-        mean, std = self.moments(x)
-        return self.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * self.reach(confidence) * std)
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """Return each run's latent error, and its standard deviation, when the other runs predict it."""
-        precision = np.einsum("ij,ij->j", self.inverse_root, self.inverse_root)
-        return self.weights / precision, precision**-0.5
+    def leave_one_out(self) -> Array:
+        """Return each run's latent error and its standard deviation when the others predict it."""
+        precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
+        return np.array([self.weights / precision, precision**-0.5])

@@ -6,40 +6,32 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ..arrays import Array
 from ..results import Runs
 from .base import FittedSurrogate, Trainer
+from .branches import Branched, find_split, fit_branches, refit_branches
 from .covariance import SMOOTHNESSES, Covariance
 from .design import Domain
-from .posterior import Posterior
+from .posterior import Posterior, Process
 from .regressor import fit_process
-from .warps import InputMap, OutputWarp, candidate_warps
+from .warps import Frame, InputMap, OutputWarp, candidate_warps
 
-_WARP_COST = 4.0  # in log evidence: a warp has a free origin, so it must earn its place
-_STEPS = 60
+_STEPS = 40
 
 
 class FittedProcess(FittedSurrogate):
-    """A Gaussian process fitted to runs.
-
-    Attributes
-    ----------
-    length_scales : dict of str to float
-        The length scale of each input that varies, in units of its spread.
-    noise : float
-        The standard deviation of the fitted noise, over that of the outputs.
-    """
-
-    description = "a Gaussian process"
+    """A Gaussian process fitted to runs, or one for each branch of a model that has creases."""
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         super().__init__(runs, posterior)
-        errors = runs.y - posterior.from_latent(posterior.to_latent(runs.y) - posterior.leave_one_out()[0])
-        self.loo_error = math.sqrt(np.mean((errors / runs.y.std()) ** 2)) if posterior.scale else 0.0
-        names = [runs.names[column] for column in posterior.input_map.columns]
-        self.length_scales = dict(zip(names, (1.0 / posterior.covariance.factors).tolist(), strict=False))
-        self.noise = math.sqrt(posterior.covariance.noise) if posterior.scale else 0.0
+        frame = posterior.frame
+        errors = runs.y - frame.from_latent(frame.to_latent(runs.y) - posterior.leave_one_out()[0])
+        width = np.ptp(runs.y)
+        self.loo_error = math.sqrt(np.mean((errors / width) ** 2) / np.var(runs.y / width)) if frame.scale else 0.0
+        self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
+        self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
 
     def predict(self, x: Array) -> Array:
         """Return the predictions."""
@@ -60,6 +52,8 @@ class ProcessTrainer(Trainer):
         self._edges = edges
         self._smoothnesses = SMOOTHNESSES if smoothness is None else (smoothness,)
         self._maps: list[InputMap] = []
+        self._whole: Process | None = None
+        self._branched: Branched | None = None
         self._current: Posterior | None = None
         self._surprises: list[float] = []
         self._chosen_at = self._tuned_at = 0
@@ -67,130 +61,145 @@ class ProcessTrainer(Trainer):
     def _input_maps(self, runs: Runs) -> list[InputMap]:
         """Return the plain map and, if some inputs are positive, one that takes their logarithms."""
         columns = self.domain.columns
+        if not columns:
+            return [InputMap(columns, np.empty(0), np.empty(0), np.empty(0))]
         typical = self.domain.design(512, 1.0, self.rng)
         fixed = np.ptp(typical, axis=0) == 0
-        typical = np.vstack(
-            [typical, np.where(fixed, runs.x, typical[self.rng.integers(len(typical), size=len(runs))])]
-        )
+        typical[:, fixed] = runs.x[np.arange(len(typical)) % len(runs)][:, fixed]  # constants that earlier runs varied
         low, high = (ends[columns] for ends in self.domain.inputs.extent(6.0))
-        knees = np.where(
-            (low > 0) & (high > 1.5 * low),
-            np.maximum(0.1 * low, 1e-3 * np.quantile(typical[:, columns], 0.02, axis=0)),
-            0.0,
+        knees = np.maximum(0.1 * low, 1e-3 * np.quantile(typical[:, columns], 0.02, axis=0)) * (
+            (low > 0) & (high > 1.5 * low)
         )
-        if not columns:
-            return [InputMap(columns, knees, knees, knees)]
         return [
             InputMap.fitted(typical, columns, choice) for choice in ([0 * knees, knees] if knees.any() else [knees])
         ]
 
-    def _train(self, runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int) -> Posterior:
-        warped = warp.forward(runs.y)
-        centre, scale = _centre_and_scale(warped)
-        latent = (warped - centre) / (scale or 1.0)
-        regressor = fit_process(input_map(runs.x), latent, start, steps if scale else 0)
-        evidence = (
-            regressor.log_marginal_likelihood_value_ + warp.log_slope(runs.y).sum() - len(runs) * math.log(scale or 1.0)
-        )
-        return Posterior(
-            input_map,
-            warp,
-            centre,
-            scale,
-            regressor.kernel_.covariance,
-            regressor.X_train_,
-            regressor.L_,
-            regressor.alpha_,
-            evidence - _WARP_COST * bool(warp.knee),
-        )
+    @staticmethod
+    def _train(runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _STEPS) -> Process:
+        frame = Frame.fitted(input_map, warp, runs.y)
+        return fit_process(frame, input_map(runs.x), frame.to_latent(runs.y), start, steps if frame.scale else 0)
 
-    def _retrain(self, runs: Runs, old: Posterior, steps: int) -> Posterior:
-        ends = old.warp.forward(np.array([runs.y.min(), runs.y.max()]))
-        if old.warp.knee and (np.abs(ends).min() < 4 or ends[0] * ends[1] < 0):  # a run has come up to the origin
-            return self._choose(runs, self._train(runs, old.input_map, OutputWarp(), old.covariance, _STEPS))
-        return self._train(runs, old.input_map, old.warp, old.covariance, steps)
-
-    def _choose(self, runs: Runs, best: Posterior) -> Posterior:
+    def _choose(self, runs: Runs, best: Process) -> Process:
         """Let other starts, maps, warps and smoothnesses challenge the current form, one at a time."""
-        self._chosen_at = len(runs)
-        if not best.scale:
+        if not best.frame.scale:
             return best
         dimension = best.sites.shape[1]
 
-        def challenge(input_map: InputMap, warp: OutputWarp, start: Covariance) -> Posterior:
+        def challenge(input_map: InputMap, warp: OutputWarp, start: Covariance) -> Process:
             nonlocal best
-            rival = self._train(runs, input_map, warp, start, _STEPS)
-            best = max(best, rival, key=lambda posterior: posterior.evidence)
+            rival = self._train(runs, input_map, warp, start)
+            best = max(best, rival, key=lambda process: _merit(process, runs))
             return rival
 
         fresh = Covariance.guess(dimension, best.covariance.smoothness, math.exp(self.rng.uniform(-1.5, 0.7)))
-        challenge(best.input_map, best.warp, fresh)
-        if len(runs) >= dimension + 4:
-            holder = best
-            for input_map in self._maps:
-                plain = holder
-                if input_map is not holder.input_map or holder.warp.knee:
-                    plain = challenge(input_map, OutputWarp(), fresh if holder.warp.knee else holder.covariance)
-                if input_map is not holder.input_map and holder.warp.knee:
-                    plain = challenge(input_map, holder.warp, holder.covariance)
-                judge = holder if input_map is holder.input_map else plain
+        held = best.frame
+        challenge(held.inputs, held.warp, fresh)
+        if best.spare_runs >= 3:
+            judge = best
+            if held.warp.knee:
+                challenge(held.inputs, OutputWarp(), fresh)
+            for input_map in sorted(self._maps, key=lambda item: item is not held.inputs):
+                if input_map is not held.inputs:
+                    judge = challenge(
+                        input_map, held.warp if self.rng.random() < 0.5 else OutputWarp(), best.covariance
+                    )
                 if (warp := self._likeliest_warp(runs, judge)) is not None:
                     challenge(input_map, warp, judge.covariance)
             holder = best
             for smoothness in self._smoothnesses:
                 if smoothness != holder.covariance.smoothness:
-                    challenge(holder.input_map, holder.warp, _converted(holder.covariance, smoothness))
+                    challenge(holder.frame.inputs, holder.frame.warp, _converted(holder.covariance, smoothness))
         return best
 
-    def _likeliest_warp(self, runs: Runs, judge: Posterior) -> OutputWarp | None:
-        """Rank warps under fixed hyperparameters, which costs one product each; return the best if it may win."""
-        warps = [judge.warp, *candidate_warps(runs.y, self._edges, judge.warp)]
-        warped = np.array([warp.forward(runs.y) for warp in warps])
-        moments = np.array([_centre_and_scale(values) for values in warped])
-        scales = np.maximum(moments[:, 1], 1e-300)
-        latent = (warped - moments[:, :1]) / scales[:, None]
-        slopes = np.array([warp.log_slope(runs.y).sum() for warp in warps]) - len(runs) * np.log(scales)
+    def _likeliest_warp(self, runs: Runs, judge: Process) -> OutputWarp | None:
+        """Rank warps under fixed hyperparameters, which costs one solve; return the best if it may win."""
+        warps = [judge.frame.warp, *candidate_warps(runs.y, self._edges, judge.frame.warp)]
+        frames = [Frame.fitted(judge.frame.inputs, warp, runs.y) for warp in warps]
+        frames = [frame for frame in frames if frame.scale]
+        latent = np.array([frame.to_latent(runs.y) for frame in frames])
+        volumes = np.array([frame.log_volume(runs.y) for frame in frames])
         # A process that fits wild outputs is rough, and a poor judge of tame ones, so a smooth one has a say too.
         smooth = Covariance.guess(judge.sites.shape[1], 2.5, 3.0).of_runs(judge.sites)
         scores = []
         for root in (judge.root, np.linalg.cholesky(smooth)):
-            misfit = (np.linalg.solve(root, latent.T) ** 2).sum(axis=0)
-            scores.append(slopes - 0.5 * len(runs) * np.log(misfit + 1e-300) - np.log(np.diagonal(root)).sum())
+            misfit = (solve_triangular(root, latent.T, lower=True) ** 2).sum(axis=0)
+            scores.append(volumes - 0.5 * len(runs) * np.log(misfit + 1e-300) - np.log(np.diagonal(root)).sum())
         best = np.max(scores, axis=0)
-        return warps[best.argmax()] if best.max() > best[0] + 0.5 else None
+        return frames[best.argmax()].warp if best.max() > best[0] + 0.5 else None
+
+    def _split(self, runs: Runs, whole: Process) -> Branched | None:
+        """Look for branches, and fit them if simple pieces come anywhere near the accuracy of one process."""
+        errors = whole.leave_one_out()[0]
+        if not whole.frame.scale or np.abs(errors).max() < 1e-3:
+            return None
+        steps = 1e-3 * np.eye(whole.sites.shape[1])
+        slopes = np.column_stack(
+            [whole.mean_at(whole.sites + step) - whole.mean_at(whole.sites - step) for step in steps]
+        )
+        frames = [Frame.fitted(input_map, OutputWarp(), runs.y) for input_map in self._maps]
+        found = []
+        for frame in frames + [whole.frame] * bool(whole.frame.warp.knee):
+            if split := find_split(frame.inputs(runs.x), frame.to_latent(runs.y), slopes, self.rng):
+                found.append((split.score + frame.log_volume(runs.y), split, frame))
+        if not found:
+            return None
+        _, split, frame = max(found, key=lambda item: item[0])
+        advantage = math.exp((frame.log_volume(runs.y) - whole.frame.log_volume(runs.y)) / len(runs))
+        if split.error > 2.0 * advantage * math.sqrt(np.mean(errors**2)):
+            return None
+        start = Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])
+        return fit_branches(runs, frame, whole, split.labels, split.sign, [start] * (split.labels.max() + 1), _STEPS, 4)
 
     def _record_forecasts(self, runs: Runs) -> None:
         old = self._current
-        if old is not None and old.scale and len(runs) > len(old.sites):
+        if old is not None and old.frame.scale and len(runs) > len(old.sites):
             mean, std = old.moments(runs.x[len(old.sites) :])
-            self._surprises += (np.abs(old.to_latent(runs.y[len(old.sites) :]) - mean) / std).tolist()
+            self._surprises += (np.abs(old.frame.to_latent(runs.y[len(old.sites) :]) - mean) / std).tolist()
 
-    def _calibrated(self, posterior: Posterior) -> Posterior:
+    def _inflation(self, posterior: Posterior) -> float:
         """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones."""
         errors, stds = posterior.leave_one_out()
-        inflation = max(1.0, math.sqrt(np.mean((errors / stds) ** 2)))
-        if self._surprises:
-            memory = max(4.0, len(posterior.sites) / 8)
-            recency = np.exp(-np.arange(len(self._surprises))[::-1] / memory)
-            # One wild forecast was made by a process that has since been refitted, so its say is capped.
-            inflation = max(inflation, math.sqrt(np.average(np.minimum(self._surprises, 6.0) ** 2, weights=recency)))
-        self._current = dataclasses.replace(posterior, inflation=inflation)
-        return self._current
+        surprises = np.array([2.5, 2.5, *self._surprises])  # until it has a record, it is taken to be too sure
+        recency = np.exp(-np.arange(len(surprises))[::-1] / max(4.0, len(posterior.sites) / 8))
+        # One wild forecast was made by a process that has since been refitted, so its say is capped.
+        return math.sqrt(
+            max(1.0, np.mean((errors / stds) ** 2), np.average(np.minimum(surprises, 6.0) ** 2, weights=recency))
+        )
 
     def _update(self, runs: Runs, with_care: bool) -> Posterior:
         self._record_forecasts(runs)
-        old = self._current
-        if old is None or not old.scale:
+        old, branched = self._whole, self._branched
+        is_surprised = bool(self._current and self._surprises and self._surprises[-1] > 3 * self._current.inflation)
+        is_due = with_care and (
+            len(runs) >= 1.15 * self._chosen_at
+            or len(runs) <= 20
+            or max(self._surprises[self._chosen_at - len(runs) :], default=0) > 8
+        )
+        steps = _STEPS if with_care or is_surprised else 8 if len(runs) >= 1.04 * self._tuned_at else 0
+        self._tuned_at = len(runs) if steps else self._tuned_at
+        if old is None or not old.frame.scale or not old.frame.warp.suits(runs.y):
             self._maps = self._maps or self._input_maps(runs)
             guess = Covariance.guess(max(1, self.domain.dimension), self._smoothnesses[len(self._smoothnesses) // 2])
-            return self._calibrated(self._choose(runs, self._train(runs, self._maps[0], OutputWarp(), guess, _STEPS)))
-        surprised = len(runs) > len(old.sites) and self._surprises[-1] > 3 * old.inflation
-        tune = with_care or surprised or len(runs) >= 1.04 * self._tuned_at
-        self._tuned_at = len(runs) if tune else self._tuned_at
-        posterior = self._retrain(runs, old, (_STEPS if with_care or surprised else 10) if tune else 0)
-        if with_care and len(runs) >= 1.08 * self._chosen_at:
-            posterior = self._choose(runs, posterior)
-        return self._calibrated(posterior)
+            whole, is_due = self._train(runs, self._maps[0], OutputWarp(), guess), True
+        else:
+            whole = self._train(runs, old.frame.inputs, old.frame.warp, old.covariance, steps)
+        if is_due:
+            whole, self._chosen_at = self._choose(runs, whole), len(runs)
+
+        rivals = []
+        if branched is not None and branched.frame.warp.suits(runs.y):
+            frame = Frame.fitted(branched.frame.inputs, branched.frame.warp, runs.y)
+            rivals.append(refit_branches(branched, runs, frame, whole, max(steps, 8)))
+        if is_due or (with_care and branched is not None):
+            rivals.append(self._split(runs, whole))
+        branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
+        lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
+        self._whole, self._branched = whole, branched if lead > -30 else None
+        chosen = branched if branched and lead > 0 else whole
+        # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
+        is_stepped = chosen is whole and 2 * len(np.unique(runs.y)) <= len(runs)
+        self._current = dataclasses.replace(chosen, inflation=self._inflation(chosen) * (3.0 if is_stepped else 1.0))
+        return self._current
 
     def follow(self, runs: Runs) -> Posterior:
         """Take in new runs, with at most a short tuning."""
@@ -199,15 +208,13 @@ class ProcessTrainer(Trainer):
         return self._update(runs, with_care=False)
 
     def fit(self, runs: Runs) -> FittedProcess:
-        """Tune the hyperparameters, and choose the form again if the runs have grown."""
+        """Tune the hyperparameters, and choose the form again if the runs have grown or surprised."""
         return FittedProcess(runs, self._update(runs, with_care=True))
 
 
-def _centre_and_scale(values: Array) -> tuple[float, float]:
-    width = float(np.ptp(values))
-    if width <= 4 * np.finfo(float).eps * np.abs(values).max():
-        return float(values[0]), 0.0
-    return float(values.mean()), width * float(((values - values[0]) / width).std())
+def _merit(posterior: Posterior, runs: Runs) -> float:
+    """Return the log evidence on the scale of the true outputs. A warp has a free origin, so it must earn its place."""
+    return posterior.evidence + posterior.frame.log_volume(runs.y) - 4.0 * bool(posterior.frame.warp.knee)
 
 
 def _converted(covariance: Covariance, smoothness: float) -> Covariance:

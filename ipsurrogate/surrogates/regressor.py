@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
+from sklearn import config_context
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Kernel
 
 from ..arrays import Array
 from .covariance import JITTER, Covariance
+from .posterior import Process
+from .warps import Frame
 
 
 class TrendedMatern(Kernel):
@@ -87,7 +90,7 @@ class PenalisedRegressor(GaussianProcessRegressor):
         return value, np.concatenate([lengths, sizes, [0.5 * covariance.noise * np.trace(misfit)]]) + prior_gradient
 
 
-def fit_process(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedRegressor:
+def fit_regressor(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedRegressor:
     """Fit standardised runs, improving the hyperparameters from `start` for at most `steps` evaluations."""
 
     def optimiser(
@@ -98,4 +101,19 @@ def fit_process(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedR
         return found.x, found.fun
 
     kernel = TrendedMatern(np.clip(start.logs, *start.limits().T), start.smoothness)
-    return PenalisedRegressor(kernel, alpha=0.0, optimizer=optimiser if steps else None, random_state=0).fit(x, y)
+    regressor = PenalisedRegressor(kernel, alpha=0.0, optimizer=optimiser if steps else None, random_state=0)
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        return regressor.fit(x, y)
+
+
+def fit_process(frame: Frame, sites: Array, latent: Array, start: Covariance, steps: int) -> Process:
+    """Fit runs that are given in a `frame`, and keep what predictions need."""
+    fitted = fit_regressor(sites, latent, start, steps)
+    return Process(
+        frame=frame,
+        sites=fitted.X_train_,
+        evidence=fitted.log_marginal_likelihood_value_,
+        covariance=fitted.kernel_.covariance,
+        root=fitted.L_,
+        weights=fitted.alpha_,
+    )

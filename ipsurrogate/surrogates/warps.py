@@ -59,9 +59,42 @@ class OutputWarp:
             return warped
         return self.origin + np.clip(self.knee * np.sinh(np.clip(warped, -300.0, 300.0)), -1e150, 1e150)
 
-    def log_slope(self, y: Array) -> Array:
-        """Return the log of the derivative of `forward`."""
-        return -np.log(np.hypot(y - self.origin, self.knee)) if self.knee else np.zeros_like(y)
+    def suits(self, y: Array) -> bool:
+        """Return whether all outputs are still well to one side of the origin."""
+        warped = self.forward(y)
+        return not self.knee or warped.min() > 4 or warped.max() < -4
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The scales of a process. Its *latent* outputs are warped, then standardised; `scale` is 0 if all are equal."""
+
+    inputs: InputMap
+    warp: OutputWarp
+    centre: float
+    scale: float
+
+    @classmethod
+    def fitted(cls, inputs: InputMap, warp: OutputWarp, y: Array) -> Frame:
+        """Return the frame that gives these outputs a mean of 0 and a deviation of 1."""
+        warped = warp.forward(y)
+        width = float(np.ptp(warped))
+        if width <= 4 * np.finfo(float).eps * np.abs(warped).max():
+            return cls(inputs, warp, float(warped[0]), 0.0)
+        return cls(inputs, warp, float(warped.mean()), width * float(((warped - warped[0]) / width).std()))
+
+    def to_latent(self, y: Array) -> Array:
+        """Map outputs to the latent scale."""
+        return (self.warp.forward(y) - self.centre) / (self.scale or 1.0)
+
+    def from_latent(self, latent: Array) -> Array:
+        """Undo `to_latent`."""
+        return self.warp.backward(self.centre + self.scale * latent)
+
+    def log_volume(self, y: Array) -> float:
+        """Return the log Jacobian of `to_latent`, which makes densities in different frames comparable."""
+        slopes = -np.log(np.hypot(y - self.warp.origin, self.warp.knee)).sum() if self.warp.knee else 0.0
+        return float(slopes - len(y) * np.log(self.scale or 1.0))
 
 
 def candidate_warps(y: Array, edges: tuple[float, ...], current: OutputWarp) -> list[OutputWarp]:

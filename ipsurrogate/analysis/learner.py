@@ -1,0 +1,85 @@
+"""Choosing and making the runs between two workings-out of the bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Array
+from ..estimators.extreme import Focus, Target
+from ..models.runner import Runner
+from ..surrogates.acquisition import Doubts, probe
+from ..surrogates.base import FittedSurrogate, Trainer
+from .plan import Plan
+
+_PROBE_EVERY = 6
+_CONFIRMING_RUNS = 2
+_FLAT_PROBES = 40
+
+
+class Learner:
+    """Most runs go where the surrogate's doubt matters most. The others are *probes*, which take no advice from it.
+
+    Attributes
+    ----------
+    is_exhausted : bool
+        Whether every point that the inputs allow has been run.
+    """
+
+    def __init__(self, trainer: Trainer, runner: Runner, targets: Sequence[Target], plan: Plan) -> None:
+        self._trainer, self._runner, self._targets, self._plan = trainer, runner, targets, plan
+        self._probes = len(plan.earlier) // _PROBE_EVERY
+        self._chosen = 0
+        self._confirmations = 0  # runs made since the surrogate first seemed good enough
+        self.is_exhausted = not trainer.domain.dimension
+
+    def missing_probes(self, fitted: FittedSurrogate) -> int:
+        """Return the probes still to make before the surrogate is believed.
+
+        A model that has shown several branches may have another, and equal outputs say nothing at all.
+        """
+        needed = min(30, 2 * self._trainer.domain.dimension + 2) * min(fitted.branches, 3)
+        return 0 if self.is_exhausted else max(0, (_FLAT_PROBES if fitted.is_flat else needed) - self._probes)
+
+    def is_confirmed(self, fitted: FittedSurrogate) -> bool:
+        """Return whether the surrogate has been probed, and has stayed good enough over further runs."""
+        return self._confirmations >= _CONFIRMING_RUNS and not self.missing_probes(fitted)
+
+    def _probe(self, known: Array) -> Array:
+        """Probe as far out as a region could lie and still matter to a bound."""
+        negligible = float(np.clip(self._plan.tolerance.atol or 0.0, 1e-14, 1e-3)) if self._targets[0].edges else 0.0
+        matter = [target for target in self._targets if target.rarity() > negligible]
+        if matter:
+            target = matter[-1 - self._probes % len(matter)]
+            # A random direction points less at any one region as the inputs grow in number.
+            radius = max(3.0, 0.5 - ndtri(min(0.5, target.rarity()))) * min(self._plan.inputs.scores, 16) ** 0.15
+        else:  # nothing has failed, so go out step by step
+            target, radius = self._targets[-1], min(3.0 + self._probes % 6, 0.5 - ndtri(negligible))
+        self._probes += 1
+        return probe(self._trainer.domain, min(8.0, radius), target.theta, known, self._plan.rng)
+
+    def add_runs(self, fitted: FittedSurrogate, foci: list[Focus], is_good: bool) -> None:
+        """Make the next runs. If the surrogate `is_good` enough as it stands, they are there to prove it wrong."""
+        runner, plan, before = self._runner, self._plan, len(self._runner.runs)
+        x = np.vstack([runner.runs.x[:0], *(focus.x for focus in foci)])
+        doubts = Doubts(x, np.concatenate([[], *(focus.weights for focus in foci)]), self._targets[0].edges, plan.rng)
+        count = max(1, round(self._trainer.stride * before))
+        if is_good:
+            count = max(_CONFIRMING_RUNS, min(self.missing_probes(fitted), before // 2))
+        for _ in range(math.ceil(count / plan.batch)):
+            size = min(plan.batch, runner.remaining)
+            if not size:
+                break
+            probes = sum((self._chosen + turn + 1) % _PROBE_EVERY == 0 for turn in range(size))
+            if is_good:
+                probes = max(probes, min(size, self.missing_probes(fitted)))
+            self._chosen += size
+            points = doubts.choose(self._trainer.follow(runner.runs), size - probes, runner.runs.x)
+            for _ in range(size - len(points)):
+                points = np.vstack([points, self._probe(np.vstack([runner.runs.x, points]))])
+            runner(points)
+        self._confirmations = self._confirmations + len(runner.runs) - before if is_good else 0
+        self.is_exhausted = len(runner.runs) == before
