@@ -153,7 +153,7 @@ def refit_branches(old: Branched, runs: Runs, frame: Frame, whole: Process, step
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Groups of runs that simple pieces fit, with the pieces' latent `error` and a `score` that penalises their number."""
+    """Groups of runs that simple pieces fit, with their latent `error` and a `score` that penalises their number."""
 
     labels: Array
     sign: float
