@@ -61,7 +61,7 @@ def default_route() -> list[dict[str, Any]]:
 
 
 def forms() -> list[dict[str, Any]]:
-    """One quadratic cannot follow the kink, but a quadratic for each member need only fit where that member has mass."""
+    """One quadratic cannot follow the kink, but one for each member need only fit where that member has mass."""
     rows = []
     for form in "AB":
         fitted = ips.PolynomialChaos(2, form, "regression").fit(FAMILY.model, FAMILY.inputs, budget=30, rng=0)

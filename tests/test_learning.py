@@ -102,3 +102,10 @@ def test_progress_goes_to_standard_error_and_only_on_request(capsys):
     assert capsys.readouterr() == ("", "")
     solve("beam", budget=5, rng=0, progress=True)
     assert "5 runs: lower" in capsys.readouterr().err
+
+
+def test_a_tolerance_out_of_reach_does_not_heap_runs_on_one_point():
+    inputs = ips.Inputs({"a": ips.Interval(0, 1)})
+    result = ips.expectation(lambda x: (x[:, 0] - 0.3) ** 2, inputs, atol=0, budget=30, rng=0)
+    assert (result.lower, result.upper) == pytest.approx((0, 0.49), abs=1e-4)
+    assert pdist(result.runs.x).min() > 1e-6

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .posterior import Posterior
 
 _KEPT = 500
+_NEAREST = 1e-4  # of the inputs' spread: a closer run teaches nothing, and a heap of them misleads the fit
 
 
 class Doubts:
@@ -36,7 +37,7 @@ class Doubts:
             self._x = x[rows]
 
     def choose(self, posterior: Posterior, count: int, known: Array) -> Array:
-        """Return up to `count` points that are not among `known`.
+        """Return up to `count` points that are not next to `known` ones.
 
         A run is worth the doubt that it removes at all the points together. Each choice is taken off the covariance
         before the next, which needs no output, so that the points of one batch are diverse.
@@ -50,7 +51,7 @@ class Doubts:
         else:
             worth = self._shares * (posterior.frame.from_latent(mean + std) - posterior.frame.from_latent(mean - std))
         covariance, variance = posterior.joint(self._x), std**2
-        is_open = cdist(self._x, known, "chebyshev").min(axis=1) > 0
+        is_open = cdist(posterior.frame.inputs(self._x), posterior.frame.inputs(known)).min(axis=1) > _NEAREST
         chosen: list[int] = []
         while len(chosen) < count and is_open.any():
             left = np.sqrt(np.clip(1.0 - covariance**2 / np.outer(variance, variance), 0.0, 1.0))

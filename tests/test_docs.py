@@ -1,0 +1,26 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page):
+    text = page.read_text()
+    for example in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
+        exec(example, {})
+    for link in re.findall(r"\]\(([^)]+)\)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path):
+    command = [sys.executable, "-m", "ipsurrogate", "demo"]
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert float(re.search(r"^  upper +(\S+)", output, flags=re.MULTILINE)[1]) == pytest.approx(0.221498, rel=0.02)
+    assert "model runs; converged" in output
+    assert "upper 0.221498" in output
