@@ -13,7 +13,7 @@ import ipsurrogate as ips
 from ipsurrogate.problems import CATALOGUE
 
 FAMILY, SETS = CATALOGUE["beam"], CATALOGUE["beam_set"]
-SAMPLES, GRID, SEEDS = 100_000, (11, 6), range(10)
+SAMPLES, GRID, SEEDS = 100_000, (11, 6), range(5)
 
 
 def row(case: str, results: list[ips.Bounds], reference: float, allowed: float | None) -> dict[str, Any]:
