@@ -89,7 +89,6 @@ class Result:
     warnings: tuple[str, ...] = ()
     history: tuple[Step, ...] = field(default=(), repr=False)
     surrogate: Any = field(default=None, repr=False, compare=False)
-    details: Any = field(default=None, repr=False, compare=False)
 
     @property
     def runs(self) -> Runs | None:
@@ -102,13 +101,12 @@ class Result:
         Returns
         -------
         dict
-            Each field under its own name, with ``format_version``. The surrogate and the details are given by their
-            summaries, and a number that is not finite by None.
+            Each field under its own name, with ``format_version``. The surrogate is given by its summary, and a number
+            that is not finite by None.
         """
         data = {item.name: getattr(self, item.name) for item in fields(self)}
         data["history"] = [asdict(step) for step in self.history]
         data["surrogate"] = None if self.surrogate is None else self.surrogate.summary()
-        data["details"] = None if self.details is None else self.details.summary()
         return _plain({"format_version": 1, **data})
 
     def _table(self, rows: Sequence[tuple[str, ...]]) -> str:
@@ -118,7 +116,6 @@ class Result:
             f"{self.question}: {self.kind}, by {self.method} on {route}",
             *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
             f"  {self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
-            *(f"  {line}" for line in str(self.details or "").splitlines()),
             *(f"  warning: {warning}" for warning in self.warnings),
         ]
         return "\n".join(lines)
@@ -134,10 +131,16 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _digits(value: float, width: float) -> int:
+    """Return the significant digits that show a difference of `width` from `value`."""
+    if 0 < width < abs(value):
+        return min(15, max(3, math.ceil(math.log10(abs(value) / width)) + 2))
+    return 3 if width else 6
+
+
 def _cells(value: float, bar: Pair) -> tuple[str, str]:
     """Write a value and its error bar with the digits that tell the bar's ends apart."""
-    width, size = bar[1] - bar[0], abs(value)
-    digits = min(15, max(3, math.ceil(math.log10(size / width)) + 2)) if 0 < width < size else 3 if width else 6
+    digits = _digits(value, bar[1] - bar[0])
     return f"{value:.{digits}g}", f"[{bar[0]:.{digits}g}, {bar[1]:.{digits}g}]"
 
 
@@ -171,8 +174,6 @@ class Bounds(Result):
         The bounds as runs were added.
     surrogate : FittedSurrogate or None
         The final surrogate, which is a model like any other.
-    details : object or None
-        What only this method reports. Its ``summary()`` gives plain data, and its text joins the table.
     """
 
     lower: float
@@ -199,11 +200,12 @@ class Bounds(Result):
 
     def __str__(self) -> str:
         rows = [("", "bound", f"{100 * self.confidence:g}% error bar", "at" if self.argmin else "")]
+        digits = {key: max(6, _digits(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}
         for side, value, bar, where in (
             ("lower", self.lower, self.lower_ci, self.argmin),
             ("upper", self.upper, self.upper_ci, self.argmax),
         ):
-            shown = [f"{label}={number:.6g}" for label, number in where.items()]
+            shown = [f"{label}={number:.{digits[label]}g}" for label, number in where.items()]
             rows.append((side, *_cells(value, bar), ", ".join(shown[:6] + ["..."] * (len(shown) > 6))))
         return self._table(rows)
 

@@ -73,6 +73,7 @@ def test_a_p_box_costs_the_runs_of_one_threshold():
     box = ips.distribution(beam.model, beam.inputs, method=method, surrogate=None, rng=0)
     assert box.calls == solve("beam", method=method, surrogate=None, rng=0).calls
     assert box.cdf(0)[1] == pytest.approx(beam.exact[1], rel=0.02)
+    assert box.cdf_ci(0)[0][0] <= beam.exact[0]
 
 
 def test_the_p_box_of_a_discrete_output_has_its_steps():

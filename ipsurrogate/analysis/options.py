@@ -8,12 +8,15 @@ from typing import Any
 from ..arrays import generator
 from ..errors import InputError, finite_number, whole_number
 from ..estimators.extreme import Tolerance
+from ..estimators.sampling import SamplingMethod
 from ..inputs.joint import Inputs
 from ..results import Result, Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
 from ..surrogates.gaussian_process import GaussianProcess
-from .plan import Plan, Question, Route
-from .routes import ROUTES
+from .answer import answer, suitable_method
+from .plan import Plan, Question
+
+_DIRECT_BUDGET = 200_000_000  # the default cap on runs with no surrogate
 
 
 def ask(
@@ -31,27 +34,28 @@ def ask(
     start: Any,
     batch: Any,
 ) -> Any:
-    """Check the arguments of a question, and have the right route answer it."""
+    """Check the arguments of a question, and have it answered."""
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     for option, value in (("method", method), ("surrogate", surrogate)):
         if isinstance(value, type):
             raise InputError(f"{option} must be an instance: write {value.__name__}(), with the brackets.")
     if budget is not None:
         budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) else 1)
+    surrogate = _surrogate(surrogate, inputs)
     if method is None:
-        method = next(filter(None, (route.suggest(question, model, inputs, surrogate, budget) for route in ROUTES)))
-    route = _route(method)
-    surrogate = _surrogate(surrogate, route, method, inputs)
+        method = suitable_method(inputs, surrogate)
+    if not isinstance(method, SamplingMethod):
+        raise InputError(f"method must be Reweighting(), DoubleLoop(), RandomSetSampling() or None, not {method!r}.")
 
     batch = whole_number(batch, "batch")
     if not isinstance(surrogate, Surrogate) and (start is not None or batch > 1):
         raise InputError(
             f"{'batch' if start is None else 'start'} applies only while a surrogate is being learnt. "
-            "Leave it out, or use surrogate='auto' with Reweighting, DoubleLoop or RandomSetSampling."
+            "Leave it out, or use surrogate='auto'."
         )
     earlier = _earlier_runs(start, inputs)
     if budget is None:
-        budget = route.default_budget(method) if surrogate is None else max(default_budget(inputs), len(earlier))
+        budget = _DIRECT_BUDGET if surrogate is None else max(default_budget(inputs), len(earlier))
     if budget < len(earlier):
         raise InputError(f"budget={budget} includes the {len(earlier)} runs of start. Raise it to at least that many.")
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
@@ -59,7 +63,7 @@ def ask(
     tolerance = _tolerance(rtol, 1e-14 if atol is None and question.event else atol, confidence)
     history = start.history if isinstance(start, Result) and start.question == str(question) else ()
     progress = _print_step if progress is True else progress or None
-    return route.answer(
+    return answer(
         Plan(
             question,
             model,
@@ -77,26 +81,13 @@ def ask(
     )
 
 
-def _route(method: Any) -> Route:
-    for route in ROUTES:
-        if isinstance(method, route.methods):
-            return route
-    known = ", ".join(f"{kind.__name__}()" for route in ROUTES for kind in route.methods)
-    raise InputError(f"method must be None or one of {known}, not {method!r}.")
-
-
-def _surrogate(surrogate: Any, route: Route, method: Any, inputs: Inputs) -> Surrogate | FittedSurrogate | None:
+def _surrogate(surrogate: Any, inputs: Inputs) -> Surrogate | FittedSurrogate | None:
     if isinstance(surrogate, str) and surrogate == "auto":
-        return GaussianProcess() if route.takes_surrogate else None
+        return GaussianProcess()
     if not (surrogate is None or isinstance(surrogate, Surrogate | FittedSurrogate)):
         raise InputError(
             "surrogate must be 'auto', GaussianProcess(), PolynomialChaos(), a fitted surrogate or None, "
             f"not {surrogate!r}."
-        )
-    if surrogate is not None and not route.takes_surrogate:
-        raise InputError(
-            f"{type(method).__name__} is a reference check, and uses no surrogate. Leave surrogate out, or use "
-            "Reweighting, DoubleLoop or RandomSetSampling."
         )
     if isinstance(surrogate, FittedSurrogate):
         _check_names(surrogate.runs, inputs, "The fitted surrogate")

@@ -1,8 +1,7 @@
-"""A question with its checked options, and the form of a route that answers one."""
+"""A question with its checked options."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,11 +11,8 @@ import numpy as np
 from ..estimators.extreme import Tolerance
 from ..events import Event
 from ..inputs.joint import Inputs
-from ..results import Result, Runs, Step
+from ..results import Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate
-
-DIRECT_BUDGET = 200_000_000
-"""The default cap on runs for sampling with no surrogate."""
 
 
 @dataclass(frozen=True)
@@ -46,25 +42,3 @@ class Plan:
     earlier: Runs
     history: tuple[Step, ...]
     batch: int
-
-
-class Route(ABC):
-    """Answers questions by one group of `methods`."""
-
-    methods: tuple[type, ...]
-    takes_surrogate = False
-
-    @abstractmethod
-    def suggest(self, question: Question, model: Any, inputs: Inputs, surrogate: Any, budget: int | None) -> Any:
-        """Return the method that ``method=None`` should mean, or None to leave the choice to the next route.
-
-        `surrogate` and `budget` are as the user gave them.
-        """
-
-    def default_budget(self, method: Any) -> int:
-        """Return the cap on runs when there is no surrogate and the user gives none."""
-        return DIRECT_BUDGET
-
-    @abstractmethod
-    def answer(self, plan: Plan) -> Result:
-        """Return the result, or raise an `InputError` before any run if the plan does not apply."""

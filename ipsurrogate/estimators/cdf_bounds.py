@@ -173,6 +173,10 @@ class CdfBounds(Target):
             tables.append([rows[0], rows[-1]])
         stacked = np.clip(tables, 0.0, 1.0)
         envelope = np.array([extreme(stacked[:, side], axis=0) for side, (_, extreme) in enumerate(_SIDES)])
+        if len(self.inputs.parameters):  # beyond the outermost thresholds searched, other members may be more extreme
+            edge, (lower, upper) = _SEARCHED_LEVELS[0], envelope
+            lower[1] = np.where(lower[0] < edge, 0.0, np.minimum(lower[1], 1.0 - edge))
+            upper[2] = np.where(upper[0] > 1.0 - edge, 1.0, np.maximum(upper[2], edge))
         self._curves, self._size = Curves(grid, envelope[:, 0], _monotone(envelope[:, 1:])), min(sizes)
 
     def weigh(self, sample: Sample) -> list[Focus]:

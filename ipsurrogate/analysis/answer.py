@@ -1,4 +1,4 @@
-"""The main route: reweighting, the double loop and random-set sampling, with or without a surrogate."""
+"""Answering a plan by reweighting, the double loop or random-set sampling, with or without a surrogate."""
 
 from __future__ import annotations
 
@@ -16,33 +16,29 @@ from ..estimators.mean_bound import MeanBound
 from ..estimators.probability_bound import ProbabilityBound
 from ..estimators.random_set import RandomSetSampling
 from ..estimators.reweighting import Reweighting, obstacle
+from ..estimators.sampling import SamplingMethod
 from ..inputs.joint import Inputs
 from ..results import Bounds, DistributionBounds, Result
 from .assemble import shared_fields
-from .plan import Plan, Question, Route
+from .plan import Plan
 from .study import Study
 
 _MOST_SEPARATION = 9.0
 
 
-class SamplingRoute(Route):
-    """Takes every question that no other route has a better method for."""
+def suitable_method(inputs: Inputs, surrogate: Any) -> SamplingMethod:
+    """Return what ``method=None`` means: `Reweighting` where the inputs allow it and their members overlap."""
+    if inputs.has_sets:
+        return RandomSetSampling()
+    is_form_b = getattr(surrogate, "form", "A") == "B"
+    if obstacle(inputs) or is_form_b or not inputs.random or _separation(inputs) > _MOST_SEPARATION:
+        return DoubleLoop()
+    return Reweighting()
 
-    methods = (Reweighting, DoubleLoop, RandomSetSampling)
-    takes_surrogate = True
 
-    def suggest(self, question: Question, model: Any, inputs: Inputs, surrogate: Any, budget: int | None) -> Any:
-        """Return `Reweighting` where the inputs allow it and their members overlap."""
-        if inputs.has_sets:
-            return RandomSetSampling()
-        is_form_b = getattr(surrogate, "form", "A") == "B"
-        if obstacle(inputs) or is_form_b or not inputs.random or _separation(inputs) > _MOST_SEPARATION:
-            return DoubleLoop()
-        return Reweighting()
-
-    def answer(self, plan: Plan) -> Result:
-        """Run the study, and assemble its result."""
-        return _distribution(plan) if plan.question.name == "distribution" else _bounds(plan)
+def answer(plan: Plan) -> Result:
+    """Run the study, and assemble its result."""
+    return _distribution(plan) if plan.question.name == "distribution" else _bounds(plan)
 
 
 def _separation(inputs: Any) -> float:
