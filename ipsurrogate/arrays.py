@@ -70,3 +70,12 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> tuple[Arra
     marks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
     rows, repeats = np.unique(np.searchsorted(cumulative, marks).clip(max=len(weights) - 1), return_counts=True)
     return rows, repeats / count
+
+
+def band_around(own: Array, low: Array, high: Array) -> Array:
+    """Return a prediction, and a band that reaches from it over another, sharper one: ``(3, n)``.
+
+    It overshoots by a quarter of their disagreement, or the truth would lie on its very edge.
+    """
+    overshoot = 0.25 * np.maximum(np.maximum(own - high, low - own), 0.0)
+    return np.array([own, np.minimum(own, low - overshoot), np.maximum(own, high + overshoot)])

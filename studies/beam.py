@@ -61,14 +61,14 @@ def default_route() -> list[dict[str, Any]]:
 
 
 def forms() -> list[dict[str, Any]]:
-    """One quadratic cannot follow the kink, but one for each member need only fit where that member has mass."""
+    """One straight line cannot follow the kink, but one for each member need only fit where that member has mass."""
     rows = []
     for form in "AB":
-        fitted = ips.PolynomialChaos(2, form, "regression").fit(FAMILY.model, FAMILY.inputs, budget=30, rng=0)
+        fitted = ips.PolynomialChaos(1, form, "regression").fit(FAMILY.model, FAMILY.inputs, budget=30, rng=0)
         result = ips.probability(FAMILY.model, FAMILY.inputs, method=ips.DoubleLoop(), surrogate=fitted, rng=0)
         rows.append(
             {
-                **row(f"family, chaos of degree 2, form {form}", [result], FAMILY.exact[1], None),
+                **row(f"family, chaos of degree 1, form {form}", [result], FAMILY.exact[1], None),
                 "runs": len(fitted.runs),
             }
         )

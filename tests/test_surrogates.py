@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
 from scipy.special import ndtr
-from support import Recorder, assert_close, never_run
+from support import Recorder, assert_close, assert_covers, never_run
 
 import ipsurrogate as ips
+from ipsurrogate.problems import CATALOGUE
 from ipsurrogate.surrogates.covariance import SMOOTHNESSES, Covariance
 from ipsurrogate.surrogates.regressor import fit_regressor
 
@@ -157,3 +158,12 @@ def test_a_fitted_surrogate_spends_no_runs_and_is_a_model():
 def test_a_fit_that_cannot_work_is_refused_before_any_run(attempt):
     with pytest.raises(ips.InputError):
         attempt()
+
+
+@pytest.mark.parametrize("form", ["A", "B"])
+def test_the_bars_of_a_chaos_cover_the_terms_that_were_cut_off(form):
+    beam = CATALOGUE["beam"]
+    fitted = ips.PolynomialChaos(2, form, "regression").fit(beam.model, beam.inputs, budget=30, rng=0)
+    result = ips.probability(never_run, beam.inputs, method=ips.DoubleLoop(), surrogate=fitted, rng=0)
+    assert_covers(result, beam.exact)
+    assert not result.converged

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Function, between_ends, spread
+from ..arrays import Array, Function, band_around, between_ends, spread
 from ..errors import OutOfRuns
 from ..inputs.joint import Inputs
 from .search import descend
@@ -62,7 +62,7 @@ class Evaluator:
         rows = self._band(x) if band and self._band else self._value(x)[None]
         if self._by_member and member and member[1].ndim == 1:
             own = self._by_member(*member)
-            rows = np.array([own, np.minimum(own, rows[LOW]), np.maximum(own, rows[HIGH])]) if band else own[None]
+            rows = band_around(own, rows[LOW], rows[HIGH]) if band else own[None]
         return rows
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, band_around
 from ..errors import InputError
 from ..inputs.joint import Inputs
 from ..results import Runs
@@ -50,8 +50,7 @@ class FittedChaos(FittedSurrogate):
 
     def bands(self, x: Array, confidence: float) -> Array:
         """Return the predictions and the ends of their band."""
-        own, (_, low, high) = self.predict(x), self.posterior.bands(x, confidence)
-        return np.array([own, np.minimum(own, low), np.maximum(own, high)])
+        return band_around(self.predict(x), *self.posterior.bands(x, confidence)[1:])
 
 
 class FittedMemberChaos(FittedChaos):
