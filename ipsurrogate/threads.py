@@ -81,6 +81,10 @@ class _BlasLimit:
                     self.limiter = self.controller.limit(limits=1, user_api="blas")
                 elif self.holders == 0:
                     self.limiter.restore_original_limits()
+                # Newer threadpoolctl heeds only the thread that set OpenBLAS first, until that thread lets go.
+                for library in self.controller.lib_controllers:
+                    if hasattr(library, "clear_controlling_thread"):
+                        library.clear_controlling_thread()
         return before
 
 
