@@ -17,7 +17,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 import ipsurrogate as ips
 from ipsurrogate.estimators.reweighting import reweighted
-from ipsurrogate.problems import rk4
+from ipsurrogate.problems import rk4, wave
 from ipsurrogate.surrogates.polynomials import Basis, Expansion, hermite, index_set
 from ipsurrogate.surrogates.regressor import fit_regressor
 from ipsurrogate.threads import serial_blas
@@ -115,6 +115,33 @@ def runge_kutta(count: int, target: float) -> dict[str, Any]:
     return race(name, lambda: rk4(spring, (1, 0), a[:, None], 1, steps)[:, 0], vectorised, target)
 
 
+def leapfrog(count: int, cells: int) -> dict[str, Any]:
+    x, dt = RNG.uniform(0.5, 2.3, (count, 2)), 0.5 / cells
+
+    def vectorised() -> np.ndarray:
+        (a, b), grid = 5 * x.T[:, :, None, None], np.linspace(-0.5, 0.5, cells + 1)
+
+        def factors(t: float) -> tuple[np.ndarray, ...]:
+            down, across = a * (t + grid[:, None]), b * (t + grid)
+            return np.sin(down), np.cos(down), np.sin(across), np.cos(across)
+
+        sin_a, cos_a, sin_b, cos_b = factors(0.0)
+        now, force = sin_a * cos_b, -2 * a * b * dt**2
+        speed = a * cos_a * cos_b - b * sin_a * sin_b
+        old = now - dt * speed + (force * cos_a * sin_b - dt**2 * (a**2 + b**2) * now) / 2
+        for n in range(1, 2 * cells + 1):
+            around = now[:, 2:, 1:-1] + now[:, :-2, 1:-1] + now[:, 1:-1, 2:] + now[:, 1:-1, :-2]
+            source = (force * cos_a)[:, 1:-1] * sin_b[..., 1:-1]
+            old[:, 1:-1, 1:-1] = now[:, 1:-1, 1:-1] - old[:, 1:-1, 1:-1] + 0.25 * around + source
+            sin_a, cos_a, sin_b, cos_b = factors(n * dt)
+            old[:, ::cells], old[..., ::cells] = sin_a[:, ::cells] * cos_b, sin_a * cos_b[..., ::cells]
+            old, now = now, old
+        return now[:, cells // 2, cells // 2] + 0.5
+
+    name = f"wave, {count:,} solves on {cells} cells a side: seconds, against numpy"
+    return race(name, lambda: wave(x, cells), vectorised, 10)
+
+
 def reweighting() -> dict[str, Any]:
     inputs = ips.Inputs({"a": ips.Normal((20, 30), (0.5, 3)), "b": ips.LogNormal.from_log((0, 1), (0.1, 0.5))})
     proposals = stats.norm(25, 6), stats.lognorm(0.8, scale=1.6)
@@ -170,4 +197,5 @@ if __name__ == "__main__":
     fitted_process = ips.GaussianProcess(smoothness=2.5).fit(model, INPUTS, budget=200, rng=0)
     chaos_row, expansion = chaos()
     rows = [chaos_row, *process(fitted_process), runge_kutta(10**6, 30), runge_kutta(10**5, 10), reweighting()]
+    rows += [leapfrog(10_000, 12), leapfrog(500, 48)]
     raise SystemExit(publish("kernels", rows + scaling("process", fitted_process) + scaling("chaos", expansion)))

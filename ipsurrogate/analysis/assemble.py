@@ -4,11 +4,38 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..estimators.extreme import RELIABLE
+from ..estimators.extreme import RELIABLE, Estimate
 from ..surrogates.base import MOST_RUNS, Surrogate
 from .study import Study
 
+GRID_WARNING = (
+    "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error bars. "
+    "Leave out grid for a full search."
+)
+
 _NOISY = 3e-3
+
+
+def bound_fields(
+    lower: Estimate, upper: Estimate, argmin: dict[str, float], argmax: dict[str, float]
+) -> dict[str, Any]:
+    """Return the fields that `Bounds` adds to `Result`."""
+    return {
+        "lower": lower.value,
+        "upper": upper.value,
+        "lower_ci": (lower.low, lower.high),
+        "upper_ci": (upper.low, upper.high),
+        "argmin": argmin,
+        "argmax": argmax,
+    }
+
+
+def too_wide(name: str, estimate: Estimate, remedy: str) -> str:
+    """Return the warning for an error bar that misses the tolerance."""
+    return (
+        f"The error bar of the {name}, [{estimate.low:.4g}, {estimate.high:.4g}], is wider than the tolerance of "
+        f"+-{estimate.allowed:.2g}. {remedy}"
+    )
 
 
 def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
@@ -37,10 +64,7 @@ def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
             "tighten the solver's tolerances if you can."
         )
     if sampler.is_inner:
-        warnings.append(
-            "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error "
-            "bars. Leave out grid, and use form A, for a full search."
-        )
+        warnings.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.evaluator.is_memberwise)
     return {
         "question": str(plan.question),
         "kind": "inner" if sampler.is_inner else "estimate",
@@ -49,7 +73,7 @@ def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
         "converged": converged,
         "confidence": plan.tolerance.confidence,
         "warnings": tuple(warnings),
-        "history": tuple(study.history),
+        "history": tuple(study.history.steps),
         "surrogate": fitted,
     }
 
@@ -68,10 +92,7 @@ def _shortfall(study: Study, name: str, target: Any) -> list[str]:
         )
     if total.excess > 1:
         is_surrogate_to_blame = total.excess > 2 * sampling.excess or target.surrogate_excess() > 0.7
-        warnings.append(
-            f"The error bar of the {name}, [{total.low:.4g}, {total.high:.4g}], is wider than the tolerance of "
-            f"+-{total.allowed:.2g}. {_remedy(study, is_surrogate_to_blame, sampling.size)}"
-        )
+        warnings.append(too_wide(name, total, _remedy(study, is_surrogate_to_blame, sampling.size)))
     return warnings
 
 

@@ -8,15 +8,14 @@ from typing import Any
 from ..arrays import generator
 from ..errors import InputError, finite_number, whole_number
 from ..estimators.extreme import Tolerance
-from ..estimators.sampling import SamplingMethod
 from ..inputs.joint import Inputs
+from ..models.levels import LevelModel
+from ..models.runner import ONE_LEVEL
 from ..results import Result, Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
 from ..surrogates.gaussian_process import GaussianProcess
-from .answer import answer, suitable_method
 from .plan import Plan, Question
-
-_DIRECT_BUDGET = 200_000_000  # the default cap on runs with no surrogate
+from .routes import ROUTES, answer, suitable_method
 
 
 def ask(
@@ -41,21 +40,20 @@ def ask(
             raise InputError(f"{option} must be an instance: write {value.__name__}(), with the brackets.")
     if budget is not None:
         budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) else 1)
-    surrogate = _surrogate(surrogate, inputs)
     if method is None:
-        method = suitable_method(inputs, surrogate)
-    if not isinstance(method, SamplingMethod):
-        raise InputError(f"method must be Reweighting(), DoubleLoop(), RandomSetSampling() or None, not {method!r}.")
+        method = suitable_method(question.name, model, inputs, surrogate)
+    _check_method(method, question, model)
+    surrogate = _surrogate(surrogate, inputs, method)
 
     batch = whole_number(batch, "batch")
     if not isinstance(surrogate, Surrogate) and (start is not None or batch > 1):
         raise InputError(
             f"{'batch' if start is None else 'start'} applies only while a surrogate is being learnt. "
-            "Leave it out, or use surrogate='auto'."
+            + ("Leave it out, or use surrogate='auto'." if method.takes_surrogate else "Leave out it or method.")
         )
     earlier = _earlier_runs(start, inputs)
     if budget is None:
-        budget = _DIRECT_BUDGET if surrogate is None else max(default_budget(inputs), len(earlier))
+        budget = method.default_budget if surrogate is None else max(default_budget(inputs), len(earlier))
     if budget < len(earlier):
         raise InputError(f"budget={budget} includes the {len(earlier)} runs of start. Raise it to at least that many.")
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
@@ -81,9 +79,23 @@ def ask(
     )
 
 
-def _surrogate(surrogate: Any, inputs: Inputs) -> Surrogate | FittedSurrogate | None:
+def _check_method(method: Any, question: Question, model: Any) -> None:
+    fitting = [kind for kind in ROUTES if question.name in kind.questions]
+    if not any(isinstance(method, kind) for kind in fitting):
+        names = ", ".join(f"{kind.__name__}()" for kind in fitting)
+        raise InputError(f"For {question.name}, method must be {names} or None, not {method!r}.")
+    if isinstance(model, LevelModel) and not method.takes_levels:
+        raise InputError(ONE_LEVEL)
+
+
+def _surrogate(surrogate: Any, inputs: Inputs, method: Any) -> Surrogate | FittedSurrogate | None:
     if isinstance(surrogate, str) and surrogate == "auto":
-        return GaussianProcess()
+        return GaussianProcess() if method.takes_surrogate else None
+    if surrogate is not None and not method.takes_surrogate:
+        raise InputError(
+            f"{type(method).__name__} is a reference check, and runs on the true model. Leave out surrogate; or leave "
+            "out method, and give a LevelModel as model.at(level)."
+        )
     if not (surrogate is None or isinstance(surrogate, Surrogate | FittedSurrogate)):
         raise InputError(
             "surrogate must be 'auto', GaussianProcess(), PolynomialChaos(), a fitted surrogate or None, "

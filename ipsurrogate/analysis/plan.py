@@ -1,4 +1,4 @@
-"""A question with its checked options."""
+"""A question with its checked options, and the record of its progress."""
 
 from __future__ import annotations
 
@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import ndtri
 
-from ..estimators.extreme import Tolerance
+from ..estimators.extreme import Estimate, Tolerance
+from ..estimators.probability_bound import probability_floor
 from ..events import Event
 from ..inputs.joint import Inputs
 from ..results import Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate
+from ..threads import serial_blas
 
 
 @dataclass(frozen=True)
@@ -42,3 +45,24 @@ class Plan:
     earlier: Runs
     history: tuple[Step, ...]
     batch: int
+
+    @property
+    def reach(self) -> float:
+        """The standard deviations beyond which the inputs hold no mass that matters."""
+        return -float(ndtri(probability_floor(self.tolerance) / (20 * self.inputs.scores)))
+
+
+class History:
+    """The steps of a study so far. Each new one is passed to the plan's `progress`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.steps, self._progress = list(plan.history), plan.progress
+
+    def add(self, runs: int, lower: Estimate, upper: Estimate) -> None:
+        """Record the bounds after so many runs."""
+        step = Step(runs, lower.value, upper.value, (lower.low, lower.high), (upper.low, upper.high))
+        if self.steps[-1:] != [step]:
+            self.steps = [old for old in self.steps if old.runs != runs] + [step]
+            if self._progress:
+                with serial_blas(False):
+                    self._progress(step)

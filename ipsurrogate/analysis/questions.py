@@ -9,13 +9,12 @@ from ..arrays import Seed
 from ..errors import InputError
 from ..events import Event, below
 from ..inputs.joint import Inputs
-from ..models.model import Model
+from ..models.runner import AnyModel
 from ..results import Bounds, DistributionBounds, Result, Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate
 from .options import ask
 from .plan import Question
 
-AnyModel: TypeAlias = Model | Callable[..., Any]
 AnyInputs: TypeAlias = Inputs | Mapping[str, Any]
 AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | FittedSurrogate | None
 Progress: TypeAlias = bool | Callable[[Step], object] | None
@@ -44,7 +43,7 @@ def probability(
 
     Parameters
     ----------
-    model : callable or Model
+    model : callable, Model or LevelModel
         Maps ``(n, d)`` points, with columns in the order of `inputs`, to ``(n,)`` outputs.
     inputs : Inputs
     event : Event, default ``below(0)``
@@ -54,7 +53,7 @@ def probability(
         ``"auto"`` learns a Gaussian process. None samples the true model. A fitted surrogate is used as it is.
     budget : int, optional
         The hard cap on true-model runs. The default is 300 with a surrogate (5 an input, if that is more), and
-        200,000,000 without.
+        200,000,000 without (1,000,000,000 for the Monte Carlo methods).
     rtol, atol : float, default 0.02 and 1e-14
         A bound has converged when its error bar's half-width is at most ``max(rtol * |bound|, atol)``.
     confidence : float, default 0.95

@@ -5,20 +5,16 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 
-from scipy.special import ndtri
-
 from ..errors import InputError
 from ..estimators.extreme import Estimate, Focus, Target
-from ..estimators.probability_bound import probability_floor
 from ..estimators.response import Evaluator
 from ..estimators.rounds import Rounds, least_evaluations
 from ..models.runner import Runner
-from ..results import Step
 from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
 from ..surrogates.design import Domain
 from ..threads import serial_blas
 from .learner import Learner
-from .plan import Plan
+from .plan import History, Plan
 
 _SURROGATE_EVALUATIONS = 400_000_000
 _SAMPLING_SHARE = 0.3  # of the tolerance, on a surrogate; the rest is for the surrogate's own error
@@ -32,24 +28,23 @@ class Study:
     sampler : Sampler
         The last one used.
     fitted : FittedSurrogate or None
-    history : list of Step
+    history : History
     is_checked : bool
         False if the runs ran out before the surrogate had been tried far from its runs.
     """
 
     def __init__(self, plan: Plan, targets: Sequence[Target], headline: Callable[[], Sequence[Estimate]]) -> None:
         self.plan, self.targets, self._headline = plan, targets, headline
-        self.history = list(plan.history)
+        self.history = History(plan)
         self.fitted = plan.surrogate if isinstance(plan.surrogate, FittedSurrogate) else None
         self.is_checked = True
         is_learnt = isinstance(plan.surrogate, Surrogate)
         budget = min(plan.budget, max(MOST_RUNS, len(plan.earlier))) if is_learnt else plan.budget
         self.runner = Runner(plan.model, plan.inputs.names, budget, plan.earlier if is_learnt else None)
-        self._reach = -float(ndtri(probability_floor(plan.tolerance) / (20 * plan.inputs.scores)))
         # Bound to the true model first in any case, so that a method that does not apply is refused before a run.
         refuser = (lambda z, theta: z) if getattr(plan.surrogate, "form", "A") == "B" else None
         self.sampler = plan.method.sampler(
-            plan.inputs, Evaluator(self.runner, plan.budget, by_member=refuser), self._reach
+            plan.inputs, Evaluator(self.runner, plan.budget, by_member=refuser), plan.reach
         )
 
     def run(self) -> None:
@@ -64,14 +59,7 @@ class Study:
         self._record()
 
     def _record(self) -> None:
-        lower, upper = self._headline()
-        runs = len(self.fitted.runs) if self.fitted else self.runner.calls
-        step = Step(runs, lower.value, upper.value, (lower.low, lower.high), (upper.low, upper.high))
-        if self.history[-1:] != [step]:
-            self.history = [old for old in self.history if old.runs != runs] + [step]
-            if self.plan.progress:
-                with serial_blas(False):
-                    self.plan.progress(step)
+        self.history.add(len(self.fitted.runs) if self.fitted else self.runner.calls, *self._headline())
 
     def _sample_directly(self) -> None:
         least = least_evaluations(self.sampler)
@@ -92,7 +80,7 @@ class Study:
         is_blind = fitted.is_flat and bool(plan.inputs.random or plan.inputs.parameters or plan.inputs.has_sets)
         unseen = 1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0
         evaluator = Evaluator(fitted.predict, allowance, band, fitted.memberwise(plan.inputs.generators()), unseen)
-        self.sampler = plan.method.sampler(plan.inputs, evaluator, self._reach)
+        self.sampler = plan.method.sampler(plan.inputs, evaluator, plan.reach)
         return Rounds(self.sampler, self.targets, plan.rng)
 
     def _conclude(self, fitted: FittedSurrogate, may_go_on: bool = False) -> list[Focus] | None:

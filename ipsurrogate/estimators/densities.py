@@ -58,8 +58,8 @@ class Densities:
     def _by_member(self, column: int, thetas: Array, function: str) -> Array:
         """Evaluate one input's function once for each distinct member: a search changes few inputs at a time."""
         marginal, values = self._inputs.marginals[column], self._inputs.member(column, thetas)
-        if not marginal.free:
-            return getattr(marginal, function)(self._columns[column], **values)[None]
+        if not marginal.free or len(thetas) == 1:  # as numbers, for which a family remembers its members
+            return getattr(marginal, function)(self._columns[column], **self._inputs.member(column, thetas[0]))[None]
         table, labels = np.unique(np.column_stack([values[key] for key in marginal.free]), axis=0, return_inverse=True)
         values.update(zip(marginal.free, table.T[:, :, None], strict=True))
         return getattr(marginal, function)(self._columns[column], **values)[labels.ravel()]

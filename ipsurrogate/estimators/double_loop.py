@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..inputs.joint import Inputs
+from .method import grid_over
 from .mixture import Mixture
 from .response import Evaluator, Outputs, Request, Response
 from .sampling import Component, Draws, Integrand, Sample, Sampler, SamplingMethod, Tally, draw_scores, kish
@@ -35,7 +36,7 @@ class DoubleLoop(SamplingMethod):
         """Bind the method to a problem."""
         if inputs.has_sets:
             raise InputError("DoubleLoop takes intervals and families, not random sets. Use RandomSetSampling().")
-        return LoopSampler(self, Response(inputs, evaluator, reach), self.grid_over(list(inputs.parameters)))
+        return LoopSampler(self, Response(inputs, evaluator, reach), grid_over(self.grid, list(inputs.parameters)))
 
 
 class LoopSampler(Sampler):

@@ -55,6 +55,17 @@ class Estimate:
         return half / self.allowed if self.allowed > 0 else np.inf if half > 0 else 0.0
 
 
+def in_order(lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
+    """Mend two estimates that sampling error has crossed, by meeting in the middle."""
+    if lower.value <= upper.value:
+        return lower, upper
+    middle = (lower.value + upper.value) / 2
+    lower, upper = (
+        replace(side, value=middle, low=min(side.low, middle), high=max(side.high, middle)) for side in (lower, upper)
+    )
+    return lower, upper
+
+
 @dataclass(frozen=True, eq=False)
 class Focus:
     """Where a surrogate's doubt matters to a bound.

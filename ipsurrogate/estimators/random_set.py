@@ -8,6 +8,7 @@ from ..arrays import spread
 from ..errors import InputError
 from ..inputs.joint import Inputs
 from .double_loop import LoopSampler
+from .method import Grid, grid_over
 from .response import BoxResponse, Evaluator, GridResponse, Response
 from .sampling import Sampler, SamplingMethod
 
@@ -34,14 +35,18 @@ class RandomSetSampling(SamplingMethod):
                 "RandomSetSampling needs random sets, and these inputs are intervals and families. For the wider "
                 "bounds of their random set pass inputs.as_random_set(); for their own, use Reweighting or DoubleLoop."
             )
-        inner = [label for label in inputs.generators().parameters if label not in inputs.parameters]
-        members = self.grid_over(inner)
-        if members is None and inner and evaluator.is_memberwise:  # form B exists member by member, not over a box
-            members = spread(len(inner), corners=64, interior=32)
-        if members is not None:
-            response: Response = GridResponse(inputs, evaluator, reach, members)
-        else:
-            response = (BoxResponse if inputs.has_sets else Response)(inputs, evaluator, reach)
+        response = focal_response(inputs, evaluator, reach, self.grid)
         sampler = LoopSampler(self, response, None)
-        sampler.is_inner = members is not None
+        sampler.is_inner = isinstance(response, GridResponse)
         return sampler
+
+
+def focal_response(inputs: Inputs, evaluator: Evaluator, reach: float, grid: Grid) -> Response:
+    """Return what finds the focal interval of each draw: a search of its box, or a `grid` of generating members."""
+    inner = [label for label in inputs.generators().parameters if label not in inputs.parameters]
+    members = grid_over(grid, inner)
+    if members is None and inner and evaluator.is_memberwise:  # form B exists member by member, not over a box
+        members = spread(len(inner), corners=64, interior=32)
+    if members is not None:
+        return GridResponse(inputs, evaluator, reach, members)
+    return (BoxResponse if inputs.has_sets else Response)(inputs, evaluator, reach)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,12 +11,12 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..errors import InputError, unknown_name
-from ..inputs.envelope import Envelope
-from ..inputs.families import Normal
 from ..inputs.joint import Inputs, as_marginal
 from ..inputs.marginal import Distribution
 from ..threads import in_parallel
+from .cover import STANDARD, Cover, envelope_of
 from .densities import Densities
+from .method import grid_over
 from .mixture import Mixture, log_sum
 from .response import Evaluator, Outputs, Request, Response
 from .sampling import (
@@ -33,7 +32,6 @@ from .sampling import (
     uniform_points,
 )
 
-_STANDARD = Normal(0.0, 1.0)
 _POINTS_AT_ONCE = 8192
 _WEIGHTS_AT_ONCE = 2**16  # stays in the cache
 
@@ -47,11 +45,6 @@ def obstacle(inputs: Inputs) -> str | None:
             kind = "a discrete family" if marginal.is_discrete else "an Interval"
             return f"Reweighting needs densities, and {name!r} is {kind}. Use DoubleLoop()."
     return None
-
-
-@functools.lru_cache(maxsize=256)
-def _envelope(marginal: Distribution) -> Envelope:
-    return Envelope(marginal)
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ def _checked_proposal(name: str, value: Any, inputs: Inputs) -> Distribution:
         raise InputError(f"The proposal for {name!r} must be one precise, continuous distribution, not {proposal!r}.")
     if not target.is_random or target.is_discrete:
         raise InputError(f"{name!r} has no density, so it takes no proposal. Leave it out of proposal.")
-    needed = _envelope(target).from_standard(np.linspace(-8.0, 8.0, 321))
+    needed = envelope_of(target).from_standard(np.linspace(-8.0, 8.0, 321))
     uncovered = ~np.isfinite(proposal.logpdf(needed, **proposal.values(np.empty(0))))
     if uncovered.any():
         raise InputError(
@@ -112,27 +105,16 @@ def _checked_proposal(name: str, value: Any, inputs: Inputs) -> Distribution:
 
 
 class _ReweightingSampler(Sampler):
-    """Weights are taken in *carrier* coordinates: a family's own values, but the normal score of a precise input.
-
-    So a precise input needs no density, and may be discrete.
-    """
-
     is_shared = True
 
     def __init__(self, method: Reweighting, response: Response, own: dict[str, Distribution]) -> None:
         inputs = response.inputs
-        super().__init__(method, response, method.grid_over(list(inputs.parameters)), screened=96)
+        super().__init__(method, response, grid_over(method.grid, list(inputs.parameters)), screened=96)
         self.pilot = 8192 if inputs.scores <= 12 else 16384
         self.is_adaptive &= not own
         self._own = own
-        random: Any = {name: item for name, item in inputs.items() if item.is_random} or {"idle": _STANDARD}
-        self._carrier = Inputs(
-            {name: item if item.free else _STANDARD for name, item in random.items()}, inputs.copula.ranges
-        )
-        self._cover = Inputs(
-            {name: _envelope(item) if item.free else _STANDARD for name, item in random.items()},
-            {pair: (low + high) / 2 for pair, (low, high) in inputs.copula.ranges.items()},
-        )
+        cover = Cover(inputs)
+        self._carrier, self._cover, self._points = cover.members, cover.mixture, cover.points
 
     @property
     def cost(self) -> int:
@@ -149,14 +131,6 @@ class _ReweightingSampler(Sampler):
             carried, log_proposal = self._draw_mixture(components if self.is_adaptive else everywhere, size, rng)
         outputs = self.response.at_points(self._points(carried), request.band)
         return _ReweightedSample(self._carrier, carried, log_proposal, outputs)
-
-    def _points(self, carried: Array) -> Array:
-        columns = dict(zip(self.inputs.random, carried.T, strict=False))
-        x = np.empty((len(carried), len(self.inputs)))
-        for column, marginal in enumerate(self.inputs.marginals):
-            value = columns.get(column, carried[:, 0])
-            x[:, column] = value if marginal.free else marginal.focal(value, **marginal.values(np.empty(0)))[0]
-        return x
 
     def _draw_mixture(
         self, components: Sequence[Component], size: int, rng: np.random.Generator
@@ -199,13 +173,13 @@ class _ReweightingSampler(Sampler):
             x = source.from_standard(carried[:, column], **source.values(np.empty(0)))
             log_density = source.logpdf(x, **source.values(np.empty(0)))
             if name in self._own and target.free:
-                low, high = _envelope(target).from_standard(np.array([-np.inf, np.inf]))
+                low, high = envelope_of(target).from_standard(np.array([-np.inf, np.inf]))
                 log_density[(x < low) | (x > high)] = np.inf  # no weight, and the model is run inside the support
                 x = np.clip(x, low, high)
             elif name in self._own:
                 values = target.values(np.empty(0))
                 score = np.clip(target.to_standard(x, **values), -38.0, 38.0)
-                log_density += _STANDARD.logpdf(score, mean=0.0, std=1.0) - target.logpdf(x, **values)
+                log_density += STANDARD.logpdf(score, mean=0.0, std=1.0) - target.logpdf(x, **values)
                 x = score
             carried[:, column] = x
             log_proposal += log_density
@@ -234,6 +208,19 @@ class _ReweightedSample(Sample):
 
 def reweighted(inputs: Inputs, x: Array, log_proposal: Array, values: Array, size: int) -> Tally:
     """Return the tally of `values` ``(n, k)`` at the points `x`: those of `size` draws where any is not zero."""
+    totals = weighted_sums(inputs, x, log_proposal, values)
+
+    def averages(thetas: Array) -> tuple[Array, Array]:
+        sums, squares = totals(thetas)
+        return sums / size, kish(sums, squares)
+
+    return averages
+
+
+def weighted_sums(
+    inputs: Inputs, x: Array, log_proposal: Array, values: Array
+) -> Callable[[Array], tuple[Array, Array]]:
+    """Return the function that sums the weighted `values` ``(n, k)``, and their squares, for ``(m, p)`` members."""
     from .weight_kernel import exponentiate
 
     blocks = [slice(start, start + _POINTS_AT_ONCE) for start in range(0, len(x), _POINTS_AT_ONCE)]
@@ -241,7 +228,7 @@ def reweighted(inputs: Inputs, x: Array, log_proposal: Array, values: Array, siz
     parts = [(Densities(inputs, x[block], log_proposal[block]), values[block], values[block] ** 2) for block in blocks]
     batch = _WEIGHTS_AT_ONCE // max(1, min(len(x), _POINTS_AT_ONCE))
 
-    def averages(thetas: Array) -> tuple[Array, Array]:
+    def totals(thetas: Array) -> tuple[Array, Array]:
         sums, squares = np.zeros((2, len(thetas), values.shape[1]))
 
         def work(share: slice) -> None:
@@ -255,6 +242,6 @@ def reweighted(inputs: Inputs, x: Array, log_proposal: Array, values: Array, siz
                     squares[some] += squared @ squared_terms
 
         in_parallel(work, len(thetas), len(x))
-        return sums / size, kish(sums, squares)
+        return sums, squares
 
-    return averages
+    return totals

@@ -11,17 +11,16 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from ..arrays import Array, lattice, sobol, spread
-from ..errors import InputError, whole_number
+from ..arrays import Array, sobol, spread
+from ..errors import whole_number
 from ..inputs.joint import Inputs
 from .explore import Finding, explore
+from .method import Grid, Method, checked_grid
 from .mixture import Mixture
 from .response import Evaluator, Outputs, Request, Response
 
 REPLICATES = 16
 """Independently scrambled point sets in a sample. Their scatter gives the sampling error."""
-
-_LARGEST_GRID = 100_000
 
 Integrand: TypeAlias = Callable[[Outputs], Array]
 """Returns ``(n, k)`` values to average."""
@@ -30,32 +29,19 @@ Tally: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
-class SamplingMethod(ABC):
+class SamplingMethod(Method, ABC):
     """The options that `Reweighting`, `DoubleLoop` and `RandomSetSampling` share."""
 
+    questions = ("probability", "expectation", "distribution")
+    takes_surrogate = True
+
     samples: int | None = None
-    grid: int | tuple[int, ...] | None = None
+    grid: Grid = None
 
     def __post_init__(self) -> None:
         if self.samples is not None:
             object.__setattr__(self, "samples", whole_number(self.samples, "samples", 2 * REPLICATES))
-        if isinstance(self.grid, tuple | list):
-            object.__setattr__(self, "grid", tuple(whole_number(count, "Each count in grid", 2) for count in self.grid))
-        elif self.grid is not None:
-            object.__setattr__(self, "grid", whole_number(self.grid, "grid", 2))
-
-    def grid_over(self, labels: Sequence[str]) -> Array | None:
-        """Return the grid as fractions of the intervals called `labels`, or None if there is to be none."""
-        if self.grid is None:
-            return None
-        counts = self.grid if isinstance(self.grid, tuple) else (self.grid,) * len(labels)
-        if len(counts) != len(labels) or not labels:
-            raise InputError(f"grid={self.grid} needs one count for each interval, and these are: {list(labels)}.")
-        if math.prod(counts) > _LARGEST_GRID:
-            raise InputError(
-                f"The grid has {math.prod(counts):,} points, over the limit of {_LARGEST_GRID:,}. Leave out grid."
-            )
-        return lattice(counts)
+        object.__setattr__(self, "grid", checked_grid(self.grid))
 
     @abstractmethod
     def sampler(self, inputs: Inputs, evaluator: Evaluator, reach: float) -> Sampler:

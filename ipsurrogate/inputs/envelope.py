@@ -20,14 +20,17 @@ class Envelope(Distribution):
     """The even mixture of an input's members, as a piecewise linear map from a standard normal score.
 
     The map has no gaps, and its density is exact, however roughly it follows the mixture. It spans every member's
-    values up to 12 standard deviations.
+    values up to 12 standard deviations. `corners` adds about so many more members at the corners of the parameter box,
+    to the 35 to 65 that it has.
     """
 
-    def __init__(self, marginal: Marginal) -> None:
+    def __init__(self, marginal: Marginal, corners: int = 0) -> None:
         super().__init__()
         source = marginal.source if isinstance(marginal, GeneratedSet) else marginal
         if source.is_random:
-            members = spread(len(source.free), corners=32, interior=32)[:, None, :]
+            members = spread(len(source.free), corners=32, interior=32)
+            vertices = members[np.isin(members, (0.0, 1.0)).all(axis=1)]
+            members = np.vstack([members, *[vertices] * (corners // len(vertices))])[:, None, :]
             tables = np.atleast_2d(source.focal(_SCORES, **source.values(members))[0])
             values = self._mixture_quantiles(tables) if len(tables) > 1 else tables[0]
         else:

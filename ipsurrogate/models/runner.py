@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,10 +13,17 @@ from ..arrays import Array
 from ..errors import InputError, ModelError, OutOfRuns
 from ..results import Runs
 from ..threads import serial_blas
+from .levels import LevelModel, OnLevel
 from .model import Model
+
+AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 
 _LARGEST_BATCH = 2**18
 _QUICK_SECONDS = 1.0  # a failed batch is run again in parts, to find the point, only if it took less than this
+ONE_LEVEL = (
+    "Only MonteCarlo() and MultilevelMonteCarlo() take a LevelModel. For another method, or a surrogate, "
+    "pass one level as model.at(level)."
+)
 _POINTWISE_HINT = (
     " The model is given an (n, d) array and must return (n,) values; if it is written for one point, wrap it as"
     " Model(fn, vectorized=False)."
@@ -28,19 +35,29 @@ class Runner:
 
     Parameters
     ----------
-    model : callable or Model
+    model : callable, Model or LevelModel
     names : tuple of str
         The inputs' names, in column order.
     budget : int
         The hard cap on runs, those in `earlier` included.
     earlier : Runs, optional
         Runs to continue from. With it, even an empty one, every finished run is kept in `runs`.
+
+    Attributes
+    ----------
+    calls : int
+        The runs made, each point on each level.
+    work : float
+        The sum of their levels' costs, or their number on a plain model.
     """
 
-    def __init__(
-        self, model: Model | Callable[..., Any], names: tuple[str, ...], budget: int, earlier: Runs | None = None
-    ) -> None:
-        self.model = model if isinstance(model, Model) else Model(model)
+    def __init__(self, model: AnyModel, names: tuple[str, ...], budget: int, earlier: Runs | None = None) -> None:
+        self.levels = model if isinstance(model, LevelModel) else None
+        self.model = (
+            model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
+        )
+        self.work = 0.0
+        self._cost = 1.0
         self.names = names
         self.budget = budget
         self.calls = 0
@@ -58,20 +75,29 @@ class Runner:
     def _check_signature(self) -> None:
         if not self.model.named:
             return
+        fn, keywords = self.model.fn, self.names
+        if isinstance(fn, OnLevel):
+            if "level" in keywords:
+                raise InputError("With named=True the keyword 'level' is the solver's level. Rename that input.")
+            fn, keywords = fn.fn, (*keywords, "level")
         try:
-            signature = inspect.signature(self.model.fn)
+            signature = inspect.signature(fn)
         except (TypeError, ValueError):  # some compiled functions have none
             return
         try:
-            signature.bind(**dict.fromkeys(self.names))
+            signature.bind(**dict.fromkeys(keywords))
         except TypeError as error:
             raise InputError(
-                f"With named=True the model must take the inputs {', '.join(map(repr, self.names))} as keyword "
+                f"With named=True the model must take the inputs {', '.join(map(repr, keywords))} as keyword "
                 f"arguments, but its signature is {signature}: {error}. Make the names agree."
             ) from error
 
-    def __call__(self, x: Array) -> Array:
-        """Return the outputs at `x`, or raise `OutOfRuns` without running any."""
+    def __call__(self, x: Array, level: int | None = None) -> Array:
+        """Return the outputs at `x`, on a `level` if the model has them, or raise `OutOfRuns` without running any."""
+        if self.levels:
+            if level is None:
+                raise InputError(ONE_LEVEL)
+            self.model, self._cost = self.levels.at(level), self.levels.costs[level]
         if len(x) > self.remaining:
             raise OutOfRuns
         y = np.empty(len(x))
@@ -96,6 +122,7 @@ class Runner:
 
     def _invoke(self, x: Array) -> Any:
         self.calls += len(x)
+        self.work += len(x) * self._cost
         points = np.array(x if self.model.vectorized else x[0], dtype=float, order="C")
         if not self.model.named:
             return self.model.fn(points)
@@ -159,6 +186,9 @@ class Runner:
     def _error(self, what: str, x: Array, remedy: str) -> ModelError:
         points = [dict(zip(self.names, row, strict=True)) for row in x[:12].tolist()]
         shown = "; ".join(", ".join(f"{name}={value!r}" for name, value in point.items()) for point in points)
+        if isinstance(self.model.fn, OnLevel):
+            what += f" on level {self.model.fn.level}"
+            remedy += " If the solve is unstable, make level 0 finer."
         if len(x) == 1:
             return ModelError(f"The model {what} at {shown}.{remedy}", points[0])
         more = "; ..." if len(x) > len(points) else ""

@@ -18,7 +18,7 @@ from ..inputs.joint import Inputs
 from ..inputs.marginal import Interval, Range
 from ..results import Pair
 from . import exact
-from .ode import rk4
+from .solvers import oscillator
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,16 @@ def _beam(x: Array) -> Array:
     return 21 - 225 * np.maximum((1 - share) ** 2 / 2, share - 0.5)
 
 
-def _spring(t: float, y: tuple[float, ...], p: tuple[float, ...]) -> tuple[float, float]:
-    return y[1], -100.0 * p[0] ** 2 * y[0]
-
-
 def _oscillator(x: Array) -> Array:
-    return rk4(_spring, (1.0, 0.0), x, end=1.0, steps=256)[:, 0] + 0.9  # within 1e-5 of cos(10 a) + 0.9
+    return oscillator(x, steps=256)  # within 1e-5 of cos(10 a) + 0.9
 
 
 def _wave(x: Array) -> Array:
     return np.sin(5 * x[:, 0]) * np.cos(5 * x[:, 1]) + 0.5  # the exact solution at the centre, at time 1
+
+
+def _growth(x: Array) -> Array:
+    return 4 - x[:, 1] * np.exp(x[:, 0])
 
 
 def _cantilever(x: Array) -> Array:
@@ -109,6 +109,12 @@ def _catalogue() -> dict[str, Problem]:
             exact.oscillator,
         ),
         "wave": Problem(_wave, Inputs({"b1": speed, "b2": speed}), failure, exact.wave),
+        "growth": Problem(
+            _growth,
+            Inputs({"rate": Normal((0.5, 0.8), 0.4), "start": LogNormal.from_log(0, 0.2)}),
+            failure,
+            exact.growth,
+        ),
         "cantilever": Problem(
             _cantilever,
             Inputs({"point_load": Normal(*load_box[:2]), "line_load": Normal(*load_box[2:])}),

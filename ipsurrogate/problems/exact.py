@@ -99,9 +99,14 @@ def beam_set() -> Pair:
     return float(ndtr((low - 30) / 0.5) + ndtr((20 - high) / 0.5)), float(ndtr((low - 20) / 3) + ndtr((30 - high) / 3))
 
 
+def oscillator_at(z: float) -> float:
+    """Return ``P(cos(10 a) <= -0.9)`` for one member of the uniform family."""
+    return float(_length_under(-0.9, 10 - 10 * z, 10 + 10 * z) / (20 * z))
+
+
 def oscillator() -> Pair:
-    """Bound ``P(cos(10 a) <= -0.9)`` over the uniform family."""
-    return extremes(lambda z: _length_under(-0.9, 10 - 10 * z, 10 + 10 * z) / (20 * z), [(0.3, 1.0)], points=141)
+    """Bound it over the family."""
+    return extremes(oscillator_at, [(0.3, 1.0)], points=141)
 
 
 def oscillator_set() -> Pair:
@@ -111,15 +116,16 @@ def oscillator_set() -> Pair:
     return float(np.mean(most <= -0.9)), float(np.mean(least <= -0.9))
 
 
+def wave_at(first: float, second: float) -> float:
+    """Return ``P(sin(5 b1) cos(5 b2) <= -0.5)`` for one member of the uniform families."""
+    sine = np.sin(5 * (first - 0.5 + _midpoints(20_000)))
+    under = _length_under(-0.5 / sine, 5 * second - 2.5, 5 * second + 2.5) / 5
+    return float(np.mean(np.where(sine > 0, under, 1 - under)))
+
+
 def wave() -> Pair:
-    """Bound ``P(sin(5 b1) cos(5 b2) <= -0.5)`` over the uniform families."""
-
-    def probability(first: float, second: float) -> float:
-        sine = np.sin(5 * (first - 0.5 + _midpoints(20_000)))
-        under = _length_under(-0.5 / sine, 5 * second - 2.5, 5 * second + 2.5) / 5
-        return float(np.mean(np.where(sine > 0, under, 1 - under)))
-
-    return extremes(probability, [(1.0, 1.8)] * 2, points=9)
+    """Bound it over the families."""
+    return extremes(wave_at, [(1.0, 1.8)] * 2, points=9)
 
 
 def wave_set() -> Pair:
@@ -128,6 +134,12 @@ def wave_set() -> Pair:
     sines, cosines = _cosine_range(low - np.pi / 2, low + 4 - np.pi / 2), _cosine_range(low, low + 4)
     products = np.array([np.outer(sine, cosine) for sine in sines for cosine in cosines])
     return float(np.mean(products.max(axis=0) <= -0.5)), float(np.mean(products.min(axis=0) <= -0.5))
+
+
+def growth() -> Pair:
+    """Bound ``P(start * exp(rate) >= 4)``, whose logarithm is normal."""
+    low, high = ndtr((np.array([0.5, 0.8]) - np.log(4)) / np.hypot(0.4, 0.2))
+    return float(low), float(high)
 
 
 def cantilever(mean1: float, std1: float, mean2: float, std2: float, correlation: float = 0.0) -> float:

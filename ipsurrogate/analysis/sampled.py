@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from ..arrays import spread
 from ..estimators.cdf_bounds import CHECKED_LEVELS, CdfBounds
 from ..estimators.double_loop import DoubleLoop
-from ..estimators.extreme import Estimate, Extreme
+from ..estimators.extreme import Estimate, Extreme, in_order
 from ..estimators.mean_bound import MeanBound
 from ..estimators.probability_bound import ProbabilityBound
 from ..estimators.random_set import RandomSetSampling
@@ -19,7 +18,7 @@ from ..estimators.reweighting import Reweighting, obstacle
 from ..estimators.sampling import SamplingMethod
 from ..inputs.joint import Inputs
 from ..results import Bounds, DistributionBounds, Result
-from .assemble import shared_fields
+from .assemble import bound_fields, shared_fields
 from .plan import Plan
 from .study import Study
 
@@ -52,18 +51,6 @@ def _separation(inputs: Any) -> float:
     return total
 
 
-def _in_order(lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
-    """Mend two estimates that sampling error has crossed, by meeting in the middle."""
-    if lower.value <= upper.value:
-        return lower, upper
-    middle = (lower.value + upper.value) / 2
-    lower, upper = (
-        dataclasses.replace(side, value=middle, low=min(side.low, middle), high=max(side.high, middle))
-        for side in (lower, upper)
-    )
-    return lower, upper
-
-
 def _bounds(plan: Plan) -> Bounds:
     inputs, event = plan.inputs, plan.question.event
     sides = (False, True) if inputs.parameters or inputs.has_sets else (True,)  # precise inputs have a single bound
@@ -75,18 +62,13 @@ def _bounds(plan: Plan) -> Bounds:
         means[0].opposite, means[-1].opposite = means[-1], means[0]
 
     def headline() -> tuple[Estimate, Estimate]:
-        return _in_order(targets[0].estimate(), targets[-1].estimate())
+        return in_order(targets[0].estimate(), targets[-1].estimate())
 
     study = Study(plan, targets, headline)
     study.run()
     lower, upper = headline()
     return Bounds(
-        lower=lower.value,
-        upper=upper.value,
-        lower_ci=(lower.low, lower.high),
-        upper_ci=(upper.low, upper.high),
-        argmin=inputs.labelled(targets[0].theta),
-        argmax=inputs.labelled(targets[-1].theta),
+        **bound_fields(lower, upper, inputs.labelled(targets[0].theta), inputs.labelled(targets[-1].theta)),
         effective_sample_size=(lower.size, upper.size),
         **shared_fields(study, ("lower bound", "upper bound") if len(targets) > 1 else ("estimate",)),
     )

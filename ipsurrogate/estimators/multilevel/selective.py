@@ -1,0 +1,47 @@
+"""Selective refinement: a draw that is clearly far from the limit state is not solved on finer levels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array
+from .pilot import Pilot
+from .quantity import Quantity, Solve, Term
+
+_AUDIT_EVERY = 32
+_SAFETY = 2.0
+
+
+class Selector:
+    """Far means twice as far as all the finer levels together have been seen to move a draw.
+
+    That is a guess, so one draw in 32 is solved throughout. If it changes sides after being judged far, it counts for
+    all 32, which keeps the estimate unbiased and shows in its variance.
+    """
+
+    def __init__(self, quantity: Quantity, pilot: Pilot) -> None:
+        self._quantity, self._pilot = quantity, pilot
+        self._moves: list[float] = []  # out of each level, into the next
+
+    def term(self, solve: Solve, count: int, term: Term) -> Array:
+        """Return the values ``(k, count)`` of a term."""
+        for level in range(len(self._moves) + 1, len(self._pilot.margins)):
+            self._moves.append(float(np.quantile(self._pilot.steps(level), 0.9)))
+        far_beyond = _SAFETY * np.cumsum(self._moves[::-1])[::-1]
+        rows, values = np.arange(count), self._quantity.values
+        is_audited, is_far = rows % _AUDIT_EVERY == 0, np.zeros(count, dtype=bool)
+        fine = coarse = solve(rows, 0)
+        guess = np.zeros_like(fine)
+        for level in range(term.level):
+            leaving = (np.abs(fine) > far_beyond[level]).all(axis=0) & ~is_far[rows]
+            is_far[rows[leaving]] = True
+            if not term.is_correction:
+                guess[:, rows[leaving]] = values(fine[:, leaving])
+            staying = is_audited[rows] | ~is_far[rows]
+            rows, coarse = rows[staying], fine[:, staying]
+            fine = solve(rows, level + 1)
+            moves = np.abs(fine - coarse)
+            self._moves[level] = moves[np.abs(coarse) < 8 * moves].max(initial=self._moves[level])
+        solved = values(fine) - values(coarse) * term.is_correction
+        guess[:, rows] += (solved - guess[:, rows]) * np.where(is_far[rows], count / is_audited.sum(), 1.0)
+        return guess

@@ -1,0 +1,154 @@
+"""What all results share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+Pair: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Finished runs of the true model.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The inputs' names, in column order.
+    x : ndarray of shape (n, d)
+    y : ndarray of shape (n,)
+    """
+
+    names: tuple[str, ...]
+    x: Array
+    y: Array
+
+    def __post_init__(self) -> None:
+        for key in ("x", "y"):
+            array = np.array(getattr(self, key), dtype=float)
+            array.flags.writeable = False
+            object.__setattr__(self, key, array)
+        finite = np.isfinite(self.x).all() and np.isfinite(self.y).all()
+        if self.y.ndim != 1 or self.x.shape != (len(self.y), len(self.names)) or not finite:
+            raise InputError("Runs needs finite arrays: x of shape (n, len(names)) and y of shape (n,).")
+
+    @classmethod
+    def none(cls, names: tuple[str, ...]) -> Runs:
+        """Return an empty table for these inputs."""
+        return cls(names, np.empty((0, len(names))), np.empty(0))
+
+    def extended(self, x: Array, y: Array) -> Runs:
+        """Return these runs followed by more."""
+        return Runs(self.names, np.vstack([self.x, x]), np.concatenate([self.y, y]))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} runs of {', '.join(self.names)}>"
+
+
+@dataclass(frozen=True)
+class Step:
+    """The bounds at one stage of a study. For `distribution` they are those of the median.
+
+    Attributes
+    ----------
+    runs : int
+        True-model runs so far, those from ``start=`` included.
+    lower, upper : float
+    lower_ci, upper_ci : (float, float)
+    """
+
+    runs: int
+    lower: float
+    upper: float
+    lower_ci: Pair
+    upper_ci: Pair
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What every answer says about how it was reached. `Bounds` describes the fields."""
+
+    question: str
+    kind: Literal["guaranteed", "estimate", "inner"]
+    method: str
+    calls: int
+    converged: bool
+    confidence: float
+    warnings: tuple[str, ...] = ()
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    surrogate: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def runs(self) -> Runs | None:
+        """The runs behind the surrogate, or None where there was none."""
+        return None if self.surrogate is None else self.surrogate.runs
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain data for JSON.
+
+        Returns
+        -------
+        dict
+            Each field under its own name, with ``format_version``. The surrogate is given by its summary, and a number
+            that is not finite by None.
+        """
+        data = {item.name: getattr(self, item.name) for item in fields(self)}
+        data["surrogate"] = None if self.surrogate is None else self.surrogate.summary()
+        return _plain({"format_version": 1, **data})
+
+    def _notes(self) -> list[str]:
+        return []
+
+    def _table(self, rows: Sequence[tuple[str, ...]]) -> str:
+        widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
+        route = "the true model" if self.surrogate is None else self.surrogate.description
+        lines = [
+            f"{self.question}: {self.kind}, by {self.method} on {route}",
+            *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+            f"  {self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
+            *(f"  {note}" for note in self._notes()),
+            *(f"  warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n".join(lines)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if is_dataclass(value):
+        value = {item.name: getattr(value, item.name) for item in fields(value)}
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def digits_for(value: float, width: float) -> int:
+    """Return the significant digits that show a difference of `width` from `value`."""
+    if 0 < width < abs(value):
+        return min(15, max(3, math.ceil(math.log10(abs(value) / width)) + 2))
+    return 3 if width else 6
+
+
+def cells(value: float, bar: Pair) -> tuple[str, str]:
+    """Write a value and its error bar with the digits that tell the bar's ends apart."""
+    digits = digits_for(value, bar[1] - bar[0])
+    return f"{value:.{digits}g}", f"[{bar[0]:.{digits}g}, {bar[1]:.{digits}g}]"
+
+
+def plots() -> Any:
+    from ..report import plots  # the one import from a higher layer, made late so that matplotlib stays optional
+
+    return plots

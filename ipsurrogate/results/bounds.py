@@ -1,0 +1,74 @@
+"""A lower and an upper bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from .base import Pair, Result, cells, digits_for, plots
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bounds(Result):
+    """A lower and an upper bound, each with its error bar.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The bounds.
+    lower_ci, upper_ci : (float, float)
+        Error bars at the level `confidence`, which cover sampling, search, surrogate and discretisation error together.
+    kind : {"guaranteed", "estimate", "inner"}
+        ``"inner"`` marks a search that can only fall short, such as a grid.
+    argmin, argmax : dict of str to float
+        The parameter values that attain the bounds, labelled as in ``Inputs.parameters``.
+    calls : int
+        True-model runs made by this call.
+    converged : bool
+        Whether both error bars meet the tolerance and the checks passed.
+    warnings : tuple of str
+        What to distrust, and what to do about it.
+    verdict : {"safe", "unsafe", "undecided"} or None
+        None unless the method was given a limit.
+    question, method : str
+        What was asked, and the name of the method that answered.
+    effective_sample_size : (float, float) or None
+        Kish's effective number of the weighted points that make up the lower and the upper bound.
+    history : tuple of Step
+        The bounds as runs were added.
+    surrogate : FittedSurrogate or None
+        The final surrogate, which is a model like any other.
+    """
+
+    lower: float
+    upper: float
+    lower_ci: Pair
+    upper_ci: Pair
+    argmin: dict[str, float]
+    argmax: dict[str, float]
+    effective_sample_size: Pair | None = None
+    verdict: Literal["safe", "unsafe", "undecided"] | None = None
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the bounds and their error bars against the runs spent. Needs the extra ``[plot]``.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plots().plot_history(self, ax)
+
+    def __str__(self) -> str:
+        rows = [("", "bound", f"{100 * self.confidence:g}% error bar", "at" if self.argmin else "")]
+        digits = {key: max(6, digits_for(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}
+        for side, value, bar, where in (
+            ("lower", self.lower, self.lower_ci, self.argmin),
+            ("upper", self.upper, self.upper_ci, self.argmax),
+        ):
+            shown = [f"{label}={number:.{digits[label]}g}" for label, number in where.items()]
+            rows.append((side, *cells(value, bar), ", ".join(shown[:6] + ["..."] * (len(shown) > 6))))
+        return self._table(rows)

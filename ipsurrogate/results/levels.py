@@ -1,0 +1,94 @@
+"""What the Monte Carlo methods return: bounds, with their samples and errors level by level."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .bounds import Bounds
+
+
+@dataclass(frozen=True)
+class Level:
+    """One term of an estimate: the first is the quantity on its level, and each later one a correction.
+
+    Attributes
+    ----------
+    level, samples : int
+    mean, variance : float
+        As observed, for one draw. Error bars use a larger variance where few draws disagreed.
+    cost : float
+        The work for one draw, on all the levels that it was solved on.
+    """
+
+    level: int
+    samples: int
+    mean: float
+    variance: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class ErrorSplit:
+    """The parts of an error bar's half-width.
+
+    Attributes
+    ----------
+    sampling, bias, search : float
+        From the draws, from the discretisation, and from the search over the parameters.
+    """
+
+    sampling: float
+    bias: float
+    search: float
+
+
+@dataclass(frozen=True)
+class Rates:
+    """How the solver converges: the most cautious of the fits across the parameter box, with a step of 1 on level 0.
+
+    Attributes
+    ----------
+    c1, q : float
+        The bias is about ``c1 * step ** q``.
+    q_variance : float
+        The order at which the corrections' variance falls, q'.
+    variance : float
+        The largest variance of the first term.
+    """
+
+    c1: float
+    q: float
+    q_variance: float
+    variance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarloBounds(Bounds):
+    """`Bounds` from `MonteCarlo` or `MultilevelMonteCarlo`.
+
+    Attributes
+    ----------
+    work : float
+        The sum of ``cost(level)`` over all runs, those of the pilot and the search included.
+    reweighted : bool
+        Whether one sample served all parameter values.
+    lower_levels, upper_levels : tuple of Level
+        The terms whose means add up to each bound, before it is kept within [0, 1].
+    lower_error, upper_error : ErrorSplit
+    rates : Rates or None
+        None for a plain model.
+    """
+
+    work: float
+    reweighted: bool
+    lower_levels: tuple[Level, ...]
+    upper_levels: tuple[Level, ...]
+    lower_error: ErrorSplit
+    upper_error: ErrorSplit
+    rates: Rates | None
+
+    def _notes(self) -> list[str]:
+        if self.rates is None:
+            return []
+        samples = ", ".join(f"{item.samples:,} on level {item.level}" for item in self.upper_levels)
+        return [f"draws: {samples}; work {self.work:.3g}; order {self.rates.q:.2g}"]
