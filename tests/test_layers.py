@@ -7,7 +7,7 @@ import ipsurrogate
 
 ROOT = Path(ipsurrogate.__file__).parent
 LAYERS = [
-    {"errors", "arrays", "threads", "jit", "inputs", "events", "results"},
+    {"errors", "arrays", "threads", "jit", "inputs", "intervals", "events", "results"},
     {"models"},
     {"estimators", "surrogates"},
     {"analysis"},

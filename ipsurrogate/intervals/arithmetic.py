@@ -1,0 +1,75 @@
+"""The four operations on intervals, and the other algebraic ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import rounding
+from .span import Span, as_span, hull, unbounded_where
+
+ZERO, ONE = as_span(0.0), as_span(1.0)
+
+
+def add(a: Span, b: Span) -> Span:
+    """Enclose ``a + b``."""
+    low, high = rounding.directed_sum(a.low, b.low, -np.inf), rounding.directed_sum(a.high, b.high, np.inf)
+    return Span(low, high, a.undefined | b.undefined)
+
+
+def negative(a: Span) -> Span:
+    """Enclose ``-a``."""
+    return Span(-a.high, -a.low, a.undefined)
+
+
+def subtract(a: Span, b: Span) -> Span:
+    """Enclose ``a - b``."""
+    return add(a, negative(b))
+
+
+def multiply(a: Span, b: Span) -> Span:
+    """Enclose ``a * b``, for factors that vary independently."""
+    return Span(*hull(rounding.product(x, y) for x in a.ends for y in b.ends), a.undefined | b.undefined)
+
+
+def divide(a: Span, b: Span) -> Span:
+    """Enclose ``a / b``. It may be undefined where both hold zero, and is where `b` is zero alone."""
+    # The sign of a zero end tells from which side the divisor comes to it.
+    divisors = b.ends if b.low is b.high else (np.where(b.low == 0, 0.0, b.low), np.where(b.high == 0, -0.0, b.high))
+    low, high = hull(rounding.quotient(x, y) for x in a.ends for y in divisors)
+    is_zero = (b.low == 0) & (b.high == 0)
+    both_hold_zero = (a.low <= 0) & (a.high >= 0) & (b.low <= 0) & (b.high >= 0)
+    result = Span(low, high, a.undefined | b.undefined | is_zero | both_hold_zero)
+    return unbounded_where(((b.low < 0) & (b.high > 0)) | is_zero | np.isnan(low), result)
+
+
+def absolute(a: Span) -> Span:
+    """Enclose ``abs(a)``."""
+    return Span(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high), a.undefined, a.is_truth)
+
+
+def square(a: Span) -> Span:
+    """Enclose ``a ** 2``."""
+    low, high, undefined = absolute(a).parts
+    return Span(rounding.product(low, low)[0], rounding.product(high, high)[1], undefined)
+
+
+def minimum(a: Span, b: Span) -> Span:
+    """Enclose the lesser of `a` and `b`."""
+    low, high = np.minimum(a.low, b.low), np.minimum(a.high, b.high)
+    return Span(low, high, a.undefined | b.undefined, a.is_truth and b.is_truth)
+
+
+def maximum(a: Span, b: Span) -> Span:
+    """Enclose the greater of `a` and `b`."""
+    low, high = np.maximum(a.low, b.low), np.maximum(a.high, b.high)
+    return Span(low, high, a.undefined | b.undefined, a.is_truth and b.is_truth)
+
+
+def fmin(a: Span, b: Span) -> Span:
+    """Enclose `numpy.fmin`, which gives the other operand in place of a NaN."""
+    return minimum(*(Span(x.low, np.where(x.undefined, np.inf, x.high), x.undefined) for x in (a, b)))
+
+
+def fmax(a: Span, b: Span) -> Span:
+    """Enclose `numpy.fmax`."""
+    return negative(fmin(negative(a), negative(b)))
