@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from .errors import InputError
@@ -53,6 +54,23 @@ def spread(dimension: int, corners: int, interior: int, rng: np.random.Generator
 def between_ends(low: Array | float, high: Array | float, fraction: Array) -> Array:
     """Return the point `fraction` of the way from `low` to `high`: exact at both ends, and never outside them."""
     return np.clip((1.0 - fraction) * low + fraction * high, low, high)
+
+
+def tail_score(under: Array, over: Array) -> Array:
+    """Return the standard normal score that has these masses `under` and `over` it, from the smaller one."""
+    score = ndtri(np.minimum(under, over))
+    return np.where(under < over, score, -score)
+
+
+def score_edges(masses: Array) -> Array:
+    """Return the standard normal scores, from minus to plus infinity, that have these `masses` between them."""
+    return tail_score(np.append(0.0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0.0))
+
+
+def normal_mass(low: Array, high: Array) -> Array:
+    """Return the standard normal mass between two scores, with its relative accuracy in both tails."""
+    is_right = low > 0
+    return ndtr(np.where(is_right, -low, high)) - ndtr(np.where(is_right, -high, low))
 
 
 def effective_size(weights: Array) -> float:

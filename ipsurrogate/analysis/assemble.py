@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
+from ..estimators.cdf_bounds import Curves
 from ..estimators.extreme import RELIABLE, Estimate
 from ..surrogates.base import MOST_RUNS, Surrogate
 from .study import Study
@@ -28,6 +30,12 @@ def bound_fields(
         "argmin": argmin,
         "argmax": argmax,
     }
+
+
+def curve_fields(curves: Curves) -> dict[str, Any]:
+    """Return the fields that `DistributionBounds` adds to `Result`."""
+    names = ("grid", "lower", "upper", "lower_ci", "upper_ci")
+    return dict(zip(names, (curves.grid, *curves.values, *curves.bars), strict=True))
 
 
 def too_wide(name: str, estimate: Estimate, remedy: str) -> str:
@@ -105,6 +113,8 @@ def _remedy(study: Study, is_surrogate_to_blame: bool, size: float) -> str:
         if study.runner.remaining:
             return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
         return "Continue with start=result and a larger budget."
+    if math.isinf(size):
+        return "The slices are as fine as the budget and their limit allow. Loosen rtol or atol."
     if study.sampler.fixed_size:
         return "Raise samples, or leave it out."
     if not size:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..arrays import generator
 from ..errors import InputError, finite_number, whole_number
+from ..estimators.enumeration import Enumeration
 from ..estimators.extreme import Tolerance
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
@@ -42,7 +43,7 @@ def ask(
         budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) else 1)
     if method is None:
         method = suitable_method(question.name, model, inputs, surrogate)
-    _check_method(method, question, model)
+    _check_method(method, question, model, inputs)
     surrogate = _surrogate(surrogate, inputs, method)
 
     batch = whole_number(batch, "batch")
@@ -79,13 +80,15 @@ def ask(
     )
 
 
-def _check_method(method: Any, question: Question, model: Any) -> None:
+def _check_method(method: Any, question: Question, model: Any, inputs: Inputs) -> None:
     fitting = [kind for kind in ROUTES if question.name in kind.questions]
     if not any(isinstance(method, kind) for kind in fitting):
         names = ", ".join(f"{kind.__name__}()" for kind in fitting)
         raise InputError(f"For {question.name}, method must be {names} or None, not {method!r}.")
     if isinstance(model, LevelModel) and not method.takes_levels:
         raise InputError(ONE_LEVEL)
+    if inputs.unknown_dependence and not isinstance(method, Enumeration):
+        raise InputError(f"{type(method).__name__} cannot take unknown dependence. Use Enumeration(), on one level.")
 
 
 def _surrogate(surrogate: Any, inputs: Inputs, method: Any) -> Surrogate | FittedSurrogate | None:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..estimators.double_loop import DoubleLoop
+from ..estimators.enumeration import Enumeration
+from ..estimators.focal.method import FocalSearch
 from ..estimators.method import Method
 from ..estimators.multilevel.methods import MonteCarlo, MultilevelMonteCarlo
 from ..estimators.random_set import RandomSetSampling
@@ -13,13 +15,15 @@ from ..estimators.reweighting import Reweighting
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
 from ..results import Result
-from . import monte_carlo, sampled
+from . import guaranteed, monte_carlo, sampled
 from .plan import Plan
 
 ROUTES: dict[type[Method], Callable[[Plan], Result]] = {
     Reweighting: sampled.answer,
     DoubleLoop: sampled.answer,
     RandomSetSampling: sampled.answer,
+    Enumeration: sampled.answer,
+    FocalSearch: guaranteed.answer,
     MonteCarlo: monte_carlo.answer,
     MultilevelMonteCarlo: monte_carlo.answer,
 }
@@ -29,7 +33,7 @@ def suitable_method(question: str, model: Any, inputs: Inputs, surrogate: Any) -
     """Return what ``method=None`` means."""
     if isinstance(model, LevelModel) and question != "distribution":
         return MultilevelMonteCarlo()
-    return sampled.suitable_method(inputs, surrogate)
+    return sampled.suitable_method(inputs, surrogate, question)
 
 
 def answer(plan: Plan) -> Result:

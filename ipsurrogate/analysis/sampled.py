@@ -1,4 +1,4 @@
-"""Answering a plan by reweighting, the double loop or random-set sampling, with or without a surrogate."""
+"""Answering a plan by reweighting, the double loop, random-set sampling or enumeration, with or without a surrogate."""
 
 from __future__ import annotations
 
@@ -8,28 +8,34 @@ from typing import Any
 import numpy as np
 
 from ..arrays import spread
+from ..errors import InputError
 from ..estimators.cdf_bounds import CHECKED_LEVELS, CdfBounds
 from ..estimators.double_loop import DoubleLoop
-from ..estimators.extreme import Estimate, Extreme, in_order
+from ..estimators.enumerated import EnumeratedBound, EnumeratedCdf
+from ..estimators.enumeration import Enumeration, is_small_evidence
+from ..estimators.extreme import Estimate, Target, in_order
 from ..estimators.mean_bound import MeanBound
+from ..estimators.method import Method
 from ..estimators.probability_bound import ProbabilityBound
 from ..estimators.random_set import RandomSetSampling
 from ..estimators.reweighting import Reweighting, obstacle
-from ..estimators.sampling import SamplingMethod
 from ..inputs.joint import Inputs
 from ..results import Bounds, DistributionBounds, Result
-from .assemble import bound_fields, shared_fields
+from .assemble import bound_fields, curve_fields, shared_fields
 from .plan import Plan
 from .study import Study
 
 _MOST_SEPARATION = 9.0
 
 
-def suitable_method(inputs: Inputs, surrogate: Any) -> SamplingMethod:
+def suitable_method(inputs: Inputs, surrogate: Any, question: str) -> Method:
     """Return what ``method=None`` means: `Reweighting` where the inputs allow it and their members overlap."""
+    is_form_b = getattr(surrogate, "form", "A") == "B"
+    is_summable = is_small_evidence(inputs) and not (question == "distribution" and inputs.parameters)
+    if inputs.unknown_dependence or (is_summable and not is_form_b):
+        return Enumeration()
     if inputs.has_sets:
         return RandomSetSampling()
-    is_form_b = getattr(surrogate, "form", "A") == "B"
     if obstacle(inputs) or is_form_b or not inputs.random or _separation(inputs) > _MOST_SEPARATION:
         return DoubleLoop()
     return Reweighting()
@@ -54,8 +60,11 @@ def _separation(inputs: Any) -> float:
 def _bounds(plan: Plan) -> Bounds:
     inputs, event = plan.inputs, plan.question.event
     sides = (False, True) if inputs.parameters or inputs.has_sets else (True,)  # precise inputs have a single bound
-    targets: Sequence[Extreme]
-    if event:
+    targets: Sequence[Target]
+    is_summed = isinstance(plan.method, Enumeration)
+    if is_summed:
+        targets = [EnumeratedBound(inputs, event, upper, plan.tolerance, plan.rng) for upper in sides]
+    elif event:
         targets = [ProbabilityBound(inputs, event, upper, plan.tolerance, plan.rng) for upper in sides]
     else:
         targets = means = [MeanBound(inputs, upper, plan.tolerance, plan.rng) for upper in sides]
@@ -69,21 +78,22 @@ def _bounds(plan: Plan) -> Bounds:
     lower, upper = headline()
     return Bounds(
         **bound_fields(lower, upper, inputs.labelled(targets[0].theta), inputs.labelled(targets[-1].theta)),
-        effective_sample_size=(lower.size, upper.size),
+        effective_sample_size=None if is_summed else (lower.size, upper.size),
         **shared_fields(study, ("lower bound", "upper bound") if len(targets) > 1 else ("estimate",)),
     )
 
 
 def _distribution(plan: Plan) -> DistributionBounds:
-    target = CdfBounds(plan.inputs, plan.tolerance, plan.rng)
+    target: CdfBounds | EnumeratedCdf = CdfBounds(plan.inputs, plan.tolerance, plan.rng)
+    if isinstance(plan.method, Enumeration):
+        target = EnumeratedCdf(plan.inputs, plan.tolerance, plan.rng)
+        if plan.inputs.unknown_dependence:
+            raise InputError("With unknown dependence, ask probability at each threshold that you need.")
+        if target.elements.sliced or plan.inputs.parameters:
+            raise InputError("Enumeration gives a distribution only for evidence alone. Use RandomSetSampling().")
     study = Study(plan, [target], lambda: [side[len(CHECKED_LEVELS) // 2] for side in target.quantile_estimates()])
     study.run()
-    curves = target.curves()
     return DistributionBounds(
-        grid=curves.grid,
-        lower=curves.values[0],
-        upper=curves.values[1],
-        lower_ci=curves.bars[0],
-        upper_ci=curves.bars[1],
+        **curve_fields(target.curves()),
         **shared_fields(study, ("least certain quantile",)),
     )

@@ -35,6 +35,16 @@ class Curves:
     values: Array
     bars: Array
 
+    @classmethod
+    def vacuous(cls) -> Curves:
+        """Return the p-box that says nothing."""
+        return cls(np.empty(0), np.array([[0.0], [1.0]]), np.tile([[0.0], [1.0]], (2, 1, 1)))
+
+
+def step_function(values: Array, weights: Array, grid: Array) -> Array:
+    """Return the distribution function of weighted values: below the `grid`, and at each of its points."""
+    return _Ranked(values, weights).cdf(grid)
+
 
 class _Ranked:
     """One member's weighted outputs, in order."""
@@ -193,7 +203,7 @@ class CdfBounds(Target):
     def curves(self, surrogate_error: bool = True) -> Curves:
         """Return the p-box."""
         if self._curves is None:
-            return Curves(np.empty(0), np.array([[0.0], [1.0]]), np.tile([[0.0], [1.0]], (2, 1, 1)))
+            return Curves.vacuous()
         if self._doubt is None or not surrogate_error:
             return self._curves
         old = self._curves
@@ -212,28 +222,7 @@ class CdfBounds(Target):
 
     def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
         """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
-        curves = self.curves(surrogate_error)
-        tables = [
-            [
-                first_reaching(curves.grid, curve, CHECKED_LEVELS)
-                for curve in (curves.values[side], *curves.bars[side, ::-1])
-            ]
-            for side in (1, 0)
-        ]
-        spread = float(tables[1][0][-1] - tables[0][0][0]) if len(curves.grid) else 0.0
-        return [
-            [
-                Estimate(
-                    float(value),
-                    float(low),
-                    float(high),
-                    float(self.tolerance.allowed(value, spread)) if len(curves.grid) else 0.0,
-                    self._size,
-                )
-                for value, low, high in zip(*table, strict=True)
-            ]
-            for table in tables
-        ]
+        return quantile_estimates(self.curves(surrogate_error), self.tolerance, self._size)
 
     def surrogate_excess(self) -> float:
         """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
@@ -247,6 +236,32 @@ class CdfBounds(Target):
         """Return the quantile that is farthest from its tolerance."""
         lower, upper = self.quantile_estimates(surrogate_error)
         return max(lower + upper, key=lambda estimate: estimate.excess)
+
+
+def quantile_estimates(curves: Curves, tolerance: Tolerance, size: float) -> list[list[Estimate]]:
+    """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+    tables = [
+        [
+            first_reaching(curves.grid, curve, CHECKED_LEVELS)
+            for curve in (curves.values[side], *curves.bars[side, ::-1])
+        ]
+        for side in (1, 0)
+    ]
+    spread = float(tables[1][0][-1] - tables[0][0][0]) if len(curves.grid) else 0.0
+    spread = spread if math.isfinite(spread) else 0.0
+    return [
+        [
+            Estimate(
+                float(value),
+                float(low),
+                float(high),
+                float(tolerance.allowed(value, spread)) if np.isfinite(value) else 0.0,
+                size,
+            )
+            for value, low, high in zip(*table, strict=True)
+        ]
+        for table in tables
+    ]
 
 
 def _monotone(bars: Array) -> Array:

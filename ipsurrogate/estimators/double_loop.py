@@ -44,7 +44,7 @@ class LoopSampler(Sampler):
 
     def __init__(self, method: SamplingMethod, response: Response, grid: Array | None) -> None:
         count = len(response.inputs.parameters)
-        super().__init__(method, response, grid, screened=min(48, 20 + 2 * count))
+        super().__init__(method.samples, response, grid, screened=min(48, 20 + 2 * count))
         self.pilot = 2048 if self.inputs.scores <= 12 else 4096
         self.is_shared = not self.is_adaptive
 

@@ -52,6 +52,8 @@ class Estimate:
     def excess(self) -> float:
         """The half-width in units of the tolerance."""
         half = (self.high - self.low) / 2
+        if not np.isfinite(half):
+            return np.inf
         return half / self.allowed if self.allowed > 0 else np.inf if half > 0 else 0.0
 
 

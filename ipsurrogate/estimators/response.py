@@ -152,9 +152,9 @@ class BoxResponse(Response):
     _DENSEST = 600
     _CORNERS = 32
 
-    def __init__(self, inputs: Inputs, evaluator: Evaluator, reach: float) -> None:
+    def __init__(self, inputs: Inputs, evaluator: Evaluator, reach: float, wide: list[int] | None = None) -> None:
         super().__init__(inputs, evaluator, reach)
-        self._wide = [column for column, marginal in enumerate(inputs.marginals) if marginal.is_set]
+        self._wide = wide or [column for column, marginal in enumerate(inputs.marginals) if marginal.is_set]
         # With no randomness there is one box, which can be searched thoroughly.
         self._set_scan(6 + 2 * len(self._wide) if inputs.random else min(self._DENSEST, evaluator.remaining // 40))
 
@@ -165,10 +165,14 @@ class BoxResponse(Response):
         self.cost = len(self._scan) + 16 * len(self._wide)
 
     def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
-        low, high = (np.clip(corner, self._low, self._high) for corner in self.inputs.boxes(z, theta))
+        return self.over(*self.inputs.boxes(z, theta), request)
+
+    def over(self, low: Array, high: Array, request: Request) -> Outputs:
+        """Return the outputs over given boxes, which may have a width in the `wide` columns."""
+        low, high = (np.clip(corner, self._low, self._high) for corner in (low, high))
         size = max(1, 2**21 // (max(len(self._scan), 4 * len(self._wide)) * len(self.inputs)))
         return Outputs.joined(
-            [self._search(low[k : k + size], high[k : k + size], request) for k in range(0, len(z), size)]
+            [self._search(low[k : k + size], high[k : k + size], request) for k in range(0, len(low), size)]
         )
 
     def _search(self, low: Array, high: Array, request: Request) -> Outputs:

@@ -109,7 +109,7 @@ class _ReweightingSampler(Sampler):
 
     def __init__(self, method: Reweighting, response: Response, own: dict[str, Distribution]) -> None:
         inputs = response.inputs
-        super().__init__(method, response, grid_over(method.grid, list(inputs.parameters)), screened=96)
+        super().__init__(method.samples, response, grid_over(method.grid, list(inputs.parameters)), screened=96)
         self.pilot = 8192 if inputs.scores <= 12 else 16384
         self.is_adaptive &= not own
         self._own = own

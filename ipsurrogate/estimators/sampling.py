@@ -138,10 +138,10 @@ class Sampler(ABC):
     pilot: int
     is_shared: bool
 
-    def __init__(self, method: SamplingMethod, response: Response, grid: Array | None, screened: int) -> None:
+    def __init__(self, samples: int | None, response: Response, grid: Array | None, screened: int) -> None:
         self.response, self.inputs, self.evaluator = response, response.inputs, response.evaluator
-        self.fixed_size = method.samples
-        self.is_adaptive = method.samples is None
+        self.fixed_size = samples
+        self.is_adaptive = samples is None
         self.on_grid = grid is not None
         self.is_inner = self.on_grid
         self.candidates = spread(len(self.inputs.parameters), 2 * screened // 3, screened) if grid is None else grid

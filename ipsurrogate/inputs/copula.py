@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, between_ends, lattice
 from ..errors import InputError, unknown_name
+from .evidence import Evidence
 from .marginal import Marginal, Range, as_range
 
 _LEAST_EIGENVALUE = 1e-10
@@ -52,6 +53,11 @@ class Copula:
                 raise unknown_name(name, marginals, "correlation")
             if not marginals[name].is_random:
                 raise InputError(f"{name!r} is not random, so it has no correlation. Remove {pair} from correlation.")
+            if isinstance(marginals[name], Evidence):
+                raise InputError(
+                    f"The focal elements of {name!r} have no order, so a correlation means nothing. Use a PBox, or "
+                    f"unknown_dependence={tuple(pair)}."
+                )
         if pair[::-1] in self.ranges:
             raise InputError(f"The correlation of {pair} is given twice, once in each order. Keep one.")
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from ..arrays import Array, spread
+from ..arrays import Array, spread, tail_score
 from .families import LOG_ROOT_2PI
-from .marginal import Distribution, Marginal
+from .marginal import Distribution, Marginal, RandomSet
 from .random_set import GeneratedSet
 
 _REACH = 12.0
@@ -27,7 +27,9 @@ class Envelope(Distribution):
     def __init__(self, marginal: Marginal, corners: int = 0) -> None:
         super().__init__()
         source = marginal.source if isinstance(marginal, GeneratedSet) else marginal
-        if source.is_random:
+        if isinstance(source, RandomSet):
+            values = self._mixture_quantiles(np.array([source.selection(_SCORES, k / 32) for k in range(33)]))
+        elif source.is_random:
             members = spread(len(source.free), corners=32, interior=32)
             vertices = members[np.isin(members, (0.0, 1.0)).all(axis=1)]
             members = np.vstack([members, *[vertices] * (corners // len(vertices))])[:, None, :]
@@ -48,7 +50,7 @@ class Envelope(Distribution):
         grid = np.unique(tables)
         scores = np.array([np.interp(grid, table, _SCORES, left=-np.inf, right=np.inf) for table in tables])
         under, over = ndtr(scores).mean(axis=0), ndtr(-scores).mean(axis=0)
-        pooled = np.clip(np.where(under < over, ndtri(under), -ndtri(over)), -2 * _REACH, 2 * _REACH)
+        pooled = np.clip(tail_score(under, over), -2 * _REACH, 2 * _REACH)
         values = np.interp(_SCORES, np.maximum.accumulate(pooled), grid)
         values[0], values[-1] = grid[0], grid[-1]
         return values

@@ -61,6 +61,8 @@ class Normal(GaussianLike):
         The mean and the standard deviation, which must be positive.
     """
 
+    ordered = frozenset({"mean"})
+
     def __init__(self, mean: Range, std: Range) -> None:
         super().__init__(("std",), mean=mean, std=std)
 
@@ -86,6 +88,8 @@ class LogNormal(GaussianLike):
         The mean and standard deviation of the variable itself, both positive. See `from_log` for the other convention.
     """
 
+    ordered = frozenset({"mu"})
+    support = (0.0, np.inf)
     monotone = False  # at a fixed mean, an upper quantile first rises with std and then falls
 
     def __init__(self, mean: Range, std: Range) -> None:
@@ -140,6 +144,8 @@ class Gumbel(_BuiltIn):
         The mean and standard deviation of the variable itself.
     """
 
+    ordered = frozenset({"mean"})
+
     def __init__(self, mean: Range, std: Range) -> None:
         super().__init__(("std",), mean=mean, std=std)
 
@@ -174,6 +180,8 @@ class Uniform(_BuiltIn):
         The ends of the support. Every `low` must be below every `high`.
     """
 
+    ordered = frozenset({"low", "high"})
+
     def __init__(self, low: Range, high: Range) -> None:
         super().__init__((), low=low, high=high)
         if self._ranges["low"][1] >= self._ranges["high"][0]:
@@ -181,6 +189,11 @@ class Uniform(_BuiltIn):
                 f"{self!r}: low can reach {self._ranges['low'][1]} and high can fall to {self._ranges['high'][0]}, "
                 "which leaves no width. Keep every low below every high, or use a Family with a centre and a width."
             )
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """From the least `low` to the greatest `high`."""
+        return self._ranges["low"][0], self._ranges["high"][1]
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
         """Map standard normal scores to values."""
@@ -208,6 +221,9 @@ class Weibull(_BuiltIn):
     shape, scale : float or (low, high)
         The positive parameters of the survival function ``exp(-(x / scale) ** shape)``.
     """
+
+    ordered = frozenset({"scale"})
+    support = (0.0, np.inf)
 
     def __init__(self, shape: Range, scale: Range) -> None:
         super().__init__(("shape", "scale"), shape=shape, scale=scale)

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from ..arrays import Array, spread
+from ..arrays import Array, spread, tail_score
 from ..errors import InputError
 from .marginal import Distribution, Range, strictly_inside
+from .random_set import GeneratedSet
 
 _LEAST_TAIL = 2.0**-53  # the smallest tail that 1 - p can tell from none
 
@@ -76,9 +77,7 @@ class _Law:
         return x
 
     def to_standard(self, x: Array) -> Array:
-        under, over = self.cdf(x), self.sf(x)
-        score = ndtri(np.minimum(under, over))
-        return np.where(under < over, score, -score)
+        return tail_score(self.cdf(x), self.sf(x))
 
 
 class Family(Distribution):
@@ -161,6 +160,14 @@ class Family(Distribution):
         for member, rows in zip(members, np.split(order, np.cumsum(np.bincount(labels.ravel()))), strict=False):
             result[rows] = action(self._member(tuple(member)), flat[rows])
         return result.reshape(x.shape)
+
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        """The hull of the supports of members from across the parameter box."""
+        members = spread(len(self.free), corners=32, interior=8)
+        ends = np.array([self._member(tuple(self.values(row).values())).support for row in members], dtype=float)
+        reached = GeneratedSet(self).span(37.0) if self.free else ends[0]
+        return float(min(ends.min(), reached[0])), float(max(ends.max(), reached[1]))
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
         """Map standard normal scores to values."""

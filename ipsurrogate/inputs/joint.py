@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, between_ends, spread
+from ..arrays import Array, between_ends
 from ..errors import InputError, finite_number, unknown_name
 from .copula import Copula
 from .foreign import Precise
-from .marginal import Interval, Marginal, Range
+from .marginal import Interval, Marginal, RandomSet, Range
 from .random_set import GeneratedSet
 
 
@@ -39,9 +39,11 @@ class Inputs(Mapping[str, Marginal]):
     Parameters
     ----------
     mapping : mapping of str to input
-        A number, a frozen scipy or chaospy distribution, an `Interval` or a family for each name.
+        A number, a frozen scipy or chaospy distribution, an `Interval`, a family or a random set for each name.
     correlation : mapping of (str, str) to float or (low, high), optional
         Parameters of a Gaussian copula. Pairs that are left out are independent.
+    unknown_dependence : (str, str), optional
+        Two `Evidence` or `PBox` inputs that may depend on each other in any way. Bounds then hold for every one.
 
     Attributes
     ----------
@@ -57,7 +59,12 @@ class Inputs(Mapping[str, Marginal]):
     intervals in `parameters`, of shape ``(p,)`` or ``(n, p)``.
     """
 
-    def __init__(self, mapping: Mapping[str, Any], correlation: Mapping[tuple[str, str], Range] | None = None) -> None:
+    def __init__(
+        self,
+        mapping: Mapping[str, Any],
+        correlation: Mapping[tuple[str, str], Range] | None = None,
+        unknown_dependence: tuple[str, str] | None = None,
+    ) -> None:
         if not isinstance(mapping, Mapping) or not mapping:
             raise InputError("Inputs needs a mapping with at least one name, such as {'load': Normal(10, 1)}.")
         for name in mapping:
@@ -69,6 +76,9 @@ class Inputs(Mapping[str, Marginal]):
         if correlation is None and isinstance(mapping, Inputs):
             correlation = mapping.copula.ranges
         self.copula: Copula = Copula({} if correlation is None else correlation, self._inputs)
+        if unknown_dependence is None and isinstance(mapping, Inputs):
+            unknown_dependence = mapping.unknown_dependence
+        self.unknown_dependence: tuple[str, str] | None = self._checked_pair(unknown_dependence)
         self.random = [column for column, marginal in enumerate(self.marginals) if marginal.is_random]
         self.scores = max(1, len(self.random))  # one idle score spares every sampler the case of none
         self.coupled = [self.random.index(self.names.index(name)) for name in self.copula.names]
@@ -84,6 +94,21 @@ class Inputs(Mapping[str, Marginal]):
         for pair in self.copula.free:
             self._add_parameter(f"correlation({pair[0]}, {pair[1]})", self.copula.ranges[pair])
         self.centre = np.full(len(self.parameters), 0.5)
+
+    def _checked_pair(self, pair: Any) -> tuple[str, str] | None:
+        if pair is None:
+            return None
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"unknown_dependence must be two different names, such as ('a', 'b'), not {pair!r}.")
+        for name in pair:
+            if name not in self.names:
+                raise unknown_name(name, self, "unknown_dependence")
+            if not isinstance(self[name], RandomSet) or self.copula.ranges:
+                raise InputError(
+                    "unknown_dependence joins two Evidence or PBox inputs, and takes no correlation beside it. "
+                    "Give a distribution or a family as PBox.envelope(it)."
+                )
+        return pair[0], pair[1]
 
     def _add_parameter(self, label: str, ends: tuple[float, float]) -> None:
         if label in self.parameters:
@@ -101,7 +126,8 @@ class Inputs(Mapping[str, Marginal]):
 
     def __repr__(self) -> str:
         correlation = f", correlation={self.copula.ranges}" if self.copula.ranges else ""
-        return f"Inputs({self._inputs}{correlation})"
+        unknown = f", unknown_dependence={self.unknown_dependence}" if self.unknown_dependence else ""
+        return f"Inputs({self._inputs}{correlation}{unknown})"
 
     def as_random_set(self) -> Inputs:
         """Move every interval and family inside the probability, where it may take another value at each draw.
@@ -120,7 +146,7 @@ class Inputs(Mapping[str, Marginal]):
                     "Keep it a family: leave out as_random_set()."
                 )
         moved = {name: GeneratedSet(marginal) if marginal.free else marginal for name, marginal in self.items()}
-        return Inputs(moved, self.copula.ranges)
+        return Inputs(moved, self.copula.ranges, self.unknown_dependence)
 
     def generators(self) -> Inputs:
         """Return the intervals and families that `as_random_set` was called on."""
@@ -188,9 +214,5 @@ class Inputs(Mapping[str, Marginal]):
 
     def extent(self, reach: float) -> tuple[Array, Array]:
         """Return the corners ``(d,)`` of the box that holds every member's scores up to `reach`."""
-        ends = np.empty((2, len(self)))
-        for column, marginal in enumerate(self.marginals):
-            members = spread(len(marginal.free), corners=64, interior=64)[:, None, :]
-            low, high = marginal.focal(np.array([-reach, reach]), **marginal.values(members))
-            ends[:, column] = low.min(), high.max()
+        ends = np.array([marginal.span(reach) for marginal in self.marginals]).T
         return ends[0], ends[1]

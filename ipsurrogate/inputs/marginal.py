@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, between_ends
+from ..arrays import Array, between_ends, spread
 from ..errors import InputError, finite_number
 
 Range: TypeAlias = "float | Sequence[float] | Interval"
@@ -37,6 +37,8 @@ class Marginal(ABC):
     is_set = False
     """Whether a draw is an interval of values."""
     is_discrete = False
+    ordered: frozenset[str] = frozenset()
+    """Parameters that move all quantiles the same way."""
     broadcasts = True
     """Whether many parameter values cost no more than one."""
 
@@ -64,6 +66,17 @@ class Marginal(ABC):
     @abstractmethod
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
         """Return the smallest and largest value of the draws with these standard normal scores."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The closed range that holds every value of every member."""
+        return -np.inf, np.inf
+
+    def span(self, reach: float) -> tuple[float, float]:
+        """Return the least and greatest value of any member, at scores up to `reach`."""
+        members = spread(len(self.free), corners=64, interior=64)[:, None, :]
+        low, high = self.focal(np.array([-reach, reach]), **self.values(members))
+        return float(low.min()), float(high.max())
 
     def _arguments(self) -> list[str]:
         return [f"{key}={(low, high) if low < high else low}" for key, (low, high) in self._ranges.items()]
@@ -96,6 +109,11 @@ class Interval(Marginal):
         """The largest possible value."""
         return self._ranges["value"][1]
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """The interval itself."""
+        return self._ranges["value"]
+
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
         """Return the value itself, twice, whatever the score."""
         value = values["value"] + np.zeros_like(score)
@@ -127,6 +145,16 @@ class Distribution(Marginal):
         """Return the member's value, twice."""
         value = self.from_standard(score, **values)
         return value, value
+
+
+class RandomSet(Marginal):
+    """An input that is a random set from the start."""
+
+    is_set = True
+
+    def selection(self, score: Array, fraction: float) -> Array:
+        """Return the quantiles of the variable that lies `fraction` of the way through each focal interval."""
+        return between_ends(*self.focal(score), np.asarray(fraction))
 
 
 def strictly_inside(x: Array, low: Any, high: Any) -> Array:

@@ -27,6 +27,11 @@ class GeneratedSet(Marginal):
         else:
             self._corners = lattice((2,) * len(source.free))
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """That of the source."""
+        return self.source.support
+
     def _members(self, score: Array, fractions: Array) -> Array:
         return self.source.focal(score, **self.source.values(fractions))[0]
 
@@ -51,6 +56,9 @@ class GeneratedSet(Marginal):
             right = np.searchsorted(_KNOTS, score).clip(1, len(_KNOTS) - 1)
             members = np.stack([table[knot] for table in self._attaining for knot in (right - 1, right)], axis=-2)
             candidates = self._members(score[..., None], members)
+            if self.source.is_discrete:  # its quantiles are flat in the parameters, so a knot's member tells little
+                corners = self._members(score[..., None], lattice((2,) * len(self.source.free)))
+                candidates = np.concatenate([candidates, corners], axis=-1)
         return candidates.min(axis=-1), candidates.max(axis=-1)
 
     def __repr__(self) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, ModelError, OutOfRuns
+from ..intervals import Unsupported, enclose
 from ..results import Runs
 from ..threads import serial_blas
 from .levels import LevelModel, OnLevel
@@ -49,6 +50,8 @@ class Runner:
         The runs made, each point on each level.
     work : float
         The sum of their levels' costs, or their number on a plain model.
+    has_undefined : bool
+        Whether interval arithmetic has met a box in which the model may be undefined.
     """
 
     def __init__(self, model: AnyModel, names: tuple[str, ...], budget: int, earlier: Runs | None = None) -> None:
@@ -57,6 +60,7 @@ class Runner:
             model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
         )
         self.work = 0.0
+        self.has_undefined = False
         self._cost = 1.0
         self.names = names
         self.budget = budget
@@ -113,6 +117,51 @@ class Runner:
             raise
         return y
 
+    def enclose(self, low: Array, high: Array, own: Callable[[Array, Array], Any] | None = None) -> Array:
+        """Return bounds ``(2, n)`` on the outputs over boxes, by interval arithmetic or the user's `own` enclosure.
+
+        Each box counts as a run. Where the model may be undefined, the bounds are infinite.
+        """
+        if len(low) > self.remaining:
+            raise OutOfRuns
+        bounds, start = np.empty((2, len(low))), 0
+        while start < len(low):
+            rows = slice(start, start + (len(low) if own else min(self._batch_size(len(low) - start), 2**14)))
+            bounds[:, rows], start = self._enclose(low[rows], high[rows], own), rows.stop
+        return bounds
+
+    def _enclose(self, low: Array, high: Array, own: Callable[[Array, Array], Any] | None) -> Array:
+        self.calls += len(low)
+        box = f"the box from {self.describe(low[0])} to {self.describe(high[0])}" + ", or a later one" * (len(low) > 1)
+        try:
+            if own:
+                with np.errstate(all="ignore"):
+                    bounds = np.array(own(low.copy(), high.copy()), dtype=float)
+            else:
+                found = enclose(self._apply, low, high)
+                bounds = np.array([found.low, found.high])
+                if found.maybe_undefined is not None:
+                    bounds[:, found.maybe_undefined], self.has_undefined = np.array([[-np.inf], [np.inf]]), True
+        except Unsupported:
+            raise
+        except Exception as error:
+            raise ModelError(f"The {'enclosure' if own else 'model'} raised {error!r} on {box}.") from error
+        if bounds.shape not in ((2, len(low)), (2, len(low), 1)) and not (len(low) == 1 and bounds.shape == (2,)):
+            raise ModelError(
+                f"Bounds of shape {bounds.shape[1:]} came back for {len(low)} box(es)."
+                + (" Return (least, greatest), with one number in each for every box." if own else self._hint())
+            )
+        bounds, self._proven = bounds.reshape(2, -1), self._proven or len(low) > 1
+        is_unbounded = (np.isinf(low) | np.isinf(high)).any(axis=1)  # where plain arithmetic gives inf - inf
+        bounds = np.where(np.isnan(bounds) & is_unbounded, [[-np.inf], [np.inf]], bounds)
+        if (wrong := ~(bounds[0] <= bounds[1])).any():
+            row = wrong.argmax()
+            raise ModelError(
+                f"The enclosure gave {bounds[:, row].tolist()} on the box from {self.describe(low[row])} to "
+                f"{self.describe(high[row])}. It must give (least, greatest); where it knows nothing, (-inf, inf)."
+            )
+        return bounds
+
     def _batch_size(self, left: int) -> int:
         if not self.model.vectorized:
             return 1
@@ -123,10 +172,13 @@ class Runner:
     def _invoke(self, x: Array) -> Any:
         self.calls += len(x)
         self.work += len(x) * self._cost
-        points = np.array(x if self.model.vectorized else x[0], dtype=float, order="C")
+        return self._apply(np.array(x, dtype=float, order="C"))
+
+    def _apply(self, x: Any) -> Any:
+        """Call the model in its own way on ``(n, d)`` points or intervals."""
         if not self.model.named:
-            return self.model.fn(points)
-        columns = points.T.copy() if self.model.vectorized else points.tolist()
+            return self.model.fn(x if self.model.vectorized else x[0])
+        columns = x.T.copy() if self.model.vectorized else x[0].tolist() if isinstance(x, np.ndarray) else x[0]
         return self.model.fn(**dict(zip(self.names, columns, strict=True)))
 
     def _run(self, x: Array) -> Array:
@@ -183,13 +235,18 @@ class Runner:
                 return x
         return x
 
+    def describe(self, point: Array) -> str:
+        """Write a point with its names, to the last bit."""
+        return ", ".join(f"{name}={value!r}" for name, value in zip(self.names, point.tolist(), strict=True))
+
     def _error(self, what: str, x: Array, remedy: str) -> ModelError:
-        points = [dict(zip(self.names, row, strict=True)) for row in x[:12].tolist()]
-        shown = "; ".join(", ".join(f"{name}={value!r}" for name, value in point.items()) for point in points)
+        shown = "; ".join(map(self.describe, x[:12]))
         if isinstance(self.model.fn, OnLevel):
             what += f" on level {self.model.fn.level}"
             remedy += " If the solve is unstable, make level 0 finer."
         if len(x) == 1:
-            return ModelError(f"The model {what} at {shown}.{remedy}", points[0])
-        more = "; ..." if len(x) > len(points) else ""
+            return ModelError(
+                f"The model {what} at {shown}.{remedy}", dict(zip(self.names, x[0].tolist(), strict=True))
+            )
+        more = "; ..." if len(x) > 12 else ""
         return ModelError(f"The model {what} in a batch of {len(x)} points: {shown}{more}.{remedy}")

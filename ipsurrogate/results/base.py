@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -86,6 +87,7 @@ class Result:
     converged: bool
     confidence: float
     warnings: tuple[str, ...] = ()
+    assumption: str | None = None
     history: tuple[Step, ...] = field(default=(), repr=False)
     surrogate: Any = field(default=None, repr=False, compare=False)
 
@@ -103,9 +105,22 @@ class Result:
             Each field under its own name, with ``format_version``. The surrogate is given by its summary, and a number
             that is not finite by None.
         """
-        data = {item.name: getattr(self, item.name) for item in fields(self)}
+        data = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("plain", True)}
         data["surrogate"] = None if self.surrogate is None else self.surrogate.summary()
         return _plain({"format_version": 1, **data})
+
+    @property
+    def bar_name(self) -> str:
+        """What the ``_ci`` pairs are, in a few words."""
+        return "enclosed in" if self.kind == "guaranteed" else f"{100 * self.confidence:g}% error bar"
+
+    def cells(self, value: float, bar: Pair, is_upper: bool) -> tuple[str, str]:
+        """Write a bound and its bar with the digits that tell the bar's ends apart; if guaranteed, rounded outward."""
+        digits = digits_for(value, bar[1] - bar[0])
+        digits = min(digits, 8) if self.kind == "guaranteed" else digits
+        ends = zip((value, *bar), (is_upper, False, True), strict=True)
+        shown = [_rounded(end, digits, is_up) if self.kind == "guaranteed" else end for end, is_up in ends]
+        return f"{shown[0]:.{digits}g}", f"[{shown[1]:.{digits}g}, {shown[2]:.{digits}g}]"
 
     def _notes(self) -> list[str]:
         return []
@@ -117,6 +132,7 @@ class Result:
             f"{self.question}: {self.kind}, by {self.method} on {route}",
             *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
             f"  {self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
+            *([f"  assuming that {self.assumption}"] if self.assumption else []),
             *(f"  {note}" for note in self._notes()),
             *(f"  warning: {warning}" for warning in self.warnings),
         ]
@@ -142,10 +158,9 @@ def digits_for(value: float, width: float) -> int:
     return 3 if width else 6
 
 
-def cells(value: float, bar: Pair) -> tuple[str, str]:
-    """Write a value and its error bar with the digits that tell the bar's ends apart."""
-    digits = digits_for(value, bar[1] - bar[0])
-    return f"{value:.{digits}g}", f"[{bar[0]:.{digits}g}, {bar[1]:.{digits}g}]"
+def _rounded(value: float, digits: int, is_up: bool) -> float:
+    context = decimal.Context(prec=digits, rounding=decimal.ROUND_CEILING if is_up else decimal.ROUND_FLOOR)
+    return float(context.create_decimal(repr(float(value))))
 
 
 def plots() -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .base import Pair, Result, cells, digits_for, plots
+from .base import Pair, Result, digits_for, plots
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,8 @@ class Bounds(Result):
         Whether both error bars meet the tolerance and the checks passed.
     warnings : tuple of str
         What to distrust, and what to do about it.
+    assumption : str or None
+        What an enclosure rests on. A guaranteed result holds whenever this does.
     verdict : {"safe", "unsafe", "undecided"} or None
         None unless the method was given a limit.
     question, method : str
@@ -62,13 +64,18 @@ class Bounds(Result):
         """
         return plots().plot_history(self, ax)
 
+    def _notes(self) -> list[str]:
+        return [f"verdict: {self.verdict}"] if self.verdict else []
+
     def __str__(self) -> str:
-        rows = [("", "bound", f"{100 * self.confidence:g}% error bar", "at" if self.argmin else "")]
+        rows = [("", "bound", self.bar_name, "at" if self.argmin else "")]
         digits = {key: max(6, digits_for(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}
         for side, value, bar, where in (
             ("lower", self.lower, self.lower_ci, self.argmin),
             ("upper", self.upper, self.upper_ci, self.argmax),
         ):
             shown = [f"{label}={number:.{digits[label]}g}" for label, number in where.items()]
-            rows.append((side, *cells(value, bar), ", ".join(shown[:6] + ["..."] * (len(shown) > 6))))
+            rows.append(
+                (side, *self.cells(value, bar, side == "upper"), ", ".join(shown[:6] + ["..."] * (len(shown) > 6)))
+            )
         return self._table(rows)

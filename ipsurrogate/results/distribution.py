@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .base import Result, cells, plots
+from .base import Result, plots
 
 
 def first_reaching(grid: Array, curve: Array, level: ArrayLike) -> Array:
@@ -63,6 +63,24 @@ class DistributionBounds(Result):
         lower, upper : float or ndarray
         """
         return self._at(y, self.lower, self.upper)
+
+    def gap(self, y: ArrayLike) -> Any:
+        """Return the upper less the lower bound on ``P(g <= y)``. For precise inputs it is Tonon's error (5).
+
+        Parameters
+        ----------
+        y : float or array_like
+
+        Returns
+        -------
+        float or ndarray
+        """
+        return self._at(y, self.upper - self.lower)[0]
+
+    @property
+    def largest_gap(self) -> float:
+        """The largest `gap`, which for precise inputs is Tonon's error (4)."""
+        return float((self.upper - self.lower).max())
 
     def cdf_ci(self, y: ArrayLike) -> tuple[Any, Any]:
         """Return the error bars of `cdf`.
@@ -118,9 +136,9 @@ class DistributionBounds(Result):
         return plots().plot_pbox(self, ax)
 
     def __str__(self) -> str:
-        bar = f"{100 * self.confidence:g}% error bar"
+        bar = self.bar_name
         rows = [("quantile", "lower", bar, "upper", bar)]
         for level in (0.01, 0.05, 0.5, 0.95, 0.99):
             (lower, upper), (lower_ci, upper_ci) = self.quantile(level), self.quantile_ci(level)
-            rows.append((f"{level:.0%}", *cells(lower, lower_ci), *cells(upper, upper_ci)))
+            rows.append((f"{level:.0%}", *self.cells(lower, lower_ci, False), *self.cells(upper, upper_ci, True)))
         return self._table(rows)

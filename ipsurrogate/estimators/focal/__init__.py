@@ -1,0 +1,1 @@
+"""Guaranteed bounds from a partition of the inputs into boxes, after Tonon."""

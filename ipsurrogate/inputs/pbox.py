@@ -1,0 +1,196 @@
+"""Free p-boxes: all distributions between two bounding distribution functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Array
+from ..errors import InputError, finite_number
+from .evidence import Evidence
+from .joint import as_marginal
+from .marginal import Marginal, RandomSet
+from .random_set import GeneratedSet
+
+_CHECKED = np.linspace(-8.0, 8.0, 1601)
+
+
+class Quantiles(Protocol):
+    """Gives the least and the greatest quantile at standard normal scores. Neither falls as the score rises."""
+
+    @property
+    def support(self) -> tuple[float, float]: ...
+
+    def __call__(self, score: Array) -> tuple[Array, Array]: ...
+
+
+@dataclass(frozen=True)
+class _Hull:
+    """The outermost quantiles of several inputs."""
+
+    parts: tuple[Marginal, ...]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return min(part.support[0] for part in self.parts), max(part.support[1] for part in self.parts)
+
+    def __call__(self, score: Array) -> tuple[Array, Array]:
+        ends = np.array([part.focal(score, **part.values(np.empty(0))) for part in self.parts])
+        return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+
+    def __repr__(self) -> str:
+        return f"between {' and '.join(map(repr, self.parts))}"
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """The Markov and Cantelli bounds, and between them those of distributions on three points."""
+
+    low: float
+    high: float
+    mean: float | None
+    std: float | None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _drop(self, score: Array, under: float, over: float) -> Array:
+        """Return how far below the mean a quantile can lie, in a range that reaches `under` and `over` the mean."""
+        if not under or not over or self.std == 0:
+            return np.zeros(np.shape(score))
+        below, above = np.maximum(ndtr(score), 1e-300), np.maximum(ndtr(-score), 1e-300)
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if self.std is None:
+                return np.minimum(under, over * above / below)
+            drop = self.std * np.sqrt(above / below)
+            if math.isfinite(over):  # Cantelli's two points would not fit under the top of the range
+                share = 1 / (1 + over / under)
+                three = (above * over - self.std**2 / (under + over)) / (share * below - (1 - share) * above)
+                drop = np.where(above * over**2 < below * self.std**2, np.where(np.isnan(three), drop, three), drop)
+                drop = drop if self.std**2 < under * over else np.where(below <= 1 - share, under, -over)
+        return np.clip(drop, -over, under)
+
+    def __call__(self, score: Array) -> tuple[Array, Array]:
+        if self.mean is None:
+            return np.full(np.shape(score), self.low), np.full(np.shape(score), self.high)
+        under, over = self.mean - self.low, self.high - self.mean
+        ends = self.mean - self._drop(score, under, over), self.mean + self._drop(-score, over, under)
+        return np.clip(ends[0], self.low, self.high), np.clip(np.maximum(*ends), self.low, self.high)
+
+    def __repr__(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in vars(self).items() if value is not None)
+
+
+class PBox(RandomSet):
+    """Any distribution whose distribution function lies between two bounds, as the random set of its quantiles.
+
+    Parameters
+    ----------
+    left, right : distribution or float
+        The two bounds, in either order: precise distributions whose distribution functions do not cross.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> PBox(norm(0, 1), norm(1, 1))
+    PBox(between norm(0, 1) and norm(1, 1))
+    """
+
+    def __init__(self, left: Any, right: Any) -> None:
+        super().__init__()
+        bounds = as_marginal("left", left), as_marginal("right", right)
+        if any(bound.free or bound.is_set for bound in bounds):
+            raise InputError("The bounds of a PBox must be precise distributions. For families use PBox.envelope.")
+        first, second = (_Hull((bound,))(_CHECKED)[0] for bound in bounds)
+        slack = 1e-12 * (np.abs(first) + np.abs(second))
+        is_left, is_right = first < second - slack, first > second + slack
+        if is_left.any() and is_right.any():
+            where = first[max(is_left.argmax(), is_right.argmax())]
+            raise InputError(
+                f"The bounds cross near {where:.4g}, so no distribution lies between them. For the p-box that holds "
+                "both, use PBox.envelope."
+            )
+        self._quantiles: Quantiles = _Hull(bounds)
+
+    @classmethod
+    def of(cls, quantiles: Quantiles) -> PBox:
+        """Return the p-box with these bounding `quantiles`, which are taken on trust."""
+        box = cls.__new__(cls)
+        RandomSet.__init__(box)
+        box._quantiles = quantiles
+        return box
+
+    @classmethod
+    def envelope(cls, *distributions: Any) -> PBox:
+        """Return the narrowest p-box that holds all the `distributions`.
+
+        Parameters
+        ----------
+        *distributions
+            Precise distributions, families, intervals or p-boxes; or one list of them.
+
+        Returns
+        -------
+        PBox
+        """
+        if len(distributions) == 1 and isinstance(distributions[0], Sequence):
+            distributions = tuple(distributions[0])
+        parts = [as_marginal(f"number {k + 1} of the envelope", item) for k, item in enumerate(distributions)]
+        if not parts or any(isinstance(part, Evidence) for part in parts):
+            raise InputError("PBox.envelope needs one or more distributions, families or p-boxes, and no Evidence.")
+        return cls.of(_Hull(tuple(GeneratedSet(part) if part.free else part for part in parts)))
+
+    @classmethod
+    def from_moments(
+        cls, *, low: float = -math.inf, high: float = math.inf, mean: float | None = None, std: float | None = None
+    ) -> PBox:
+        """Return the narrowest p-box that holds every distribution with this range, mean and standard deviation.
+
+        The p-box also holds distributions with other moments, so bounds on it can be wider than the moments allow.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The ends of the range. Both are needed unless `std` is given.
+        mean : float, optional
+        std : float, optional
+            It needs the `mean`.
+
+        Returns
+        -------
+        PBox
+        """
+        low = low if low == -math.inf else finite_number(low, "low")
+        high = high if high == math.inf else finite_number(high, "high")
+        mean = None if mean is None else finite_number(mean, "mean")
+        std = None if std is None else finite_number(std, "std")
+        if (mean is None and std is not None) or (std is None and math.isinf(high - low)):
+            raise InputError("That bounds nothing. Give low and high, or mean and std, or more of the four.")
+        if not low <= (low if mean is None else mean) <= high:
+            raise InputError(f"No distribution has low={low}, mean={mean} and high={high}. Put them in that order.")
+        if mean is not None and std is not None:
+            largest = math.sqrt((mean - low) * (high - mean)) if low < mean < high else 0.0
+            if not 0 <= std <= largest * (1 + 1e-12):
+                raise InputError(
+                    f"No distribution between {low} and {high} with mean {mean} has std={std}: it must lie between 0 "
+                    f"and {largest:.6g}. Widen the range, or check the moments."
+                )
+        return cls.of(_Moments(low, high, mean, std))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The range of the two bounds together."""
+        return self._quantiles.support
+
+    def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
+        """Return the least and the greatest quantile at these scores."""
+        return self._quantiles(np.asarray(score, dtype=float))
+
+    def _arguments(self) -> list[str]:
+        return [repr(self._quantiles)]
