@@ -61,6 +61,7 @@ def _can_close(plan: Plan, bounder: Bounder) -> bool:
 
 def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
     goal, history = Threshold(event, plan.tolerance, plan.method.limit), History(plan)
+    bounder.is_thrifty = bounder.directions is not None
     partition, can_close = Partition(bounder, goal), _can_close(plan, bounder)
 
     def estimates() -> list[Estimate]:
@@ -157,7 +158,7 @@ def enclosure_fields(
     plan: Plan, bounder: Bounder, history: History, warnings: list[str], converged: bool
 ) -> dict[str, Any]:
     """Return the fields of `Result` for an answer that rests on an enclosure."""
-    if not converged and bounder.runner.has_undefined:
+    if not converged and bounder.runner.undefined > bounder.runner.calls / 10:
         warnings = [
             *warnings,
             "The model may be undefined in some boxes, as a root of a negative is. They stay undecided.",

@@ -22,7 +22,9 @@ class GeneratedSet(Marginal):
         self.source = source
         self.is_random = source.is_random
         self._corners: Array | None = None
-        if isinstance(source, Distribution) and not source.monotone:
+        if source.is_discrete:  # its quantiles are flat in the parameters, so there is no slope to follow
+            self._corners = spread(len(source.free), corners=16, interior=16)
+        elif isinstance(source, Distribution) and not source.monotone:
             self._attaining = [self._trace(sign) for sign in (1.0, -1.0)]
         else:
             self._corners = lattice((2,) * len(source.free))
@@ -56,9 +58,6 @@ class GeneratedSet(Marginal):
             right = np.searchsorted(_KNOTS, score).clip(1, len(_KNOTS) - 1)
             members = np.stack([table[knot] for table in self._attaining for knot in (right - 1, right)], axis=-2)
             candidates = self._members(score[..., None], members)
-            if self.source.is_discrete:  # its quantiles are flat in the parameters, so a knot's member tells little
-                corners = self._members(score[..., None], lattice((2,) * len(self.source.free)))
-                candidates = np.concatenate([candidates, corners], axis=-1)
         return candidates.min(axis=-1), candidates.max(axis=-1)
 
     def __repr__(self) -> str:

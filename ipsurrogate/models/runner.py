@@ -50,8 +50,8 @@ class Runner:
         The runs made, each point on each level.
     work : float
         The sum of their levels' costs, or their number on a plain model.
-    has_undefined : bool
-        Whether interval arithmetic has met a box in which the model may be undefined.
+    undefined : int
+        The boxes in which interval arithmetic found that the model may be undefined.
     """
 
     def __init__(self, model: AnyModel, names: tuple[str, ...], budget: int, earlier: Runs | None = None) -> None:
@@ -60,7 +60,7 @@ class Runner:
             model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
         )
         self.work = 0.0
-        self.has_undefined = False
+        self.undefined = 0
         self._cost = 1.0
         self.names = names
         self.budget = budget
@@ -141,7 +141,8 @@ class Runner:
                 found = enclose(self._apply, low, high)
                 bounds = np.array([found.low, found.high])
                 if found.maybe_undefined is not None:
-                    bounds[:, found.maybe_undefined], self.has_undefined = np.array([[-np.inf], [np.inf]]), True
+                    bounds[:, found.maybe_undefined] = np.array([[-np.inf], [np.inf]])
+                    self.undefined += int(found.maybe_undefined.sum())
         except Unsupported:
             raise
         except Exception as error:

@@ -12,6 +12,7 @@ from scipy import stats
 
 from ..arrays import Array, Function
 from ..events import Event, below, between
+from ..inputs.evidence import Evidence
 from ..inputs.families import LogNormal, Normal
 from ..inputs.foreign import Family
 from ..inputs.joint import Inputs
@@ -167,6 +168,11 @@ def _catalogue() -> dict[str, Problem]:
         "pulse": exact.pulse_set,
         "sandia": exact.sandia_set,
     }
+    quarters = Evidence([(0.6, 0.8, 0.25), (0.4, 0.85, 0.25), (0.2, 0.9, 0.25), (0.0, 1.0, 0.25)])
+    problems["sandia_evidence"] = Problem(
+        _sandia, Inputs({"a": Interval(0.1, 1), "b": quarters}), None, exact.sandia_evidence
+    )
+    sets["sandia_evidence"] = exact.sandia_evidence_set
     for name, solve in sets.items():
         problems[f"{name}_set"] = dataclasses.replace(
             problems[name], inputs=problems[name].inputs.as_random_set(), solve=solve

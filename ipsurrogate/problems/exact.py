@@ -221,3 +221,21 @@ def sandia_set() -> Pair:
     least, most = np.exp(np.minimum(0.1 * u, 0.5 * u)), np.exp(1 + np.maximum(0.1 * u, 0.5 * u))
     a = np.linspace(0.1, 1.0, 901)[:, None]
     return float(weights @ ((a + least) ** a).min(axis=0)), float(weights @ np.maximum((0.1 + most) ** 0.1, 1 + most))
+
+
+def _sandia_table() -> Array:
+    """Return the output at the low and the high end of each focal interval of `b`, for many `a`."""
+    a = np.linspace(0.1, 1.0, 9001)
+    return (a + np.array([[0.6, 0.4, 0.2, 0.0], [0.8, 0.85, 0.9, 1.0]])[..., None]) ** a
+
+
+def sandia_evidence() -> Pair:
+    """Bound the same expectation where `b` is four focal intervals of equal mass."""
+    least, most = _sandia_table().mean(axis=1)
+    return float(least.min()), float(most.max())
+
+
+def sandia_evidence_set() -> Pair:
+    """Return the same where `a` may differ between them."""
+    least, most = _sandia_table()
+    return float(least.min(axis=1).mean()), float(most.max(axis=1).mean())

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..results import Bounds, DistributionBounds, Step
+from ..results import Bounds, DistributionBounds, FocalBounds, Step
 
 try:
     import matplotlib.pyplot as plt
+    from matplotlib.collections import PolyCollection
 except ImportError as error:
     raise ImportError("Plots need matplotlib. Install ipsurrogate with the extra [plot], or [all].") from error
 
@@ -41,7 +42,7 @@ def plot_history(result: Bounds, ax: Any = None) -> Any:
         ax.set_yscale("log")
         ax.set_ylim(result.lower / 30, min(1.0, 30 * result.upper))
     ax.set(xlabel="model runs", ylabel=result.question)
-    ax.legend(title=f"shaded: {100 * result.confidence:g}% error bars")
+    ax.legend(title=f"shaded: {result.bar_name}")
     return ax
 
 
@@ -65,5 +66,41 @@ def plot_pbox(result: DistributionBounds, ax: Any = None) -> Any:
         ax.plot(y, values, label=f"{side} bound", **_STYLES[side])
         ax.fill_between(y, *bar, color=_STYLES[side]["color"], alpha=0.15, linewidth=0)
     ax.set(xlabel="output y", ylabel="P(g <= y)")
-    ax.legend(title=f"shaded: {100 * result.confidence:g}% error bars")
+    ax.legend(title=f"shaded: {result.bar_name}")
+    return ax
+
+
+def plot_partition(result: FocalBounds, ax: Any = None, inputs: tuple[str, str] | None = None) -> Any:
+    """Draw the boxes of a focal search in two inputs.
+
+    Parameters
+    ----------
+    result : FocalBounds
+    ax : matplotlib.axes.Axes, optional
+    inputs : (str, str), optional
+        The inputs on the two axes. By default, the first two.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, boxes = ax or plt.subplots(layout="constrained")[1], result.partition
+    names = inputs or boxes.names[:2]
+    ends = np.array([boxes.low, boxes.high])[..., [boxes.names.index(name) for name in names]]
+    view = np.array([(side[np.isfinite(side)].min(), side[np.isfinite(side)].max()) for side in ends.T])
+    (left, bottom), (right, top) = ends.clip(*view.T).transpose(0, 2, 1)
+    corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)]).transpose(2, 0, 1)
+    for kind, label, colour in (
+        (3, "straddling", "#F0C05A"),
+        (2, "outside the event", "white"),
+        (1, "in the event", "#0B4F7C"),
+    ):
+        if (boxes.classes == kind).any():
+            ax.add_collection(
+                PolyCollection(
+                    corners[boxes.classes == kind], facecolor=colour, edgecolor="0.5", linewidth=0.4, label=label
+                )
+            )
+    ax.set(xlim=view[0], ylim=view[1], xlabel=names[0], ylabel=names[1])
+    ax.legend(loc="lower left")
     return ax

@@ -112,7 +112,7 @@ class Result:
     @property
     def bar_name(self) -> str:
         """What the ``_ci`` pairs are, in a few words."""
-        return "enclosed in" if self.kind == "guaranteed" else f"{100 * self.confidence:g}% error bar"
+        return "enclosure" if self.kind == "guaranteed" else f"{100 * self.confidence:g}% error bar"
 
     def cells(self, value: float, bar: Pair, is_upper: bool) -> tuple[str, str]:
         """Write a bound and its bar with the digits that tell the bar's ends apart; if guaranteed, rounded outward."""

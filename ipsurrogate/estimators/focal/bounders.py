@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...errors import InputError, ModelError, OutOfRuns
@@ -36,6 +37,8 @@ class Bounder(ABC):
     is_guaranteed = True
     directions: Array | None = None
     """Of a monotone model."""
+    is_thrifty = False
+    """Whether to put off runs that seem unlikely to settle their box."""
 
     def __init__(self, runner: Runner, space: Space) -> None:
         self.runner, self.space = runner, space
@@ -149,6 +152,7 @@ class _Monotone(_FromPoints):
         self.assumption = f"the output {', '.join(ways)}"
         # A density may reach down to zero where the model, such as a logarithm, is not defined.
         dense = [item.is_random and not (item.is_set or item.is_discrete) for item in space.inputs.marginals]
+        self._put_off = 0
         self._open_ends = np.where(dense & (space.support == 0), 0.0, np.nan)
 
     def _implied(self, x: Array, y: Array, low: Array, high: Array) -> Array:
@@ -160,15 +164,33 @@ class _Monotone(_FromPoints):
         return np.array([np.where(under, y, -np.inf), np.where(over, y, np.inf)])
 
     def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
-        for end in (0, 1):
-            corners = np.where((self._signs > 0) == end, high, low)
-            rows = np.flatnonzero(is_open(*bounds) & self._can_run(corners))
-            rows = rows[is_open(*self.recall(corners[rows], corners[rows], bounds[:, rows]))]
+        ends = np.array([np.where((self._signs > 0) == end, high, low) for end in (0, 1)])
+        for end, (corners, is_useful) in enumerate(zip(ends, self._useful(ends, bounds, is_open), strict=True)):
+            rows = np.flatnonzero(is_open(*bounds) & is_useful)
+            known = self.recall(corners[rows], corners[rows], bounds[:, rows])
+            bounds[end, rows], rows = known[end], rows[is_open(*known)]
             bounds[end, rows] = (np.fmin if end else np.fmax)(bounds[end, rows], self._values(corners[rows]))
         return bounds
 
-    def _can_run(self, x: Array) -> Array:
-        return (np.isfinite(x) & (x != self._open_ends[0]) & (x != self._open_ends[1])).all(axis=1)
+    def _useful(self, corners: Array, bounds: Array, is_open: IsOpen) -> Array:
+        """Return which `corners` ``(2, n, d)`` can be run, and seem by a plane through the nearest runs to be worth it.
+
+        A wrong guess costs only a needless cut. The boxes put off are capped, so that runs can correct it.
+        """
+        can_run = (np.isfinite(corners) & (corners != self._open_ends[0]) & (corners != self._open_ends[1])).all(axis=2)
+        neighbours = 3 * self._varying.sum() + 2
+        if not (self.is_thrifty and neighbours <= len(self._y) < _CONSULTED and self._put_off < 3 * len(self._y)):
+            return can_run
+        known, wanted = (x[:, self._varying] / self.space.scales[self._varying] for x in (self._x, corners[can_run]))
+        nearest = np.argsort(cdist(wanted, known), axis=1)[:, :neighbours]
+        planes = np.dstack([np.ones(nearest.shape), known[nearest] - wanted[:, None]])
+        guess = bounds.copy()
+        guess[can_run] = (np.linalg.pinv(planes)[:, 0] * self._y[nearest]).sum(axis=1)
+        guess = np.sort(np.clip(guess, *bounds), axis=0)
+        is_hopeless, settles = is_open(*guess), ~np.array([is_open(guess[0], bounds[1]), is_open(bounds[0], guess[1])])
+        is_hopeless &= can_run.all(axis=0)
+        self._put_off += int(is_hopeless.sum())
+        return can_run & ~is_hopeless & (settles | ~settles[::-1])
 
 
 class _Lipschitz(_FromPoints):

@@ -110,8 +110,14 @@ class Partition:
                 reported = runner.calls
                 report()
             self.is_full = self.parts.low.size > _MOST_NUMBERS
-            if self._goal.is_met or self._bounder.is_spent or self.is_full or not priority.any():
+            if self._goal.is_met or self._bounder.is_spent or self.is_full:
                 break
+            if not priority.any():
+                if not self._bounder.is_thrifty:
+                    break
+                # A run that was put off for a box that cannot be cut is due after all.
+                self._bounder.is_thrifty = self.cells.is_stuck[:] = self.parts.is_probed[:] = False
+                continue
             count = 1 + len(priority) // (24 if runner.calls < 4096 else 4)
             chosen = np.argpartition(-priority, count - 1)[:count]
             chosen = chosen[priority[chosen] > priority.max() / 8]
