@@ -1,0 +1,198 @@
+"""The two public readers, and what each does about missing values."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Literal, Unpack
+
+import numpy as np
+
+from ...errors import InputError, unknown_name
+from .body import TAIL, Body, label, read_plain, read_rows, refuse_summaries
+from .cells import is_number
+from .decoding import decode
+from .dialect import detect
+from .layout import HEAD, Layout
+from .source import Options, Source
+from .splitting import split
+from .workbook import is_workbook, read_sheet
+
+
+def read_sample(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    missing: Literal["raise", "drop"] = "raise",
+    **options: Unpack[Options],
+) -> np.ndarray:
+    r"""Read one column of numbers from a text table or an xlsx workbook.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its form is told from its content, not from its name.
+    column : str or int, optional
+        A name, in any case and spacing, or a position counted from 0. A file of one column needs neither.
+    missing : {"raise", "drop"}
+        Whether empty cells and NA marks are an error, or are left out with a warning that gives their lines.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    delimiter : {",", ";", "\t", "|", ":", " ", ""}, optional
+        What separates cells: " " is any run of blank space, and "" means one column.
+    encoding : str, optional
+        The encoding of a text file.
+    sheet : str, optional
+        The sheet of a workbook.
+    header_line : int, optional
+        The line of the names, counted from 1, or 0 if the file has neither names nor titles.
+    skip, keep : collection of int, optional
+        Lines to leave out; lines that are data although they look like a comment or a summary.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        Finite floats, in the file's order.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, too large or ambiguous. The message gives the file, line, cause and remedy.
+    """
+    if missing not in ("raise", "drop"):
+        raise InputError(f"missing must be 'raise' or 'drop', not {missing!r}.")
+    if isinstance(column, numbers.Integral) and not isinstance(column, bool) and int(column) >= 0:
+        column = int(column)
+    elif column is not None and not _is_name(column):
+        raise InputError(f"column must be a name or a position counted from 0, not {column!r}.")
+    body, labels, source = _read(_source(path, (column,), options))
+    values = body.values[:, 0]
+    absent = np.isnan(values)
+    if absent.any():
+        cause, line = _missing(body, 0, labels[0])
+        if absent.all():
+            raise source.error(f"{labels[0]} holds no numbers, only empty cells or NA marks. Choose another.", line)
+        if missing == "raise":
+            raise source.error(f"{cause} Fill them in, or pass missing='drop' to leave them out.", line)
+        warnings.warn(source.message(f"{cause} They were left out.", line), stacklevel=2)
+    return values[~absent]
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    columns: Sequence[str],
+    *,
+    allow_missing: Collection[str] = (),
+    **options: Unpack[Options],
+) -> np.ndarray:
+    """Read named columns with their rows aligned, such as a table of model runs.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, in any form that `read_sample` reads.
+    columns : sequence of str
+        The names, in the order wanted. Other columns may hold anything.
+    allow_missing : collection of str
+        Those of `columns` in which an empty cell or NA mark becomes NaN. Elsewhere it is an error.
+    **options
+        `decimal`, `delimiter`, `encoding`, `sheet`, `header_line`, `skip` and `keep`, as for `read_sample`.
+
+    Returns
+    -------
+    ndarray, shape (n, len(columns))
+        For each cell, the float nearest to the number written.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, too large or ambiguous. The message gives the file, line, cause and remedy.
+    """
+    for what, names in (("columns", columns), ("allow_missing", allow_missing)):
+        if isinstance(names, str) or not isinstance(names, Collection) or not all(map(_is_name, names)):
+            raise InputError(f"{what} must be a list of names, not {names!r}.")
+    if not len(columns):
+        raise InputError("columns must name at least one column.")
+    for name in allow_missing:
+        if name not in columns:
+            raise unknown_name(name, columns, "allow_missing")
+    body, labels, source = _read(_source(path, tuple(columns), options))
+    for k, name in enumerate(columns):
+        if name not in allow_missing and np.isnan(body.values[:, k]).any():
+            cause, line = _missing(body, k, labels[k])
+            raise source.error(f"{cause} Fill them in, or pass allow_missing=[{name!r}] to read them as NaN.", line)
+    return body.values
+
+
+def _is_name(name: object) -> bool:
+    return isinstance(name, str) and bool(name.strip())
+
+
+def _source(path: str | os.PathLike[str], columns: tuple[str | int | None, ...], options: Options) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the path of a file, not {path!r:.80}.")
+    for name in options:
+        if name not in Options.__annotations__:
+            raise unknown_name(name, Options.__annotations__, "the options")
+    return Source(os.fsdecode(path), columns, **options)
+
+
+def _read(source: Source) -> tuple[Body, list[str], Source]:
+    """Return the columns wanted, their labels, and the source with its sheet."""
+    data = source.read()
+    if is_workbook(data, source):
+        if source.delimiter is not None or source.encoding is not None:
+            raise source.error("is a workbook, to which delimiter= and encoding= do not apply. Leave them out.")
+        title, rows = read_sheet(data, source)
+        source = replace(source, sheet=title)
+        used = [row for row in rows if not row.is_empty and row.line >= (source.header_line or 0)]
+        layout = Layout(used[:HEAD], None, source)
+        positions = _locate(layout)
+        refuse_summaries(used[-TAIL:], layout)
+        body = read_rows((row for row in rows if row.line >= layout.body[0].line), layout, positions)
+    else:
+        if source.sheet is not None:
+            raise source.error("is not a workbook, so sheet= does not apply. Leave it out.")
+        text = decode(data, source)
+        lines = text.split("\n")
+        while len(lines) > 1 and not lines[-1].strip(" \t,;"):
+            lines.pop()
+        layout = detect(lines, source)
+        positions, delimiter = _locate(layout), layout.delimiter or ""
+        refuse_summaries(split(lines, delimiter, source, -TAIL), layout)
+        remaining = split(lines, delimiter, source, layout.body[0].line - 1)
+        body = read_plain(text, lines, layout, positions) or read_rows(remaining, layout, positions)
+    if len(set(positions)) < len(positions):
+        raise source.error(f"two of {source.names} name the same column. Give each column once.")
+    if layout.doubt:
+        line, cause = layout.doubt
+        warnings.warn(source.message(f"{cause} It was taken as the header: name the column.", line), stacklevel=3)
+    if body.gaps and all(sum(map(bool, row.cells)) <= 1 for row in layout.body):
+        cause = f"{len(body.gaps)} empty line(s) among the values of the only column were taken as spacing."
+        warnings.warn(source.message(f"{cause} Check that no value is missing.", body.gaps[0]), stacklevel=3)
+    return body, [label(layout, k) for k in positions], source
+
+
+def _locate(layout: Layout) -> list[int]:
+    """Check that there is a table, and return the positions of the columns wanted."""
+    source = layout.source
+    for row in layout.rows:
+        source.check_width(len(row.cells), row.line)
+    if not layout.body:
+        raise source.error(f"no rows of numbers were found in the first {HEAD} lines. Check it, or pass header_line=.")
+    if layout.doubt and layout.header:
+        words = " ".join(layout.header.cells).split()
+        may_be_titled = layout.delimiter == " " or sum(map(bool, layout.header.cells)) == 1
+        if layout.found or not may_be_titled or any(map(is_number, words)):
+            raise source.error(f"{layout.doubt[1]} Say which is the header with header_line=.", layout.doubt[0])
+    return layout.positions()
+
+
+def _missing(body: Body, k: int, name: str) -> tuple[str, int]:
+    """Describe the missing values of column `k`, and return the line of the first."""
+    lines = [body.lines[row] for row in np.flatnonzero(np.isnan(body.values[:, k]))]
+    listed = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
+    return f"{name} has {len(lines)} missing value(s), empty or marked NA, on line(s) {listed}.", lines[0]
