@@ -13,6 +13,10 @@ class InputError(ValueError):
     """An input, event, method or option is not valid. It is raised before any model run."""
 
 
+class MissingColumn(InputError):
+    """A table's header lacks a name that was asked for."""
+
+
 class ModelError(RuntimeError):
     """The model raised, or returned something other than one finite number a point.
 
@@ -28,6 +32,22 @@ class ModelError(RuntimeError):
         super().__init__(message)
         self.point = point
         self.runs: Any = None
+
+
+class Unavailable(ModelError):
+    """A simulator cannot be run at all, which says nothing about the point. It is never counted as a failed run."""
+
+
+class RunFailed(ModelError):
+    """A simulator failed at one point. The message goes on from "The model"; lines after the first are details."""
+
+
+class RunsNeeded(Exception):
+    """A study of a model that the user runs by hand cannot go on until these points `x` have been run."""
+
+    def __init__(self, x: Any, level: int | None, study: int) -> None:
+        super().__init__(f"{len(x)} run(s) are needed.")
+        self.x, self.level, self.study = x, level, study
 
 
 class OutOfRuns(Exception):

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -92,3 +95,70 @@ def between(low: float, high: float) -> Event:
     Event
     """
     return Event(finite_number(low, "The low end of between()"), finite_number(high, "The high end of between()"))
+
+
+@dataclass(frozen=True)
+class System:
+    """An event on several outputs of one run. Build one with `any_of` or `all_of`.
+
+    Attributes
+    ----------
+    events : mapping of str or int to Event
+        The event of each output, by its name or column.
+    is_series : bool
+        Whether any one of them is enough.
+    """
+
+    events: Mapping[Any, Event] = field(hash=False)
+    is_series: bool
+
+    def __post_init__(self) -> None:
+        if not (
+            isinstance(self.events, Mapping) and self.events and all(isinstance(e, Event) for e in self.events.values())
+        ):
+            raise InputError("A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}.")
+        object.__setattr__(self, "events", dict(self.events))
+
+    def margin(self, values: Callable[[Any], Array]) -> Array:
+        """Return one margin, at most 0 in the event. Each output's own is scaled by its threshold, unless that is 0."""
+        margins = [
+            event.margin(values(key), values(key)) / (max(map(abs, event.edges)) or 1.0)
+            for key, event in self.events.items()
+        ]
+        return functools.reduce(np.minimum if self.is_series else np.maximum, margins)
+
+    def __str__(self) -> str:
+        parts = (
+            str(event).replace("g", key if isinstance(key, str) else f"g{key}") for key, event in self.events.items()
+        )
+        return (" or " if self.is_series else " and ").join(parts)
+
+
+def any_of(events: Mapping[Any, Event]) -> System:
+    """Return the series system: the event that at least one output is in its own event.
+
+    Parameters
+    ----------
+    events : mapping of str or int to Event
+        By the name or column of each output.
+
+    Returns
+    -------
+    System
+    """
+    return System(events, is_series=True)
+
+
+def all_of(events: Mapping[Any, Event]) -> System:
+    """Return the parallel system: the event that all these outputs are in their own events.
+
+    Parameters
+    ----------
+    events : mapping of str or int to Event
+        By the name or column of each output.
+
+    Returns
+    -------
+    System
+    """
+    return System(events, is_series=False)

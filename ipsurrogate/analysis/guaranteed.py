@@ -13,15 +13,14 @@ from ..errors import InputError
 from ..estimators.cdf_bounds import CHECKED_LEVELS
 from ..estimators.extreme import Estimate
 from ..estimators.focal.bounders import Bounder, bounder_of
-from ..estimators.focal.goals import Threshold, WholeCdf, classify, verdict
+from ..estimators.focal.goals import Extremes, Threshold, WholeCdf, classify, verdict
 from ..estimators.focal.march import Grid
 from ..estimators.focal.partition import Partition
 from ..estimators.focal.space import Space
 from ..events import Event
 from ..inputs.joint import Inputs
 from ..inputs.marginal import Distribution
-from ..models.runner import Runner
-from ..results import Boxes, DistributionBounds, FocalBounds, Result
+from ..results import Bounds, Boxes, DistributionBounds, FocalBounds, Result
 from ..threads import serial_blas
 from .assemble import bound_fields, curve_fields, too_wide
 from .plan import History, Plan
@@ -37,10 +36,12 @@ def answer(plan: Plan) -> Result:
     method, event = plan.method, plan.question.event
     if method.limit is not None and not event:
         raise InputError("limit is for the probability of one event. Leave it out, or ask probability.")
-    bounder = bounder_of(
-        method.enclosure, Runner(plan.model, plan.inputs.names, plan.budget), Space(plan.inputs, method.mass)
-    )
+    if plan.question.name == "output_range" and (method.march or method.mass):
+        raise InputError("march and mass are for random inputs, and output_range has none. Leave them out.")
+    bounder = bounder_of(method.enclosure, plan.runner, Space(plan.inputs, method.mass))
     with serial_blas():
+        if plan.question.name == "output_range":
+            return _range(plan, bounder)
         if not event:
             return _distribution(plan, bounder)
         return _marched(plan, bounder, event) if method.march else _probability(plan, bounder, event)
@@ -70,11 +71,11 @@ def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
             return [lower, upper]
         return [dataclasses.replace(side, low=lower.value, high=upper.value) for side in (lower, upper)]
 
-    partition.refine(lambda: history.add(bounder.runner.calls, *estimates()))
+    partition.refine(lambda: history.add(plan.runner.progress, *estimates()))
     cells = functools.reduce(operator.add, goal.finished, partition.cells[:20_000])
     ranges = bounder.space.ranges(cells.start, cells.stop)
     boxes = Boxes(plan.inputs.names, ranges[0], ranges[3], classify(event, cells.least[:, 0], cells.most[:, 1]))
-    warnings = _shortfall(goal.estimates, stop_remedy(bounder, partition)) + [_OPEN] * (not can_close)
+    warnings = _shortfall(goal.estimates, _stop_remedy(bounder, partition)) + [_OPEN] * (not can_close)
     return _bounds(plan, bounder, history, estimates(), boxes, warnings)
 
 
@@ -86,7 +87,7 @@ def _marched(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
         return [Estimate(end, *ends, float(plan.tolerance.allowed(end, 0.0)), np.inf) for end in ends]
 
     def is_done() -> bool:
-        history.add(bounder.runner.calls, *estimates())
+        history.add(plan.runner.progress, *estimates())
         decision = verdict(*grid.bracket(), plan.method.limit)
         return estimates()[0].excess <= 1 if decision is None else decision != "undecided"
 
@@ -101,7 +102,7 @@ def _bounds(
     plan: Plan, bounder: Bounder, history: History, estimates: list[Estimate], boxes: Boxes, warnings: list[str]
 ) -> FocalBounds:
     lower, upper = estimates
-    history.add(bounder.runner.calls, lower, upper)
+    history.add(plan.runner.progress, lower, upper)
     decision: Any = verdict(lower.value, upper.value, plan.method.limit)
     if decision in ("safe", "unsafe"):  # it stopped as it was asked to
         warnings = [warning for warning in warnings if warning == _OPEN]
@@ -109,7 +110,7 @@ def _bounds(
         **bound_fields(lower, upper, {}, {}),
         verdict=decision,
         partition=boxes,
-        **enclosure_fields(plan, bounder, history, warnings, max(lower.excess, upper.excess) <= 1),
+        **_result_fields(plan, bounder, history, warnings, max(lower.excess, upper.excess) <= 1),
     )
 
 
@@ -117,7 +118,7 @@ def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:
     goal, history = WholeCdf(plan.tolerance), History(plan)
 
     def record() -> None:
-        history.add(bounder.runner.calls, *(side[len(CHECKED_LEVELS) // 2] for side in goal.quantiles))
+        history.add(plan.runner.progress, *(side[len(CHECKED_LEVELS) // 2] for side in goal.quantiles))
 
     if plan.method.march:
         bounds, masses = Grid(plan.method, plan.method.march, bounder).images()
@@ -126,18 +127,28 @@ def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:
     else:
         partition = Partition(bounder, goal)
         partition.refine(record)
-        remedy = stop_remedy(bounder, partition)
+        remedy = _stop_remedy(bounder, partition)
     record()
     worst = max((estimate for side in goal.quantiles for estimate in side), key=lambda estimate: estimate.excess)
     warnings, curves = [too_wide("least certain quantile", worst, remedy)] * (not goal.is_met), goal.curves
     if not _can_close(plan, bounder):
         warnings, curves = [*warnings, _OPEN], dataclasses.replace(curves, bars=np.array([curves.values] * 2))
-    return DistributionBounds(
-        **curve_fields(curves), **enclosure_fields(plan, bounder, history, warnings, not warnings)
+    return DistributionBounds(**curve_fields(curves), **_result_fields(plan, bounder, history, warnings, not warnings))
+
+
+def _range(plan: Plan, bounder: Bounder) -> Bounds:
+    goal, history = Extremes(plan.tolerance), History(plan)
+    partition = Partition(bounder, goal)
+    partition.refine(lambda: history.add(plan.runner.progress, *goal.estimates))
+    (lower, upper), remedy = goal.estimates, _stop_remedy(bounder, partition)
+    history.add(plan.runner.progress, lower, upper)
+    warnings = _shortfall(goal.estimates, remedy, "range")
+    return Bounds(
+        **bound_fields(lower, upper, {}, {}), **_result_fields(plan, bounder, history, warnings, not warnings)
     )
 
 
-def stop_remedy(bounder: Bounder, partition: Partition) -> str:
+def _stop_remedy(bounder: Bounder, partition: Partition) -> str:
     """Say what to do about a refinement that stopped short."""
     if partition.is_full:
         return "The partition has reached its limit of memory. Loosen rtol or atol, or fix inputs that matter little."
@@ -146,19 +157,19 @@ def stop_remedy(bounder: Bounder, partition: Partition) -> str:
     return "What is left cannot be cut any finer: the output may sit on the threshold there, or be unbounded."
 
 
-def _shortfall(estimates: list[Estimate], remedy: str) -> list[str]:
+def _shortfall(estimates: list[Estimate], remedy: str, what: str = "probability") -> list[str]:
     lower, upper = estimates
     if (lower.low, lower.high) == (upper.low, upper.high):
-        return [too_wide("probability", lower, remedy)] * (lower.excess > 1)
+        return [too_wide(what, lower, remedy)] * (lower.excess > 1)
     sides = zip(("lower bound", "upper bound"), estimates, strict=True)
     return [too_wide(name, side, remedy) for name, side in sides if side.excess > 1]
 
 
-def enclosure_fields(
+def _result_fields(
     plan: Plan, bounder: Bounder, history: History, warnings: list[str], converged: bool
 ) -> dict[str, Any]:
     """Return the fields of `Result` for an answer that rests on an enclosure."""
-    if not converged and bounder.runner.undefined > bounder.runner.calls / 10:
+    if not converged and bounder.undefined > bounder.runner.calls / 10:
         warnings = [
             *warnings,
             "The model may be undefined in some boxes, as a root of a negative is. They stay undecided.",

@@ -13,6 +13,7 @@ from ..estimators.extreme import Focus, Target
 from ..models.runner import Runner
 from ..surrogates.acquisition import Doubts, probe
 from ..surrogates.base import FittedSurrogate, Trainer
+from ..surrogates.failures import on_the_brink
 from .plan import Plan
 
 _PROBE_EVERY = 6
@@ -29,9 +30,9 @@ class Learner:
         Whether every point that the inputs allow has been run.
     """
 
-    def __init__(self, trainer: Trainer, runner: Runner, targets: Sequence[Target], plan: Plan) -> None:
+    def __init__(self, trainer: Trainer, runner: Runner, targets: Sequence[Target], plan: Plan, known: int) -> None:
         self._trainer, self._runner, self._targets, self._plan = trainer, runner, targets, plan
-        self._probes = len(plan.earlier) // _PROBE_EVERY
+        self._probes = known // _PROBE_EVERY
         self._chosen = 0
         self._confirmations = 0  # runs made since the surrogate first seemed good enough
         self.is_exhausted = not trainer.domain.dimension
@@ -48,6 +49,9 @@ class Learner:
         """Return whether the surrogate has been probed, and has stayed good enough over further runs."""
         return self._confirmations >= _CONFIRMING_RUNS and not self.missing_probes(fitted)
 
+    def _tried(self) -> Array:
+        return np.vstack([self._runner.runs.x, self._runner.runs.failed])
+
     def _probe(self, known: Array) -> Array:
         """Probe as far out as a region could lie and still matter to a bound."""
         negligible = float(np.clip(self._plan.tolerance.atol or 0.0, 1e-14, 1e-3)) if self._targets[0].edges else 0.0
@@ -63,9 +67,12 @@ class Learner:
 
     def add_runs(self, fitted: FittedSurrogate, foci: list[Focus], is_good: bool) -> None:
         """Make the next runs. If the surrogate `is_good` enough as it stands, they are there to prove it wrong."""
-        runner, plan, before = self._runner, self._plan, len(self._runner.runs)
+        runner, plan, before = self._runner, self._plan, self._runner.runs.tried
         x = np.vstack([runner.runs.x[:0], *(focus.x for focus in foci)])
-        doubts = Doubts(x, np.concatenate([[], *(focus.weights for focus in foci)]), self._targets[0].edges, plan.rng)
+        weights = np.concatenate([[], *(focus.weights for focus in foci)])
+        states = fitted.failures.states(x) if fitted.failures else np.zeros(len(x))
+        doubts = Doubts(x, weights * (states < 2), self._targets[0].edges, plan.rng)
+        brink = weights * ((states == 1) | (states == 2))  # where it is in doubt whether a run would fail
         count = max(1, round(self._trainer.stride * before))
         if is_good:
             count = max(_CONFIRMING_RUNS, min(self.missing_probes(fitted), before // 2))
@@ -77,9 +84,12 @@ class Learner:
             if is_good:
                 probes = max(probes, min(size, self.missing_probes(fitted)))
             self._chosen += size
-            points = doubts.choose(self._trainer.follow(runner.runs), size - probes, runner.runs.x)
+            testing = plan.rng.binomial(size - probes, min(0.7, brink.sum() / weights.sum())) if brink.any() else 0
+            points = doubts.choose(self._trainer.follow(runner.runs), size - probes - testing, self._tried())
+            for _ in range(testing):
+                points = np.vstack([points, on_the_brink(x, brink, runner.runs, points, plan.rng)])
             for _ in range(size - len(points)):
-                points = np.vstack([points, self._probe(np.vstack([runner.runs.x, points]))])
+                points = np.vstack([points, self._probe(np.vstack([self._tried(), points]))])
             runner(points)
-        self._confirmations = self._confirmations + len(runner.runs) - before if is_good else 0
-        self.is_exhausted = len(runner.runs) == before
+        self._confirmations = self._confirmations + runner.runs.tried - before if is_good else 0
+        self.is_exhausted = runner.runs.tried == before

@@ -31,7 +31,7 @@ _LEAST_FIRST = 4
 
 def answer(plan: Plan) -> MonteCarloBounds:
     """Run the method, and assemble its result."""
-    runner = Runner(plan.model, plan.inputs.names, plan.budget)
+    runner = plan.runner
     _check(plan, runner)
     history = History(plan)
     with serial_blas():
@@ -43,7 +43,7 @@ def answer(plan: Plan) -> MonteCarloBounds:
             ) from None
 
         def record() -> None:
-            history.add(runner.calls, *in_order(pursuit.estimate(0), pursuit.estimate(1)))
+            history.add(runner.progress, *in_order(pursuit.estimate(0), pursuit.estimate(1)))
 
         pursuit.run(record)
         record()
@@ -134,7 +134,11 @@ def _samples(plan: Plan, quantity: Quantity, pilot: Pilot, grid: Array | None) -
 
 def _shortfalls(pursuit: Pursuit, pilot: Pilot) -> list[str]:
     inputs = pursuit.samples.quantity.inputs
-    names = ("lower bound", "upper bound") if inputs.parameters or inputs.has_sets else ("estimate",)
+    names = (
+        ("lower bound", "upper bound")
+        if inputs.parameters or inputs.has_sets or pursuit.samples.quantity.runner.failed
+        else ("estimate",)
+    )
     warnings = []
     for side, name in enumerate(names):
         estimate, best = pursuit.estimate(side), pursuit.best(side)

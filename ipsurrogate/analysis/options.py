@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-import sys
+import dataclasses
 from typing import Any
 
-from ..arrays import generator
+import numpy as np
+
 from ..errors import InputError, finite_number, whole_number
 from ..estimators.enumeration import Enumeration
 from ..estimators.extreme import Tolerance
+from ..estimators.focal.enclosures import IntervalArithmetic
+from ..estimators.focal.method import FocalSearch
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
-from ..models.runner import ONE_LEVEL
-from ..results import Result, Runs, Step
+from ..models.pool import capacity
+from ..models.runner import ONE_LEVEL, Runner, plain, study
+from ..results import Result, Runs
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
 from ..surrogates.gaussian_process import GaussianProcess
+from . import ranges
 from .plan import Plan, Question
+from .progress import check_progress, showing
 from .routes import ROUTES, answer, suitable_method
 
 
@@ -36,54 +42,79 @@ def ask(
 ) -> Any:
     """Check the arguments of a question, and have it answered."""
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    settings, is_range = plain(model), question.name == "output_range"
     for option, value in (("method", method), ("surrogate", surrogate)):
         if isinstance(value, type):
             raise InputError(f"{option} must be an instance: write {value.__name__}(), with the brackets.")
     if budget is not None:
-        budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) else 1)
-    if method is None:
-        method = suitable_method(question.name, model, inputs, surrogate)
-    _check_method(method, question, model, inputs)
-    surrogate = _surrogate(surrogate, inputs, method)
+        budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) or settings.store else 1)
+    check_progress(progress)
+    is_default = rtol is None and atol is None
+    rtol = 1e-3 if is_range and rtol is None else rtol
+    tolerance = checked_tolerance(rtol, 1e-14 if atol is None and question.event else atol, confidence)
 
-    batch = whole_number(batch, "batch")
-    if not isinstance(surrogate, Surrogate) and (start is not None or batch > 1):
+    reason = None
+    inputs = ranges.interval_inputs(inputs) if is_range else inputs
+    if method is None and is_range:
+        method, reason = ranges.suitable_method(model, inputs, surrogate, budget, tolerance, is_default)
+    elif method is None:
+        method = suitable_method(question.name, model, inputs, surrogate)
+    method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
+    _check_method(method, question, model, inputs)
+    surrogate = checked_surrogate(surrogate, inputs, method, None if start is not None else budget)
+
+    is_learnt = isinstance(surrogate, Surrogate)
+    if not is_learnt and (start is not None or (batch is not None and whole_number(batch, "batch") > 1)):
         raise InputError(
             f"{'batch' if start is None else 'start'} applies only while a surrogate is being learnt. "
             + ("Leave it out, or use surrogate='auto'." if method.takes_surrogate else "Leave out it or method.")
         )
-    earlier = _earlier_runs(start, inputs)
+    batch = min(capacity(settings), 64) if batch is None else whole_number(batch, "batch")
+    earlier = earlier_runs(start, inputs)
     if budget is None:
-        budget = method.default_budget if surrogate is None else max(default_budget(inputs), len(earlier))
-    if budget < len(earlier):
-        raise InputError(f"budget={budget} includes the {len(earlier)} runs of start. Raise it to at least that many.")
-    if not (progress is None or isinstance(progress, bool) or callable(progress)):
-        raise InputError(f"progress must be True, False, None or a function that takes a Step, not {progress!r}.")
-    tolerance = _tolerance(rtol, 1e-14 if atol is None and question.event else atol, confidence)
+        usual = method.surrogate_budget(inputs) or default_budget(inputs)
+        budget = method.default_budget if surrogate is None else max(usual, earlier.tried)
+    if budget < earlier.tried:
+        raise InputError(f"budget={budget} includes the {earlier.tried} runs of start. Raise it to at least that many.")
     history = start.history if isinstance(start, Result) and start.question == str(question) else ()
-    progress = _print_step if progress is True else progress or None
-    return answer(
-        Plan(
-            question,
-            model,
-            inputs,
-            method,
-            surrogate,
-            budget,
-            tolerance,
-            generator(rng),
-            progress,
-            earlier,
-            history,
-            batch,
-        )
+
+    def work(runner: Runner, stream: np.random.Generator) -> Any:
+        with showing(progress, runner) as show:
+            plan = Plan(
+                question, runner, inputs, method, surrogate, tolerance, stream, show, history, batch, is_default, reason
+            )
+            return _with_failures(answer(plan), runner)
+
+    return study(
+        work,
+        repr((str(question), inputs, method, surrogate, tolerance, batch if is_learnt else 1)),
+        rng,
+        model,
+        inputs.names,
+        budget=budget,
+        earlier=earlier if is_learnt else None,
+        several=method.takes_several,
+        tolerant=question.event is not None,
     )
+
+
+def _with_failures(result: Any, runner: Runner) -> Any:
+    if not runner.failed:
+        return result
+    first = runner.failures[0]
+    warning = (
+        f"{runner.failed:,} run(s) failed. They count as outside the event for the lower bound, and inside it for the "
+        f"upper. The first was at {runner.describe(np.array(list(first.point.values())))}, where the model "
+        f"{first.reason.splitlines()[0].rstrip(',')}."
+    )
+    warnings = (*result.warnings, warning)
+    return dataclasses.replace(result, failed=runner.failed, failures=tuple(runner.failures), warnings=warnings)
 
 
 def _check_method(method: Any, question: Question, model: Any, inputs: Inputs) -> None:
     fitting = [kind for kind in ROUTES if question.name in kind.questions]
     if not any(isinstance(method, kind) for kind in fitting):
-        names = ", ".join(f"{kind.__name__}()" for kind in fitting)
+        names = ", ".join(f"{kind.__name__}({'enclosure' * (kind is FocalSearch)})" for kind in fitting)
         raise InputError(f"For {question.name}, method must be {names} or None, not {method!r}.")
     if isinstance(model, LevelModel) and not method.takes_levels:
         raise InputError(ONE_LEVEL)
@@ -91,9 +122,12 @@ def _check_method(method: Any, question: Question, model: Any, inputs: Inputs) -
         raise InputError(f"{type(method).__name__} cannot take unknown dependence. Use Enumeration(), on one level.")
 
 
-def _surrogate(surrogate: Any, inputs: Inputs, method: Any) -> Surrogate | FittedSurrogate | None:
+def checked_surrogate(
+    surrogate: Any, inputs: Inputs, method: Any, budget: int | None
+) -> Surrogate | FittedSurrogate | None:
+    """Return what a `surrogate` option means for a method."""
     if isinstance(surrogate, str) and surrogate == "auto":
-        return GaussianProcess() if method.takes_surrogate else None
+        return GaussianProcess() if method.wants_surrogate(inputs, budget) else None
     if surrogate is not None and not method.takes_surrogate:
         raise InputError(
             f"{type(method).__name__} is a reference check, and runs on the true model. Leave out surrogate; or leave "
@@ -105,11 +139,12 @@ def _surrogate(surrogate: Any, inputs: Inputs, method: Any) -> Surrogate | Fitte
             f"not {surrogate!r}."
         )
     if isinstance(surrogate, FittedSurrogate):
-        _check_names(surrogate.runs, inputs, "The fitted surrogate")
+        surrogate.runs.check_names(inputs.names, "The fitted surrogate")
     return surrogate
 
 
-def _tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
+def checked_tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
+    """Return the three options as one."""
     tolerance = Tolerance(
         finite_number(rtol, "rtol"),
         None if atol is None else finite_number(atol, "atol"),
@@ -122,14 +157,8 @@ def _tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
     return tolerance
 
 
-def _check_names(runs: Runs, inputs: Inputs, what: str) -> None:
-    if runs.names != inputs.names:
-        raise InputError(
-            f"{what} has the inputs {runs.names}, not {inputs.names}. Use the same names in the same order."
-        )
-
-
-def _earlier_runs(start: Any, inputs: Inputs) -> Runs:
+def earlier_runs(start: Any, inputs: Inputs) -> Runs:
+    """Return the runs that a `start` option holds."""
     if start is None:
         return Runs.none(inputs.names)
     runs = start.runs if isinstance(start, Result | FittedSurrogate) else start
@@ -138,9 +167,5 @@ def _earlier_runs(start: Any, inputs: Inputs) -> Runs:
             "start must be a result that used a surrogate, a fitted surrogate or Runs. "
             "With surrogate=None no runs are kept."
         )
-    _check_names(runs, inputs, "start")
+    runs.check_names(inputs.names, "start")
     return runs
-
-
-def _print_step(step: Step) -> None:
-    print(f"{step.runs:>7,} runs: lower {step.lower:.4g}, upper {step.upper:.4g}", file=sys.stderr, flush=True)

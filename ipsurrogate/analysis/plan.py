@@ -13,7 +13,8 @@ from ..estimators.extreme import Estimate, Tolerance
 from ..estimators.probability_bound import probability_floor
 from ..events import Event
 from ..inputs.joint import Inputs
-from ..results import Runs, Step
+from ..models.runner import Runner
+from ..results import Step
 from ..surrogates.base import FittedSurrogate, Surrogate
 from ..threads import serial_blas
 
@@ -22,29 +23,39 @@ from ..threads import serial_blas
 class Question:
     """What is asked: the function's `name` and, for a probability, the `event`."""
 
-    name: Literal["probability", "expectation", "distribution"]
+    name: Literal["probability", "expectation", "distribution", "output_range"]
     event: Event | None = None
+    label: str | None = None
+    """What the output is called, or the whole event, if that is not plain ``g``."""
 
     def __str__(self) -> str:
-        return {"probability": f"P({self.event})", "expectation": "E[g]"}.get(self.name, "The distribution of g")
+        output = self.label or "g"
+        texts = {"expectation": f"E[{output}]", "distribution": f"The distribution of {output}"}
+        return f"P({self.label or self.event})" if self.event else texts.get(self.name, f"The range of {output}")
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that a question was given, checked and complete. `earlier` and `history` come from ``start=``."""
+    """Everything that a question was given, checked and complete. `history` comes from ``start=``."""
 
     question: Question
-    model: Any
+    runner: Runner
     inputs: Inputs
     method: Any
     surrogate: Surrogate | FittedSurrogate | None
-    budget: int
     tolerance: Tolerance
     rng: np.random.Generator
     progress: Callable[[Step], object] | None
-    earlier: Runs
     history: tuple[Step, ...]
     batch: int
+    has_default_tolerance: bool
+    reason: str | None
+    """Why the method was chosen, where that is worth saying."""
+
+    @property
+    def budget(self) -> int:
+        """The hard cap on runs."""
+        return self.runner.budget
 
     @property
     def reach(self) -> float:

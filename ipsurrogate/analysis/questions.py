@@ -7,10 +7,11 @@ from typing import Any, Literal, TypeAlias
 
 from ..arrays import Seed
 from ..errors import InputError
-from ..events import Event, below
+from ..events import Event, System, below
 from ..inputs.joint import Inputs
-from ..models.runner import AnyModel
-from ..results import Bounds, DistributionBounds, Result, Runs, Step
+from ..models.levels import LevelModel
+from ..models.runner import AnyModel, plain
+from ..results import Bounds, DistributionBounds, Ranges, Result, Runs, Step
 from ..surrogates.base import FittedSurrogate, Surrogate
 from .options import ask
 from .plan import Question
@@ -23,10 +24,16 @@ Start: TypeAlias = Result | FittedSurrogate | Runs | None
 _FAILURE = below(0)
 
 
+def _label(model: AnyModel) -> str | None:
+    """Return the name of the output that a model was narrowed to."""
+    chosen = plain(model).chosen
+    return chosen if isinstance(chosen, str) else None
+
+
 def probability(
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event = _FAILURE,
+    event: Event | System = _FAILURE,
     *,
     method: object = None,
     surrogate: AnySurrogate = "auto",
@@ -37,7 +44,7 @@ def probability(
     rng: Seed = None,
     progress: Progress = None,
     start: Start = None,
-    batch: int = 1,
+    batch: int | None = None,
 ) -> Bounds:
     """Bound the probability of an event.
 
@@ -46,7 +53,8 @@ def probability(
     model : callable, Model or LevelModel
         Maps ``(n, d)`` points, with columns in the order of `inputs`, to ``(n,)`` outputs.
     inputs : Inputs
-    event : Event, default ``below(0)``
+    event : Event or System, default ``below(0)``
+        A system, from `any_of` or `all_of`, is an event on several outputs.
     method : method object, optional
         Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
     surrogate : "auto", GaussianProcess, PolynomialChaos, a fitted surrogate or None, default "auto"
@@ -61,11 +69,12 @@ def probability(
     rng : int or numpy.random.Generator, optional
         The source of all randomness.
     progress : bool or callable, optional
-        True prints the bounds to standard error as they change. A function is given each `Step`.
+        By default a bar is shown on a terminal or in a notebook. True prints the bounds to standard error as they
+        change, and False shows nothing. A function is given each `Step`.
     start : result, fitted surrogate or Runs, optional
         Earlier runs of the same model to continue from. `budget` includes them.
-    batch : int, default 1
-        The runs to choose and pass to the model at a time, for a model that runs them in parallel.
+    batch : int, optional
+        The runs to choose and pass to the model at a time. By default, as many as it has workers, up to 64.
 
     Returns
     -------
@@ -86,10 +95,19 @@ def probability(
     >>> round(result.lower, 4), round(result.upper, 3)
     (0.0013, 0.023)
     """
+    label = _label(model)
+    if isinstance(event, System):
+        model, label, event = (
+            (model if isinstance(model, LevelModel) else plain(model)).output(event),
+            str(event),
+            _FAILURE,
+        )
+    elif label:
+        label = str(event).replace("g", label)
     if not isinstance(event, Event):
         raise InputError(f"event must be below(y), above(y) or between(a, b), not {event!r}.")
     return ask(
-        Question("probability", event),
+        Question("probability", event, label),
         model,
         inputs,
         method,
@@ -118,7 +136,7 @@ def expectation(
     rng: Seed = None,
     progress: Progress = None,
     start: Start = None,
-    batch: int = 1,
+    batch: int | None = None,
 ) -> Bounds:
     """Bound the expectation of the output.
 
@@ -134,7 +152,7 @@ def expectation(
     Bounds
     """
     return ask(
-        Question("expectation"),
+        Question("expectation", None, _label(model)),
         model,
         inputs,
         method,
@@ -163,7 +181,7 @@ def distribution(
     rng: Seed = None,
     progress: Progress = None,
     start: Start = None,
-    batch: int = 1,
+    batch: int | None = None,
 ) -> DistributionBounds:
     """Bound the output's distribution function, at all thresholds from the same runs.
 
@@ -181,7 +199,7 @@ def distribution(
     DistributionBounds
     """
     return ask(
-        Question("distribution"),
+        Question("distribution", None, _label(model)),
         model,
         inputs,
         method,
@@ -195,3 +213,51 @@ def distribution(
         start,
         batch,
     )
+
+
+def output_range(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Bounds | Ranges:
+    """Find the least and the greatest output over intervals.
+
+    Parameters
+    ----------
+    model, surrogate, confidence, rng, progress, start, batch
+        As for `probability`.
+    inputs : Inputs
+        Intervals and constants.
+    method : method object, optional
+        `Optimization`, `Vertex`, `Linearization`, `Cauchy`, `MultilevelCauchy`, or `FocalSearch` for a guaranteed
+        range. By default it goes by the number of intervals and the budget, and the result's `reason` says why.
+    budget : int, optional
+        The hard cap on runs. Each method has its default.
+    rtol, atol : float, default 0.001 and 0
+        The error allowed in each bound; `rtol` is relative to the range's width. Without them the Cauchy methods go by
+        tolerances of their own.
+
+    Returns
+    -------
+    Bounds
+        Or `Ranges`, if the model has several outputs and none was chosen.
+
+    Examples
+    --------
+    >>> import ipsurrogate as ips
+    >>> result = ips.output_range(lambda x: x[:, 0] * (1 - x[:, 0]), {"share": ips.Interval(0, 0.8)}, rng=1)
+    >>> round(result.lower, 3), round(result.upper, 3)
+    (0.0, 0.25)
+    """
+    question = Question("output_range", None, _label(model))
+    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)

@@ -11,14 +11,17 @@ from ..estimators.focal.method import FocalSearch
 from ..estimators.method import Method
 from ..estimators.multilevel.methods import MonteCarlo, MultilevelMonteCarlo
 from ..estimators.random_set import RandomSetSampling
+from ..estimators.ranges.cauchy import Cauchy, MultilevelCauchy
+from ..estimators.ranges.linear import Linearization
+from ..estimators.ranges.optimization import Optimization
+from ..estimators.ranges.vertex import Vertex
 from ..estimators.reweighting import Reweighting
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
-from ..results import Result
-from . import guaranteed, monte_carlo, sampled
+from . import guaranteed, monte_carlo, ranges, sampled
 from .plan import Plan
 
-ROUTES: dict[type[Method], Callable[[Plan], Result]] = {
+ROUTES: dict[type[Method], Callable[[Plan], Any]] = {
     Reweighting: sampled.answer,
     DoubleLoop: sampled.answer,
     RandomSetSampling: sampled.answer,
@@ -26,6 +29,11 @@ ROUTES: dict[type[Method], Callable[[Plan], Result]] = {
     FocalSearch: guaranteed.answer,
     MonteCarlo: monte_carlo.answer,
     MultilevelMonteCarlo: monte_carlo.answer,
+    Optimization: ranges.answer,
+    Vertex: ranges.answer,
+    Linearization: ranges.answer,
+    Cauchy: ranges.answer,
+    MultilevelCauchy: ranges.answer,
 }
 
 
@@ -36,6 +44,6 @@ def suitable_method(question: str, model: Any, inputs: Inputs, surrogate: Any) -
     return sampled.suitable_method(inputs, surrogate, question)
 
 
-def answer(plan: Plan) -> Result:
+def answer(plan: Plan) -> Any:
     """Run the plan's method."""
     return next(route for kind, route in ROUTES.items() if isinstance(plan.method, kind))(plan)

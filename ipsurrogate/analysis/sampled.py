@@ -59,7 +59,8 @@ def _separation(inputs: Any) -> float:
 
 def _bounds(plan: Plan) -> Bounds:
     inputs, event = plan.inputs, plan.question.event
-    sides = (False, True) if inputs.parameters or inputs.has_sets else (True,)  # precise inputs have a single bound
+    is_imprecise = inputs.parameters or inputs.has_sets or plan.runner.may_fail
+    sides = (False, True) if is_imprecise else (True,)
     targets: Sequence[Target]
     is_summed = isinstance(plan.method, Enumeration)
     if is_summed:

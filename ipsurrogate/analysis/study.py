@@ -5,12 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import InputError, ModelError
 from ..estimators.extreme import Estimate, Focus, Target
 from ..estimators.response import Evaluator
 from ..estimators.rounds import Rounds, least_evaluations
-from ..models.runner import Runner
-from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
+from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate, Trainer
 from ..surrogates.design import Domain
 from ..threads import serial_blas
 from .learner import Learner
@@ -38,13 +39,13 @@ class Study:
         self.history = History(plan)
         self.fitted = plan.surrogate if isinstance(plan.surrogate, FittedSurrogate) else None
         self.is_checked = True
-        is_learnt = isinstance(plan.surrogate, Surrogate)
-        budget = min(plan.budget, max(MOST_RUNS, len(plan.earlier))) if is_learnt else plan.budget
-        self.runner = Runner(plan.model, plan.inputs.names, budget, plan.earlier if is_learnt else None)
+        self.runner = plan.runner
         # Bound to the true model first in any case, so that a method that does not apply is refused before a run.
         refuser = (lambda z, theta: z) if getattr(plan.surrogate, "form", "A") == "B" else None
         self.sampler = plan.method.sampler(
-            plan.inputs, Evaluator(self.runner, plan.budget, by_member=refuser), plan.reach
+            plan.inputs,
+            Evaluator(self.runner, plan.budget, by_member=refuser, may_fail=self.runner.may_fail),
+            plan.reach,
         )
 
     def run(self) -> None:
@@ -59,7 +60,7 @@ class Study:
         self._record()
 
     def _record(self) -> None:
-        self.history.add(len(self.fitted.runs) if self.fitted else self.runner.calls, *self._headline())
+        self.history.add(self.fitted.runs.tried if self.fitted else self.runner.asked, *self._headline())
 
     def _sample_directly(self) -> None:
         least = least_evaluations(self.sampler)
@@ -79,7 +80,14 @@ class Study:
         # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
         is_blind = fitted.is_flat and bool(plan.inputs.random or plan.inputs.parameters or plan.inputs.has_sets)
         unseen = 1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0
-        evaluator = Evaluator(fitted.predict, allowance, band, fitted.memberwise(plan.inputs.generators()), unseen)
+        evaluator = Evaluator(
+            fitted.predict,
+            allowance,
+            band,
+            fitted.memberwise(plan.inputs.generators()),
+            unseen,
+            states=fitted.failures.states if fitted.failures and self.runner.may_fail else None,
+        )
         self.sampler = plan.method.sampler(plan.inputs, evaluator, plan.reach)
         return Rounds(self.sampler, self.targets, plan.rng)
 
@@ -101,12 +109,9 @@ class Study:
 
     def _learn(self, surrogate: Surrogate) -> None:
         plan, runner = self.plan, self.runner
-        domain = Domain(plan.inputs, plan.earlier)
-        domain.check_budget(plan.budget)
-        trainer = surrogate.trainer(domain, self.targets[0].edges, plan.rng)
-        if len(plan.earlier) < domain.dimension + 2:
-            runner(trainer.design(runner.remaining, learning=True))
-        learner = Learner(trainer, runner, self.targets, plan)
+        known = len(runner.runs)
+        trainer = first_runs(plan, surrogate, self.targets[0].edges)
+        learner = Learner(trainer, runner, self.targets, plan, known)
         while True:
             fitted = trainer.fit(runner.runs)
             if not runner.remaining or learner.is_exhausted:
@@ -123,3 +128,26 @@ class Study:
                 foci = doubts
             self._record()
             learner.add_runs(fitted, foci, self._is_good_enough())
+
+
+def first_runs(plan: Plan, surrogate: Surrogate, edges: tuple[float, ...]) -> Trainer:
+    """Return a trainer, after making the runs that a first fit needs beyond those that are known."""
+    runner = plan.runner
+    domain = Domain(plan.inputs, runner.runs)
+    domain.check_budget(runner.remaining + runner.runs.tried)
+    runner.budget = min(runner.budget, runner.spent + max(0, MOST_RUNS - len(runner.runs)))
+    trainer, least = surrogate.trainer(domain, edges, plan.rng), domain.dimension + 2 if domain.dimension else 1
+    if len(runner.runs) < domain.dimension + 2 and runner.remaining:
+        x = trainer.design(runner.remaining, learning=True)
+        if idle := min(-len(x) % plan.batch, runner.remaining - len(x)) * (least > 1):
+            x = np.vstack([x, domain.design(idle, 1.5, plan.rng)])
+        runner(x)
+    while runner.failed and len(runner.runs) < least:
+        if not runner.remaining:
+            first = runner.failures[0]
+            raise ModelError(
+                f"Only {len(runner.runs)} of {runner.runs.tried} runs succeeded, too few for a surrogate. At "
+                f"{first.point} the model {first.reason}"
+            )
+        runner(domain.design(min(runner.remaining, max(least, plan.batch)), 1.0, plan.rng))
+    return trainer

@@ -37,6 +37,10 @@ class Tolerance:
         """Return the largest half-width of a converged bound."""
         return np.maximum(self.rtol * np.abs(bound), 1e-3 * spread if self.atol is None else self.atol)
 
+    def of_range(self, width: float) -> float:
+        """Return the same for an end of a range of this `width`."""
+        return max(self.rtol * width, self.atol or 0.0)
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -8,6 +8,7 @@ from typing import ClassVar, TypeAlias
 
 from ..arrays import Array, lattice
 from ..errors import InputError, whole_number
+from ..inputs.joint import Inputs
 
 Grid: TypeAlias = int | tuple[int, ...] | None
 
@@ -22,8 +23,18 @@ class Method:
     takes_surrogate: ClassVar[bool] = False
     takes_levels: ClassVar[bool] = False
     """Whether it can run a `LevelModel`."""
+    takes_several: ClassVar[bool] = False
+    """Whether it answers for each of several outputs."""
     default_budget: ClassVar[int] = 200_000_000
     """The cap on runs with no surrogate."""
+
+    def wants_surrogate(self, inputs: Inputs, budget: int | None) -> bool:
+        """Return whether ``surrogate="auto"`` means one."""
+        return self.takes_surrogate
+
+    def surrogate_budget(self, inputs: Inputs) -> int | None:
+        """Return the default cap on runs with a surrogate, if it is not the usual one."""
+        return None
 
 
 def checked_grid(grid: Grid) -> Grid:

@@ -97,7 +97,7 @@ class ProbabilityBound(Extreme):
         return self._margin(self.sampler.response(z, theta, Request(self.ends, row != CENTRAL, rough)), row)
 
     def _explore_all(self, row: int) -> tuple[Finding, Mixture, Array]:
-        key = (row, self.is_flipped, self.upper and self.inputs.has_sets)
+        key = (row, self.is_flipped, self.upper and (self.inputs.has_sets or self.sampler.evaluator.may_fail))
         return self.sampler.explore_all(key, lambda z, thetas: self._score(z, thetas, row), self.floor, self.rng)
 
     def _explore(self, theta: Array, row: int) -> Finding:

@@ -16,6 +16,8 @@ CENTRAL, LOW, HIGH = 0, 1, 2
 """Rows of a band: the prediction, and the ends of its error bar."""
 LEAST, MOST = 0, 1
 """The ends of a focal interval."""
+FAILED = 1e100
+"""A failed run may have had any output, so its focal interval reaches this far both ways."""
 
 
 class Evaluator:
@@ -33,6 +35,10 @@ class Evaluator:
         For a surrogate of form B: takes standard normal points and one `theta` of the generating family.
     unseen : float, default 0
         For a surrogate: the probability that its band leaves out.
+    may_fail : bool, default False
+        Whether `value` gives NaN for a failed run.
+    states : callable, optional
+        For a surrogate of a model that fails: returns 1 where a run may fail, 2 where it should, and 3 where it would.
     """
 
     def __init__(
@@ -42,9 +48,12 @@ class Evaluator:
         band: Function | None = None,
         by_member: Callable[[Array, Array], Array] | None = None,
         unseen: float = 0.0,
+        may_fail: bool = False,
+        states: Function | None = None,
     ) -> None:
         self._value, self._band, self._by_member = value, band, by_member
         self.allowance, self.unseen = allowance, unseen
+        self._states, self.may_fail = states, may_fail or states is not None
         self.spent = 0
         self.is_surrogate = band is not None
         self.is_memberwise = by_member is not None
@@ -63,7 +72,23 @@ class Evaluator:
         if self._by_member and member and member[1].ndim == 1:
             own = self._by_member(*member)
             rows = band_around(own, rows[LOW], rows[HIGH]) if band else own[None]
+        if self._states:
+            rows = np.vstack([rows, self._states(x)]) if band else np.where(self._states(x) > 1, np.nan, rows)
         return rows
+
+    def as_end(self, rows: Array, end: int) -> Array:
+        """Return what a call gave as one end of the focal intervals, which differ only where runs fail."""
+        if not self.may_fail:
+            return rows
+        extreme = -FAILED if end == LEAST else FAILED
+        if len(rows) == 1:
+            return np.where(np.isnan(rows), extreme, rows)
+        return np.array(
+            [
+                np.where(rows[3] >= state, extreme, row)
+                for row, state in zip(rows, (2, 1, 3) if end == LEAST else (2, 3, 1), strict=False)
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -121,7 +146,9 @@ class Response:
         """Return the outputs at given points."""
         x = np.clip(x, self._low, self._high)
         rows = self.evaluator(x, band, member)
-        return Outputs({LEAST: rows, MOST: rows}, {LEAST: x, MOST: x} if band else {})
+        return Outputs(
+            {end: self.evaluator.as_end(rows, end) for end in (LEAST, MOST)}, {LEAST: x, MOST: x} if band else {}
+        )
 
     def __call__(self, z: Array, theta: Array, request: Request) -> Outputs:
         """Return the outputs of the draws `z` of the member `theta`."""
@@ -186,10 +213,11 @@ class BoxResponse(Response):
 
         draws = np.arange(count)
         scan = place(np.repeat(draws, len(self._scan)), np.tile(self._scan, (count, 1)))
-        bands = self.evaluator(scan, request.band).reshape(-1, count, len(self._scan))
+        scanned = self.evaluator(scan, request.band).reshape(-1, count, len(self._scan))
         outputs = Outputs({}, {})
         for end in sorted(request.ends):
             sign = 1.0 if end == LEAST else -1.0
+            bands = self.evaluator.as_end(scanned, end)
             values = sign * bands[CENTRAL]
             if request.rough:
                 fractions, best = self._scan[values.argmin(axis=1)], values.min(axis=1)
@@ -198,7 +226,7 @@ class BoxResponse(Response):
             if request.band:
                 x = place(draws, fractions)
                 outputs.ends[end], outputs.where[end] = _extremes(
-                    np.dstack([bands, self.evaluator(x, band=True)]),
+                    np.dstack([bands, self.evaluator.as_end(self.evaluator(x, band=True), end)]),
                     np.hstack([scan.reshape(count, -1, dimension), x[:, None, :]]),
                     end,
                 )
@@ -213,7 +241,9 @@ class BoxResponse(Response):
             [np.where(kind, values, np.inf).argmin(axis=1) for kind in (self._is_corner, ~self._is_corner)]
         )
         points, found = descend(
-            lambda searches, at: sign * self.evaluator(place(searches % count, at))[CENTRAL],
+            lambda searches, at: (
+                sign * self.evaluator.as_end(self.evaluator(place(searches % count, at)), sign < 0)[CENTRAL]
+            ),
             self._scan[starts],
             values[np.tile(draws, 2), starts],
             step=min(0.25, 1.0 / max(2, self._interior) ** (1.0 / len(self._wide))),

@@ -45,6 +45,11 @@ class Envelope(Distribution):
         self._scores = _SCORES[keep][first]
         self._log_slopes = np.log(np.diff(self._values)) - np.log(np.diff(self._scores))
 
+    @property
+    def knots(self) -> tuple[Array, Array]:
+        """The scores and the values between which the map is linear."""
+        return self._scores, self._values
+
     @staticmethod
     def _mixture_quantiles(tables: Array) -> Array:
         grid = np.unique(tables)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError, finite_number, whole_number
+from ..events import System
 from .model import Model
 
 _DEEPEST = 60
@@ -70,18 +72,23 @@ class LevelModel:
         """
         if whole_number(level, "level", 0) > self.finest:
             raise InputError(f"The finest level is {self.finest}, not {level}. Raise LevelModel's finest.")
-        return dataclasses.replace(self.model, fn=OnLevel(self.fn, int(level)))
+        return dataclasses.replace(self.model, level=int(level))
 
+    def output(self, which: str | int | System) -> LevelModel:
+        """Return the solver of one of several outputs.
 
-@dataclasses.dataclass(frozen=True)
-class OnLevel:
-    """The function of a `LevelModel`, held at one level."""
+        Parameters
+        ----------
+        which : str, int or System
+            As for `Model.output`.
 
-    fn: Callable[..., Any]
-    level: int
-
-    def __call__(self, *points: Any, **named: Any) -> Any:
-        return self.fn(*points, self.level) if points else self.fn(**named, level=self.level)
+        Returns
+        -------
+        LevelModel
+        """
+        twin = copy.copy(self)
+        twin.model = self.model.output(which)
+        return twin
 
 
 def _checked_costs(cost: Callable[[int], float], finest: int) -> tuple[float, ...]:

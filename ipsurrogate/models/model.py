@@ -2,34 +2,164 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name, whole_number
+from ..events import System
+
+_MOST_WORKERS = 1024
+
+
+class Simulator(ABC):
+    """A model outside this process. It takes one point at a time, as keyword arguments."""
+
+    outputs: tuple[str, ...] | None = None
+
+    @abstractmethod
+    def __call__(self, /, **values: float) -> Any:
+        """Return the outputs at one point."""
+
+    @abstractmethod
+    def check(self, names: tuple[str, ...], has_levels: bool) -> None:
+        """Raise before any run if it cannot be run with these inputs."""
+
+    @abstractmethod
+    def identity(self) -> str:
+        """Return a text that changes when the simulation does."""
 
 
 @dataclass(frozen=True)
 class Model:
-    """A simulation, and the way to call it. A plain callable stands for ``Model(fn)``.
+    """A simulation, and the way to run it. A plain callable stands for ``Model(fn)``.
 
     Parameters
     ----------
-    fn : callable
-        Returns one finite number for each point. It gets a copy of the points, which it may change.
+    fn : callable, Command or UMBridge
+        Returns one finite number for each point, or one for each of `outputs`. It gets a copy of the points.
     vectorized : bool, default True
         Whether `fn` takes ``(n, d)`` points and returns ``(n,)`` outputs. If not, it takes one ``(d,)`` point a call.
     named : bool, default False
         Whether `fn` takes each input as a keyword argument: an ``(n,)`` array, or a float if not `vectorized`.
+    store : path, optional
+        An SQLite file that keeps every run as it ends. No stored point is run again, and a study resumes from it.
+    executor : concurrent.futures.Executor, optional
+        Where to run the model. It is left running. A Dask ``Client`` will do.
+    on_failure : {"raise", "bound"}, default "raise"
+        ``"bound"`` counts a failed point as outside the event for a lower probability, and inside it for an upper.
+    workers : int, optional
+        The processes to start for each question; or, with an `executor`, the runs that it can make at once.
+    outputs : sequence of str, optional
+        The names of several outputs, which `fn` returns as columns or as a mapping.
+    retries : int, default 0
+        Further attempts at a point that fails. Each counts as a run.
+    rerun_failed : bool, default False
+        Whether to run points again that the store holds as failed.
+    version : str, optional
+        What the store knows the model by, in place of a digest of its code. Change it when the results would change.
+    accept_change : bool, default False
+        Declares that this model gives the same results as the one that filled the store.
     """
 
     fn: Callable[..., Any]
     vectorized: bool = True
     named: bool = False
+    store: str | os.PathLike[str] | None = None
+    executor: Executor | None = None
+    on_failure: Literal["raise", "bound"] = "raise"
+    _: KW_ONLY
+    workers: int | None = None
+    outputs: Sequence[str] | None = None
+    retries: int = 0
+    rerun_failed: bool = False
+    version: str | None = None
+    accept_change: bool = False
+    level: int | None = dataclasses.field(default=None, repr=False)
+    """Set by `LevelModel.at`."""
+    chosen: str | int | System | None = dataclasses.field(default=None, repr=False)
+    """Set by `output`."""
 
     def __post_init__(self) -> None:
         if not callable(self.fn):
             raise InputError(f"The model must be a function or a Model, not {self.fn!r}. Pass it without calling it.")
-        for option in ("vectorized", "named"):
+        for option in ("vectorized", "named", "rerun_failed", "accept_change"):
             if getattr(self, option) not in (True, False):
                 raise InputError(f"Model's {option} must be True or False, not {getattr(self, option)!r}.")
+        if self.on_failure not in ("raise", "bound"):
+            raise InputError(f"on_failure must be 'raise' or 'bound', not {self.on_failure!r}.")
+        if not isinstance(self.store, str | os.PathLike | None) or self.store == "":
+            raise InputError(f"store must be the path of a file, such as 'runs.db', not {self.store!r}.")
+        if self.store is None and (self.rerun_failed or self.accept_change or self.version is not None):
+            raise InputError("rerun_failed, version and accept_change are for a store. Give one, or leave them out.")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}. Or use workers=N."
+            )
+        settled: dict[str, Any] = {"retries": whole_number(self.retries, "retries", 0)}
+        if self.workers is not None:
+            settled["workers"] = whole_number(self.workers, "workers")
+            if settled["workers"] > _MOST_WORKERS and self.executor is None:
+                raise InputError(f"workers may be at most {_MOST_WORKERS:,}. For a cluster pass an executor.")
+        if isinstance(self.fn, Simulator):
+            settled |= {"vectorized": False, "named": True, "outputs": self.outputs or self.fn.outputs}
+        settled["outputs"] = checked_outputs(settled.get("outputs", self.outputs))
+        for key, value in settled.items():
+            object.__setattr__(self, key, value)
+
+    def output(self, which: str | int | System) -> Model:
+        """Return the model of one of several outputs. A store keeps them all, so the others cost no further runs.
+
+        Parameters
+        ----------
+        which : str, int or System
+            A name in `outputs`, or a column from 0. A system gives its margin, which is at most 0 in its event.
+
+        Returns
+        -------
+        Model
+        """
+        for key in which.events if isinstance(which, System) else [which]:
+            self.column(key)
+        return dataclasses.replace(self, chosen=which)
+
+    def column(self, key: str | int) -> int:
+        """Return the column of an output."""
+        if not isinstance(key, str):
+            if whole_number(key, "An output's column", 0) >= len(self.outputs or range(key + 1)):
+                raise InputError(f"There is no output in column {key}. They are counted from 0.")
+            return key
+        if not self.outputs:
+            raise InputError(
+                f"The model's outputs have no names, so {key!r} means nothing. Use Model(fn, outputs=[...])."
+            )
+        if key not in self.outputs:
+            raise unknown_name(key, self.outputs, "the outputs")
+        return list(self.outputs).index(key)
+
+    def pick(self, table: Any) -> Any:
+        """Return the chosen output of a table ``(n, k)`` of numbers or intervals."""
+
+        def values(key: str | int) -> Any:
+            if self.column(key) >= table.shape[1]:
+                raise InputError(f"The model gives {table.shape[1]} output(s), so there is none in column {key}.")
+            return table[:, self.column(key)]
+
+        if self.chosen is None and table.shape[1] > 1:
+            raise InputError(SEVERAL)
+        return self.chosen.margin(values) if isinstance(self.chosen, System) else values(self.chosen or 0)
+
+
+SEVERAL = "The model has several outputs. Ask about one with Model(fn, outputs=[...]).output(name), or use any_of."
+
+
+def checked_outputs(outputs: Sequence[str] | None) -> tuple[str, ...] | None:
+    """Return the names of a model's outputs as a tuple."""
+    names = tuple(outputs) if isinstance(outputs, list | tuple) else ()
+    if outputs is not None and not (names and all(isinstance(n, str) for n in names) and len(set(names)) == len(names)):
+        raise InputError(f"outputs must be a list of different names, such as ['stress', 'sag'], not {outputs!r}.")
+    return names or None

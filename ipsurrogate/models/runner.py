@@ -1,34 +1,45 @@
-"""Every true-model run goes through a `Runner`, which counts it against the budget and checks what comes back."""
+"""Every true-model run goes through a `Runner`, which counts it against the budget, stores it and checks it."""
 
 from __future__ import annotations
 
-import inspect
-import time
+import contextlib
+import dataclasses
+import re
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, ModelError, OutOfRuns
-from ..intervals import Unsupported, enclose
-from ..results import Runs
+from ..arrays import Array, Seed, generator
+from ..errors import InputError, ModelError, OutOfRuns, RunsNeeded, Unavailable
+from ..results import Failure, Runs
 from ..threads import serial_blas
-from .levels import LevelModel, OnLevel
-from .model import Model
+from .batch import Batch, Stop
+from .calling import Call, Outcome
+from .ledger import Diverged, Ledger
+from .levels import LevelModel
+from .model import SEVERAL, Model
+from .pool import Pool
+from .store import Store
 
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
+T = TypeVar("T")
 
-_LARGEST_BATCH = 2**18
-_QUICK_SECONDS = 1.0  # a failed batch is run again in parts, to find the point, only if it took less than this
 ONE_LEVEL = (
-    "Only MonteCarlo() and MultilevelMonteCarlo() take a LevelModel. For another method, or a surrogate, "
-    "pass one level as model.at(level)."
+    "Only MonteCarlo(), MultilevelMonteCarlo() and MultilevelCauchy() take a LevelModel. For another method, or a "
+    "surrogate, pass one level as model.at(level)."
 )
-_POINTWISE_HINT = (
-    " The model is given an (n, d) array and must return (n,) values; if it is written for one point, wrap it as"
-    " Model(fn, vectorized=False)."
-)
+
+_MOST_LISTED = 1000
+
+
+def plain(model: AnyModel) -> Model:
+    """Return any model as a `Model`: for a `LevelModel`, its level 0."""
+    return model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
+
+
+def by_hand(*_: Any) -> None:
+    """Stand for a model that the user runs: a study stops with `RunsNeeded` at the first point that is not stored."""
 
 
 class Runner:
@@ -42,212 +53,279 @@ class Runner:
     budget : int
         The hard cap on runs, those in `earlier` included.
     earlier : Runs, optional
-        Runs to continue from. With it, even an empty one, every finished run is kept in `runs`.
+        Runs to continue from. With it, even an empty one, every finished run is kept in `runs`, after those of a store.
+    several : bool, default False
+        Whether the caller reads `table`, and so takes a model with several outputs.
+    tolerant : bool, default False
+        Whether the caller can take NaN for a failed run, should the model allow that.
+    ledger : Ledger, optional
 
     Attributes
     ----------
     calls : int
         The runs made, each point on each level.
-    work : float
-        The sum of their levels' costs, or their number on a plain model.
-    undefined : int
-        The boxes in which interval arithmetic found that the model may be undefined.
+    asked, work : int and float
+        The points asked for, and the sum of their costs. Unlike `calls`, these are the same in a replay.
+    failed : int
+        The points that failed. The first are in `failures`.
+    may_fail : bool
+        Whether an output can be NaN.
+    on_runs : callable
+        Called whenever runs have ended.
     """
 
-    def __init__(self, model: AnyModel, names: tuple[str, ...], budget: int, earlier: Runs | None = None) -> None:
+    def __init__(
+        self,
+        model: AnyModel,
+        names: tuple[str, ...],
+        budget: int,
+        earlier: Runs | None = None,
+        several: bool = False,
+        tolerant: bool = False,
+        ledger: Ledger | None = None,
+    ) -> None:
         self.levels = model if isinstance(model, LevelModel) else None
-        self.model = (
-            model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
-        )
-        self.work = 0.0
-        self.undefined = 0
-        self._cost = 1.0
-        self.names = names
-        self.budget = budget
-        self.calls = 0
-        self.runs = earlier or Runs.none(names)
-        self._keep = earlier is not None
-        self._inherited = len(self.runs)
-        self._proven = False  # whether the model has returned the right shape for a batch that could not mislead
-        self._check_signature()
+        self.model, self.names, self.budget, self._ledger = plain(model), names, budget, ledger
+        if not several and self.model.chosen is None and len(self.model.outputs or "g") > 1:
+            raise InputError(SEVERAL)
+        self.call = Call.of(self.model, names, several)
+        self.may_fail = tolerant and self.model.on_failure == "bound"
+        self.calls, self.asked, self.work, self.failed = 0, 0, 0.0, 0
+        self.failures: list[Failure] = []
+        self.on_runs: Callable[[], object] = lambda: None
+        self.pool = Pool(self.model)
+        self._is_keeping = earlier is not None
+        self._is_proven = False  # whether the model has returned the right shape for a batch that could not mislead
+        self.runs = Runs.none(names)
+        self.spent = self._under_way = 0
+        if earlier is not None:
+            self._start_from(earlier)
+
+    def _start_from(self, earlier: Runs) -> None:
+        self.runs, self.spent = earlier, earlier.tried
+        if earlier.outputs is not None and len(earlier):
+            self.runs = dataclasses.replace(earlier, y=self.model.pick(earlier.outputs))
+        if self._ledger:
+            self.spent += self._ledger.charged
+            known = {point.tobytes() for point in np.vstack([earlier.x, earlier.failed])}
+            stored = [run for run in self._ledger.free_runs(self.model.level) if run.x.tobytes() not in known]
+            if good := [run for run in stored if run.y is not None]:
+                self._keep(np.array([run.x for run in good]), np.array([run.y for run in good]))
+            for run in stored:
+                if run.y is None and self.may_fail and not self.model.rerun_failed:
+                    self._keep_failed(run.x[None], self.model.level, run.error or "")
+        if not self.may_fail:
+            self.runs = dataclasses.replace(self.runs, failed=None)
 
     @property
     def remaining(self) -> int:
         """The runs that the budget still allows."""
-        return self.budget - self._inherited - self.calls
+        return max(0, self.budget - self.spent)
 
-    def _check_signature(self) -> None:
-        if not self.model.named:
-            return
-        fn, keywords = self.model.fn, self.names
-        if isinstance(fn, OnLevel):
-            if "level" in keywords:
-                raise InputError("With named=True the keyword 'level' is the solver's level. Rename that input.")
-            fn, keywords = fn.fn, (*keywords, "level")
-        try:
-            signature = inspect.signature(fn)
-        except (TypeError, ValueError):  # some compiled functions have none
-            return
-        try:
-            signature.bind(**dict.fromkeys(keywords))
-        except TypeError as error:
-            raise InputError(
-                f"With named=True the model must take the inputs {', '.join(map(repr, keywords))} as keyword "
-                f"arguments, but its signature is {signature}: {error}. Make the names agree."
-            ) from error
+    @property
+    def progress(self) -> int:
+        """The runs that the answer so far rests on."""
+        return self.runs.tried if self._is_keeping else self.asked
+
+    @property
+    def done(self) -> int:
+        """The part of the budget that is spent on runs which have ended."""
+        return self.spent - self._under_way
+
+    def charge(self, count: int) -> None:
+        """Count work that stands for so many runs, or raise `OutOfRuns`."""
+        if count > self.remaining:
+            raise OutOfRuns
+        self.calls, self.asked, self.spent = self.calls + count, self.asked + count, self.spent + count
+        self.on_runs()
 
     def __call__(self, x: Array, level: int | None = None) -> Array:
-        """Return the outputs at `x`, on a `level` if the model has them, or raise `OutOfRuns` without running any."""
-        if self.levels:
-            if level is None:
-                raise InputError(ONE_LEVEL)
-            self.model, self._cost = self.levels.at(level), self.levels.costs[level]
-        if len(x) > self.remaining:
+        """Return the chosen output at `x`, on a `level` if the model has them."""
+        table = self.table(x, level)
+        return np.full(len(x), np.nan) if not table.size else self.model.pick(table)
+
+    def table(self, x: Array, level: int | None = None) -> Array:
+        """Return all outputs ``(n, k)``, or raise `OutOfRuns` without running any. If all fail, `k` may be 0."""
+        if self.levels and level is None:
+            raise InputError(ONE_LEVEL)
+        level = level if self.levels else self.model.level
+        ended: list[tuple[Array, Outcome]] = []
+        missing, copies = self._look_up(x, level, ended)
+        self.asked += len(x)
+        self.work += len(x) * (self.levels.costs[level or 0] if self.levels else 1.0)
+        try:
+            for rows, outcome in ended:
+                if outcome.y is None and not self.may_fail:
+                    raise Stop(rows, outcome)
+            if len(missing):
+                self._run(x, missing, copies, level, ended)
+        except Stop as stop:
+            self._gather(x, level, [pair for pair in ended if pair[1].y is not None])
+            raise self._error(x[stop.rows], level, stop.outcome) from stop.outcome.cause
+        except (KeyboardInterrupt, ModelError) as error:
+            self._gather(x, level, [pair for pair in ended if pair[1].y is not None])
+            error.runs = self.runs if self._is_keeping else None  # type: ignore[union-attr]
+            raise
+        return self._gather(x, level, ended)
+
+    def _look_up(
+        self, x: Array, level: int | None, ended: list[tuple[Array, Outcome]]
+    ) -> tuple[Array, list[list[int]]]:
+        """Charge the points, and add stored ones to `ended`. Return the rows to run, and all rows that equal each."""
+        if not self._ledger:
+            if len(x) > self.remaining:
+                raise OutOfRuns
+            self.spent += len(x)
+            return np.arange(len(x)), []
+        found, charges = self._ledger.find(x, level, self.model.rerun_failed, must_replay=self._is_keeping)
+        if np.count_nonzero(charges) > self.remaining:
             raise OutOfRuns
-        y = np.empty(len(x))
-        start = 0
+        self.spent += int(charges.sum())
+        copies: dict[bytes, list[int]] = {}
+        for row, run in enumerate(found):
+            if run is None:
+                copies.setdefault((x[row] + 0.0).tobytes(), []).append(row)
+            elif run.y is None:
+                reason = f"{run.error} (as the store recalls; rerun_failed=True tries again)"
+                ended.append((np.array([row]), Outcome(reason=reason)))
+        if good := [row for row, run in enumerate(found) if run and run.y is not None]:
+            ended.append((np.array(good), Outcome(np.array([found[row].y for row in good]))))  # type: ignore[union-attr]
+        return np.array([rows[0] for rows in copies.values()], dtype=int), list(copies.values())
+
+    def _run(
+        self, x: Array, missing: Array, copies: list[list[int]], level: int | None, ended: list[tuple[Array, Outcome]]
+    ) -> None:
+        if self.model.fn is by_hand and self._ledger:
+            raise RunsNeeded(x[missing], level, self._ledger.number)
+        counted, self._under_way = 0, len(missing)
+
+        def finish(rows: Array, outcome: Outcome, attempts: Array) -> None:
+            nonlocal counted
+            self._is_proven |= outcome.y is not None and len(rows) > 1
+            counts = [len(copies[row]) for row in rows] if copies else 1
+            every = np.array([copy for row in rows for copy in copies[row]], dtype=int) if copies else rows
+            ended.append((every, outcome if outcome.y is None else Outcome(np.repeat(outcome.y, counts, axis=0))))
+            self.calls, counted = self.calls + int(attempts.sum()), counted + int(attempts.sum())
+            if self._ledger and len(rows) and (outcome.y is not None or len(rows) == 1):
+                try:
+                    self._ledger.write(x[missing[rows]], level, outcome, attempts)
+                except InputError as error:
+                    unsaved = "a failure" if outcome.y is None else outcome.y[0].tolist()
+                    raise ModelError(
+                        f"{error} Not saved: {unsaved} at {self.describe(x[missing[rows[0]]])}."
+                    ) from error
+            self._under_way -= len(rows)
+            self.on_runs()
+
+        call = dataclasses.replace(self.call, level=level)
+        batch = Batch(call, x[missing] if copies else x, self.remaining, self.model.retries, self.may_fail, finish)
         try:
             with serial_blas(False):
-                while start < len(x):
-                    stop = start + self._batch_size(len(x) - start)
-                    y[start:stop] = self._run(x[start:stop])
-                    start = stop
-        except ModelError as error:
-            error.runs = self.runs if self._keep else None
-            raise
-        return y
+                batch.run(self.pool, self._is_proven)
+        except Stop as stop:
+            raise Stop(missing[stop.rows], stop.outcome) from None
+        finally:
+            self.calls += int(batch.attempts.sum()) - counted
+            self.spent += int(np.maximum(batch.attempts - 1, 0).sum())
 
-    def enclose(self, low: Array, high: Array, own: Callable[[Array, Array], Any] | None = None) -> Array:
-        """Return bounds ``(2, n)`` on the outputs over boxes, by interval arithmetic or the user's `own` enclosure.
+    def _gather(self, x: Array, level: int | None, ended: list[tuple[Array, Outcome]]) -> Array:
+        """Put outcomes in the order of the points, and keep them."""
+        widths = {outcome.y.shape[1] for _, outcome in ended if outcome.y is not None}
+        if len(widths) > 1:
+            raise ModelError(f"The model returned {min(widths)} and {max(widths)} outputs. Keep their number fixed.")
+        table, is_good = np.full((len(x), max(widths, default=0)), np.nan), np.zeros(len(x), dtype=bool)
+        for rows, outcome in ended:
+            if outcome.y is not None:
+                table[rows], is_good[rows] = outcome.y, True
+        for rows, outcome in sorted((pair for pair in ended if pair[1].y is None), key=lambda pair: pair[0][0]):
+            self._keep_failed(x[rows], level, outcome.reason.split(" (as the store recalls")[0])
+        if self._is_keeping and is_good.any():
+            self._keep(x[is_good], table[is_good])
+        return table
 
-        Each box counts as a run. Where the model may be undefined, the bounds are infinite.
-        """
-        if len(low) > self.remaining:
-            raise OutOfRuns
-        bounds, start = np.empty((2, len(low))), 0
-        while start < len(low):
-            rows = slice(start, start + (len(low) if own else min(self._batch_size(len(low) - start), 2**14)))
-            bounds[:, rows], start = self._enclose(low[rows], high[rows], own), rows.stop
-        return bounds
+    def _keep(self, x: Array, table: Array) -> None:
+        self.runs = self.runs.extended(x, self.model.pick(table), table if table.shape[1] > 1 else None)
 
-    def _enclose(self, low: Array, high: Array, own: Callable[[Array, Array], Any] | None) -> Array:
-        self.calls += len(low)
-        box = f"the box from {self.describe(low[0])} to {self.describe(high[0])}" + ", or a later one" * (len(low) > 1)
-        try:
-            if own:
-                with np.errstate(all="ignore"):
-                    bounds = np.array(own(low.copy(), high.copy()), dtype=float)
-            else:
-                found = enclose(self._apply, low, high)
-                bounds = np.array([found.low, found.high])
-                if found.maybe_undefined is not None:
-                    bounds[:, found.maybe_undefined] = np.array([[-np.inf], [np.inf]])
-                    self.undefined += int(found.maybe_undefined.sum())
-        except Unsupported:
-            raise
-        except Exception as error:
-            raise ModelError(f"The {'enclosure' if own else 'model'} raised {error!r} on {box}.") from error
-        if bounds.shape not in ((2, len(low)), (2, len(low), 1)) and not (len(low) == 1 and bounds.shape == (2,)):
-            raise ModelError(
-                f"Bounds of shape {bounds.shape[1:]} came back for {len(low)} box(es)."
-                + (" Return (least, greatest), with one number in each for every box." if own else self._hint())
-            )
-        bounds, self._proven = bounds.reshape(2, -1), self._proven or len(low) > 1
-        is_unbounded = (np.isinf(low) | np.isinf(high)).any(axis=1)  # where plain arithmetic gives inf - inf
-        bounds = np.where(np.isnan(bounds) & is_unbounded, [[-np.inf], [np.inf]], bounds)
-        if (wrong := ~(bounds[0] <= bounds[1])).any():
-            row = wrong.argmax()
-            raise ModelError(
-                f"The enclosure gave {bounds[:, row].tolist()} on the box from {self.describe(low[row])} to "
-                f"{self.describe(high[row])}. It must give (least, greatest); where it knows nothing, (-inf, inf)."
-            )
-        return bounds
-
-    def _batch_size(self, left: int) -> int:
-        if not self.model.vectorized:
-            return 1
-        size = min(left, _LARGEST_BATCH)
-        # On a square array, x[0] + x[1] has the right shape and the wrong meaning.
-        return size - 1 if size == len(self.names) > 1 and not self._proven and not self.model.named else size
-
-    def _invoke(self, x: Array) -> Any:
-        self.calls += len(x)
-        self.work += len(x) * self._cost
-        return self._apply(np.array(x, dtype=float, order="C"))
-
-    def _apply(self, x: Any) -> Any:
-        """Call the model in its own way on ``(n, d)`` points or intervals."""
-        if not self.model.named:
-            return self.model.fn(x if self.model.vectorized else x[0])
-        columns = x.T.copy() if self.model.vectorized else x[0].tolist() if isinstance(x, np.ndarray) else x[0]
-        return self.model.fn(**dict(zip(self.names, columns, strict=True)))
-
-    def _run(self, x: Array) -> Array:
-        started = time.perf_counter()
-        try:
-            returned = self._invoke(x)
-        except Exception as error:
-            suspects = self._narrow(x) if time.perf_counter() - started < _QUICK_SECONDS else x
-            raise self._error(f"raised {error!r}", suspects, self._hint()) from error
-        y = self._as_outputs(returned, x)
-        self._proven |= len(x) > 1
-        finite = np.isfinite(y)
-        if self._keep:
-            self.runs = self.runs.extended(x[finite], y[finite])
-        if not finite.all():
-            row = int(np.argmin(finite))
-            remedy = " Make it return a finite number there, or give the inputs a support that leaves this point out."
-            raise self._error(f"returned {y[row]}", x[row : row + 1], remedy)
-        return y
-
-    def _as_outputs(self, returned: Any, x: Array) -> Array:
-        try:
-            y = np.asarray(returned)
-            if returned is None or y.dtype.kind not in "biufO":
-                raise TypeError(f"values of type {'None' if returned is None else y.dtype} are not real numbers")
-            y = np.where(np.ma.getmaskarray(returned), np.nan, y) if np.ma.isMaskedArray(returned) else y
-            y = y.astype(float)
-        except (TypeError, ValueError) as error:
-            raise self._error(f"did not return numbers ({error})", x, " It must return real numbers.") from error
-        if y.shape not in ((len(x),), (len(x), 1)) and not (len(x) == 1 and y.shape == ()):
-            remedy = self._hint() or " It must return one number for each point."
-            raise self._error(f"returned shape {y.shape} for {len(x)} point(s)", x, remedy)
-        return y.reshape(len(x))
-
-    def _hint(self) -> str:
-        if not self.model.vectorized or self._proven:
-            return ""
-        if self.model.named:
-            return " Each argument is an array; if the model is written for numbers, add vectorized=False to Model."
-        return _POINTWISE_HINT
-
-    def _narrow(self, x: Array) -> Array:
-        """Halve a batch that raised, while the budget allows, down to the points that cause it."""
-        while len(x) > 1:
-            for half in (x[: len(x) // 2], x[len(x) // 2 :]):
-                if len(half) > self.remaining:
-                    return x
-                try:
-                    self._invoke(half)
-                except Exception:
-                    x = half
-                    break
-            else:
-                return x
-        return x
+    def _keep_failed(self, x: Array, level: int | None, reason: str) -> None:
+        self.failed += len(x)
+        for point in x[: _MOST_LISTED - len(self.failures)].tolist():
+            self.failures.append(Failure(dict(zip(self.names, point, strict=True)), level, reason))
+        if self._is_keeping:
+            self.runs = dataclasses.replace(self.runs, failed=np.vstack([self.runs.failed, x]))
 
     def describe(self, point: Array) -> str:
         """Write a point with its names, to the last bit."""
         return ", ".join(f"{name}={value!r}" for name, value in zip(self.names, point.tolist(), strict=True))
 
-    def _error(self, what: str, x: Array, remedy: str) -> ModelError:
-        shown = "; ".join(map(self.describe, x[:12]))
-        if isinstance(self.model.fn, OnLevel):
-            what += f" on level {self.model.fn.level}"
-            remedy += " If the solve is unstable, make level 0 finer."
-        if len(x) == 1:
-            return ModelError(
-                f"The model {what} at {shown}.{remedy}", dict(zip(self.names, x[0].tolist(), strict=True))
+    def hint(self) -> str:
+        """Return the advice for a model that may not be written for batches."""
+        if not self.model.vectorized or self._is_proven:
+            return ""
+        if self.model.named:
+            return " Each argument is an array; if the model is written for numbers, add vectorized=False to Model."
+        return (
+            " The model is given an (n, d) array and must return (n,) values; if it is written for one point, wrap it"
+            " as Model(fn, vectorized=False)."
+        )
+
+    def _error(self, x: Array, level: int | None, outcome: Outcome) -> ModelError:
+        what, *details = outcome.reason.split("\n")
+        where = self.describe(x[0]) if len(x) == 1 else "; ".join(map(self.describe, x[:12])) + "; ..." * (len(x) > 12)
+        where = f"at {where}" if len(x) == 1 else f"in a batch of {len(x)} points: {where}"
+        remedy = self.hint() if outcome.cause or outcome.is_fatal else ""
+        if not outcome.is_fatal:
+            remedy += " Mend the model, or give the inputs a support that leaves this point out; "
+            remedy += "on_failure='bound' " + (
+                "applies only to a probability." if self.model.on_failure == "bound" else "goes on without it."
             )
-        more = "; ..." if len(x) > 12 else ""
-        return ModelError(f"The model {what} in a batch of {len(x)} points: {shown}{more}.{remedy}")
+            remedy += " If the solve is unstable, make level 0 finer." * (level is not None)
+        message = f"The model {what}{'' if level is None else f' on level {level}'} {where}.{remedy}"
+        error = ModelError(
+            "\n".join([message, *details]), dict(zip(self.names, x[0].tolist(), strict=True)) if len(x) == 1 else None
+        )
+        if isinstance(outcome.cause, Unavailable):
+            error = Unavailable(outcome.reason)
+        error.runs = self.runs if self._is_keeping else None
+        return error
+
+
+def study(
+    work: Callable[[Runner, np.random.Generator], T],
+    description: str,
+    rng: Seed,
+    model: AnyModel,
+    names: tuple[str, ...],
+    **options: Any,
+) -> T:
+    """Do `work` with a `Runner` that has these `options`, and its randomness; then close the store and the workers.
+
+    `description` holds all else that decides which points it asks for. With a store, that is how it is known again.
+    """
+    settings, stream = plain(model), generator(rng)
+    with contextlib.ExitStack() as stack:
+        ledger = None
+        if settings.store is not None:
+            Runner(model, names, 0, several=options.get("several", False))  # bad input is found before a file is made
+            known = (
+                description,
+                names,
+                options["budget"],
+                settings.level,
+                settings.chosen,
+                settings.on_failure,
+                settings.retries,
+            )
+            earlier, state = options.get("earlier"), None if rng is None else stream.bit_generator.state
+            text = re.sub(r" at 0x[0-9a-f]+", "", repr((known, state, earlier and earlier.x.tolist())))
+            ledger = Ledger(stack.enter_context(Store(settings.store, names)), settings, text)
+            stream = np.random.default_rng(ledger.seed) if rng is None else stream
+        first_state = stream.bit_generator.state
+        while True:
+            runner = Runner(model, names, ledger=ledger, **options)
+            stack.callback(runner.pool.close)
+            try:
+                return work(runner, stream)
+            except Diverged:
+                assert ledger is not None
+                ledger.start_anew()
+                stream.bit_generator.state = first_state

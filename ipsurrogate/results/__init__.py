@@ -1,23 +1,29 @@
 """What the questions return."""
 
-from .base import Pair, Result, Runs, Step
+from .base import Pair, Result, Step
 from .bounds import Bounds
 from .distribution import DistributionBounds, first_reaching
 from .guaranteed import Boxes, FocalBounds
 from .levels import ErrorSplit, Level, MonteCarloBounds, Rates
+from .ranges import CauchyBounds, Ranges
+from .runs import Failure, Runs, read_runs
 
 __all__ = [
     "Bounds",
     "Boxes",
+    "CauchyBounds",
     "DistributionBounds",
     "ErrorSplit",
+    "Failure",
     "FocalBounds",
     "Level",
     "MonteCarloBounds",
     "Pair",
+    "Ranges",
     "Rates",
     "Result",
     "Runs",
     "Step",
     "first_reaching",
+    "read_runs",
 ]

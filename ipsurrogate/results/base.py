@@ -10,51 +10,9 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
-
-
-@dataclass(frozen=True, eq=False)
-class Runs:
-    """Finished runs of the true model.
-
-    Attributes
-    ----------
-    names : tuple of str
-        The inputs' names, in column order.
-    x : ndarray of shape (n, d)
-    y : ndarray of shape (n,)
-    """
-
-    names: tuple[str, ...]
-    x: Array
-    y: Array
-
-    def __post_init__(self) -> None:
-        for key in ("x", "y"):
-            array = np.array(getattr(self, key), dtype=float)
-            array.flags.writeable = False
-            object.__setattr__(self, key, array)
-        finite = np.isfinite(self.x).all() and np.isfinite(self.y).all()
-        if self.y.ndim != 1 or self.x.shape != (len(self.y), len(self.names)) or not finite:
-            raise InputError("Runs needs finite arrays: x of shape (n, len(names)) and y of shape (n,).")
-
-    @classmethod
-    def none(cls, names: tuple[str, ...]) -> Runs:
-        """Return an empty table for these inputs."""
-        return cls(names, np.empty((0, len(names))), np.empty(0))
-
-    def extended(self, x: Array, y: Array) -> Runs:
-        """Return these runs followed by more."""
-        return Runs(self.names, np.vstack([self.x, x]), np.concatenate([self.y, y]))
-
-    def __len__(self) -> int:
-        return len(self.y)
-
-    def __repr__(self) -> str:
-        return f"<{len(self)} runs of {', '.join(self.names)}>"
 
 
 @dataclass(frozen=True)
@@ -88,6 +46,9 @@ class Result:
     confidence: float
     warnings: tuple[str, ...] = ()
     assumption: str | None = None
+    reason: str | None = None
+    failed: int = 0
+    failures: tuple[Failure, ...] = field(default=(), repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
     surrogate: Any = field(default=None, repr=False, compare=False)
 
@@ -107,7 +68,7 @@ class Result:
         """
         data = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("plain", True)}
         data["surrogate"] = None if self.surrogate is None else self.surrogate.summary()
-        return _plain({"format_version": 1, **data})
+        return as_plain({"format_version": 1, **data})
 
     @property
     def bar_name(self) -> str:
@@ -132,6 +93,7 @@ class Result:
             f"{self.question}: {self.kind}, by {self.method} on {route}",
             *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
             f"  {self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
+            *([f"  chosen because {self.reason}"] if self.reason else []),
             *([f"  assuming that {self.assumption}"] if self.assumption else []),
             *(f"  {note}" for note in self._notes()),
             *(f"  warning: {warning}" for warning in self.warnings),
@@ -139,15 +101,16 @@ class Result:
         return "\n".join(lines)
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
+    """Return arrays and dataclasses as data for JSON, with None for a number that is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if is_dataclass(value):
         value = {item.name: getattr(value, item.name) for item in fields(value)}
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -30,6 +30,10 @@ class Bounds(Result):
         What to distrust, and what to do about it.
     assumption : str or None
         What an enclosure rests on. A guaranteed result holds whenever this does.
+    reason : str or None
+        For `output_range`, why ``method=None`` chose this method.
+    failed : int
+        The runs that failed and were bounded. `failures` says where and why, for the first 1,000.
     verdict : {"safe", "unsafe", "undecided"} or None
         None unless the method was given a limit.
     question, method : str

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Function, Seed, generator
 from ..errors import InputError, whole_number
 from ..inputs.joint import Inputs
-from ..models.model import Model
-from ..models.runner import Runner
+from ..models.runner import AnyModel, Runner, study
 from ..results import Runs
 from ..threads import in_parallel, serial_blas
 from .design import Domain
+from .failures import FailureMap
 
 if TYPE_CHECKING:
     from .posterior import Posterior
@@ -83,6 +84,7 @@ class FittedSurrogate(ABC):
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         self.runs = runs
         self.posterior = posterior
+        self.failures = FailureMap(runs) if len(runs.failed) else None
 
     @property
     def is_flat(self) -> bool:
@@ -132,6 +134,17 @@ class FittedSurrogate(ABC):
             _, low, high = self.bands(checked_points(x, self.runs.names), confidence)
         return low, high
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the surrogate and its runs to a JSON file, which `load_surrogate` reads.
+
+        Parameters
+        ----------
+        path : path
+        """
+        from .saving import save
+
+        save(self, path)
+
     def summary(self) -> dict[str, Any]:
         """Return the description, the number of runs and the leave-one-out error."""
         return {"description": self.description, "runs": len(self.runs), "loo_error": self.loo_error}
@@ -177,7 +190,7 @@ class Surrogate(ABC):
 
     def fit(
         self,
-        model: Model | Callable[..., Any],
+        model: AnyModel,
         inputs: Inputs | Mapping[str, Any],
         *,
         budget: int | None = None,
@@ -205,8 +218,39 @@ class Surrogate(ABC):
         domain.check_budget(cap)
         if cap > MOST_RUNS:
             raise InputError(f"A surrogate takes at most {MOST_RUNS:,} runs, not {cap:,}. Lower the budget.")
-        runner = Runner(model, inputs.names, cap, Runs.none(inputs.names))
+
+        def work(runner: Runner, stream: np.random.Generator) -> FittedSurrogate:
+            with serial_blas():
+                trainer = self.trainer(Domain(inputs, runner.runs), (), stream)
+                if count := min(runner.remaining, MOST_RUNS - len(runner.runs)):
+                    runner(trainer.design(count, learning=False))
+                domain.check_budget(len(runner.runs) if runner.failed else cap)
+                return trainer.fit(runner.runs)
+
+        options = {"budget": cap, "earlier": Runs.none(inputs.names), "tolerant": True}
+        return study(work, repr(("fit", self, inputs)), rng, model, inputs.names, **options)
+
+    def fit_runs(self, runs: Runs, inputs: Inputs | Mapping[str, Any], *, rng: Seed = None) -> FittedSurrogate:
+        """Fit to runs that were made elsewhere.
+
+        Parameters
+        ----------
+        runs : Runs
+            At most 2,000, from `Runs.read`, `Runs.from_arrays` or a result.
+        inputs : Inputs
+            They set the scales, and a chaos's polynomials.
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        FittedSurrogate
+        """
+        inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        if not isinstance(runs, Runs):
+            raise InputError(f"fit_runs takes Runs, not {type(runs).__name__}. Use Runs.from_arrays or Runs.read.")
+        runs.check_names(inputs.names, "The table of runs")
+        domain = Domain(inputs, runs)
+        if not domain.dimension + 2 <= len(runs) <= MOST_RUNS:
+            raise InputError(f"A surrogate takes from {domain.dimension + 2} to {MOST_RUNS:,} runs, not {len(runs):,}.")
         with serial_blas():
-            trainer = self.trainer(domain, (), generator(rng))
-            runner(trainer.design(cap, learning=False))
-            return trainer.fit(runner.runs)
+            return self.trainer(domain, (), generator(rng)).fit(runs)

@@ -39,14 +39,14 @@ class FittedChaos(FittedSurrogate):
 
     def __init__(self, runs: Runs, posterior: Posterior, regression: Regression, design: str) -> None:
         super().__init__(runs, posterior)
-        self._expansion, self.loo_error, self.design = regression.expansion, regression.error, design
-        self.indices, self.coefficients = self._expansion.indices, self._expansion.coefficients
+        self.expansion, self.loo_error, self.design = regression.expansion, regression.error, design
+        self.indices, self.coefficients = self.expansion.indices, self.expansion.coefficients
         self.degree = int(self.indices.sum(axis=1).max())
         self.description = f"a polynomial chaos of degree {self.degree}"
 
     def predict(self, x: Array) -> Array:
         """Return the predictions."""
-        return self._expansion(x)
+        return self.expansion(x)
 
     def bands(self, x: Array, confidence: float) -> Array:
         """Return the predictions and the ends of their band."""
@@ -65,7 +65,7 @@ class FittedMemberChaos(FittedChaos):
         self, runs: Runs, posterior: Posterior, regression: Regression, design: str, family: Inputs, degree: int | None
     ) -> None:
         super().__init__(runs, posterior, regression, design)
-        self._family, self._degree = family, degree
+        self._family, self.member_degree = family, degree
         self._basis = Basis((hermite(),) * family.scores, list(range(family.scores)))
         self._members: dict[bytes, Regression | None] = {}
         self.description = "a polynomial chaos for each member"
@@ -82,7 +82,7 @@ class FittedMemberChaos(FittedChaos):
             weights = np.exp(np.maximum(log_weights - log_weights.max(initial=-np.inf), -25.0))
             is_enough = inside.sum() >= self._family.scores + 2
             fitted = (
-                regress(self._basis, z[inside], self.runs.y[inside], self._degree, weights, sparse=False)
+                regress(self._basis, z[inside], self.runs.y[inside], self.member_degree, weights, sparse=False)
                 if is_enough
                 else None
             )
@@ -98,8 +98,8 @@ class FittedMemberChaos(FittedChaos):
         if family is self._family:
             return self._evaluate
         check_pull_back(family)
-        twin = Regression(self._expansion, self.loo_error)
-        return FittedMemberChaos(self.runs, self.posterior, twin, self.design, family, self._degree)._evaluate
+        twin = Regression(self.expansion, self.loo_error)
+        return FittedMemberChaos(self.runs, self.posterior, twin, self.design, family, self.member_degree)._evaluate
 
     def __call__(self, x: ArrayLike, parameters: Mapping[str, float] | None = None) -> Array:
         """Predict the outputs of one member.

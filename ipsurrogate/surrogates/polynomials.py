@@ -106,8 +106,10 @@ def _axis(domain: Domain, column: int, seen: Array) -> Axis:
     is_heavy = high - low > 10 * (right - left) and not marginal.is_discrete
     if is_heavy:  # polynomials in a heavy-tailed variable need not converge, but those in its normal score do
         if not isinstance(marginal, GaussianLike) or low <= 0:
-            return Axis(hermite().shifts, hermite().norms, straighten=envelope.to_standard, bend=envelope.from_standard)
-        straighten, bend = _logarithm, np.exp  # type: ignore[assignment]
+            # A table and not a method, so that it can be saved.
+            to_scores: Any = functools.partial(np.interp, xp=envelope.knots[1], fp=envelope.knots[0])
+            return Axis(hermite().shifts, hermite().norms, straighten=to_scores, bend=envelope.from_standard)
+        straighten, bend = logarithm, np.exp  # type: ignore[assignment]
     straight = straighten(values)
     centre = float(_MASSES @ straight)
     scale = math.sqrt(_MASSES @ (straight - centre) ** 2)
@@ -121,7 +123,8 @@ def _axis(domain: Domain, column: int, seen: Array) -> Axis:
     return Axis(shifts, norms, centre, scale, highest=highest)
 
 
-def _logarithm(x: Array) -> Array:
+def logarithm(x: Array) -> Array:
+    """Return the logarithm, which stays finite at and below zero."""
     return np.log(np.maximum(x, np.finfo(float).tiny))
 
 

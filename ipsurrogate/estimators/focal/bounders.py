@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ...arrays import Array
 from ...errors import InputError, ModelError, OutOfRuns
+from ...models.boxes import by_arithmetic, by_own
 from ...models.runner import Runner
 from ..response import LEAST, MOST, BoxResponse, Evaluator, Request
 from .enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone, by_column
@@ -37,12 +38,19 @@ class Bounder(ABC):
     is_guaranteed = True
     directions: Array | None = None
     """Of a monotone model."""
+    undefined = 0
+    """The boxes in which the model may be undefined."""
     is_thrifty = False
     """Whether to put off runs that seem unlikely to settle their box."""
 
     def __init__(self, runner: Runner, space: Space) -> None:
         self.runner, self.space = runner, space
         self._varying = space.scales > 0
+
+    @property
+    def recalled(self) -> int:
+        """The runs that `recall` goes by."""
+        return 0
 
     @property
     def is_spent(self) -> bool:
@@ -83,6 +91,10 @@ class _FromPoints(Bounder):
         self._x, self._y = np.empty((0, len(space.scales))), np.empty(0)
         self._recent = self._x, self._y
 
+    @property
+    def recalled(self) -> int:
+        return len(self._y)
+
     @abstractmethod
     def _implied(self, x: Array, y: Array, low: Array, high: Array) -> Array:
         """Return the bounds that runs put on boxes. The arguments broadcast, with the inputs on their last axis."""
@@ -99,14 +111,15 @@ class _FromPoints(Bounder):
         return bounds
 
     def _values(self, x: Array) -> Array:
-        """Return the outputs at `x`; NaN for those that the budget does not allow."""
+        """Return the outputs at `x`; NaN where a run failed, or the budget allows none."""
         keys = (x + 0.0).view(f"V{8 * x.shape[1]}").ravel().tolist()
         new = list({key: row for row, key in enumerate(keys) if key not in self._outputs}.items())
         if new := new[: self.runner.remaining]:
             points = x[[row for _, row in new]]
             outputs = self.runner(points)
             self._outputs.update(zip((key for key, _ in new), outputs.tolist(), strict=True))
-            self._remember(points, outputs)
+            if (is_good := ~np.isnan(outputs)).any():
+                self._remember(points[is_good], outputs[is_good])
         return np.array([self._outputs.get(key, np.nan) for key in keys])
 
     def _remember(self, x: Array, y: Array) -> None:
@@ -146,10 +159,7 @@ class _Monotone(_FromPoints):
     def __init__(self, runner: Runner, space: Space, enclosure: Monotone) -> None:
         super().__init__(runner, space)
         self._signs = self.directions = by_column(enclosure.directions, space.inputs, "Monotone")
-        ways = [
-            f"never {'falls' if sign > 0 else 'rises'} as {name} grows" for name, sign in enclosure.directions.items()
-        ]
-        self.assumption = f"the output {', '.join(ways)}"
+        self.assumption = str(enclosure)
         # A density may reach down to zero where the model, such as a logarithm, is not defined.
         dense = [item.is_random and not (item.is_set or item.is_discrete) for item in space.inputs.marginals]
         self._put_off = 0
@@ -259,7 +269,9 @@ class _Arithmetic(_FromBoxes):
     )
 
     def _enclose(self, low: Array, high: Array) -> Array:
-        return self.runner.enclose(low[: self.runner.remaining], high[: self.runner.remaining])
+        bounds, undefined = by_arithmetic(self.runner, low[: self.runner.remaining], high[: self.runner.remaining])
+        self.undefined += undefined
+        return bounds
 
 
 class _Own(_FromBoxes):
@@ -270,7 +282,7 @@ class _Own(_FromBoxes):
         self._enclosure = enclosure
 
     def _enclose(self, low: Array, high: Array) -> Array:
-        return self.runner.enclose(low[: self.runner.remaining], high[: self.runner.remaining], self._enclosure)
+        return by_own(self.runner, self._enclosure, low[: self.runner.remaining], high[: self.runner.remaining])
 
 
 class _Searched(_FromBoxes):
@@ -280,7 +292,9 @@ class _Searched(_FromBoxes):
     def __init__(self, runner: Runner, space: Space) -> None:
         super().__init__(runner, space)
         wide = np.flatnonzero(self._varying).tolist() or [0]
-        self._response = BoxResponse(space.inputs, Evaluator(runner, runner.remaining), 37.0, wide)
+        self._response = BoxResponse(
+            space.inputs, Evaluator(runner, runner.remaining, may_fail=runner.may_fail), 37.0, wide
+        )
         self._has_run_out = False
 
     @property

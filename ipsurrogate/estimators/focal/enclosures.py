@@ -22,13 +22,6 @@ def by_column(values: Mapping[str, float], inputs: Inputs, what: str) -> Array:
     return np.array([values.get(name, 1.0) for name in inputs], dtype=float)
 
 
-def checked_directions(directions: Mapping[str, int]) -> dict[str, int]:
-    """Return a copy of a user's directions."""
-    if not isinstance(directions, Mapping) or any(sign not in (1, -1) for sign in directions.values()):
-        raise InputError(f"Directions are +1 or -1 for each input, such as {{'load': -1}}, not {directions!r}.")
-    return dict(directions)
-
-
 @dataclass(frozen=True)
 class Monotone:
     """The output moves one way with each input, so two corners enclose a box.
@@ -42,7 +35,15 @@ class Monotone:
     directions: Mapping[str, int] = field(hash=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "directions", checked_directions(self.directions))
+        if not isinstance(self.directions, Mapping) or any(sign not in (1, -1) for sign in self.directions.values()):
+            raise InputError(
+                f"Directions are +1 or -1 for each input, such as {{'load': -1}}, not {self.directions!r}."
+            )
+        object.__setattr__(self, "directions", dict(self.directions))
+
+    def __str__(self) -> str:
+        ways = (f"never {'falls' if sign > 0 else 'rises'} as {name} grows" for name, sign in self.directions.items())
+        return f"the output {', '.join(ways)}"
 
 
 @dataclass(frozen=True)

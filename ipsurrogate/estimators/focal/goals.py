@@ -1,4 +1,4 @@
-"""What a partition is refined for: the probability of one event, or the whole distribution function."""
+"""What a partition is refined for: one event, the whole distribution function, or the range of the output."""
 
 from __future__ import annotations
 
@@ -122,6 +122,42 @@ class WholeCdf(Goal):
         if len(grid) > 1:
             middling = np.interp([0.05, 0.5, 0.95], (lower + upper)[1:] / 2, grid)
             self._centre, self._scale = middling[1], (middling[2] - middling[0]) or float(np.ptp(grid))
+
+
+class Extremes(Goal):
+    """The least and the greatest output over the one cell of a box of intervals."""
+
+    def __init__(self, tolerance: Tolerance) -> None:
+        self._tolerance = tolerance
+        self.estimates: list[Estimate] = []
+
+    def is_open(self, low: Array, high: Array) -> Array:
+        """Return where the outputs are not known exactly."""
+        return low < high
+
+    def is_urgent(self, cells: Cells, parts: Parts) -> Array:
+        """Return the parts that reach far beyond what is sure to be attained."""
+        (lower, upper), (low, high) = self.estimates, parts.bounds.T
+        slack = [
+            max(side.allowed, (side.high - side.low) / 2) if np.isfinite(side.high - side.low) else 0.0
+            for side in self.estimates
+        ]
+        if np.isinf([lower.low, upper.high]).any():
+            return ~parts.is_probed | np.isinf(low) | np.isinf(high)
+        return (low < lower.high - slack[0]) | (high > upper.low + slack[1])
+
+    def weigh(self, cells: Cells, is_last: bool) -> tuple[Array, Array]:
+        """Bracket both extremes."""
+        least, most = cells.least[0].tolist(), cells.most[0].tolist()
+        allowed = self._tolerance.of_range(max(0.0, most[0] - least[1])) + 4 * float(
+            np.spacing(np.abs(np.nan_to_num(least[0], neginf=0.0)))
+        )
+        self.estimates = [
+            Estimate(least[0], least[0], least[1], allowed, np.inf),
+            Estimate(most[1], most[0], most[1], allowed, np.inf),
+        ]
+        self.is_met = all(estimate.excess <= 0.5 for estimate in self.estimates)
+        return np.ones(1), np.zeros(1, dtype=bool)
 
 
 def _running(steps: Array, masses: Array, count: int) -> tuple[Array, Array]:

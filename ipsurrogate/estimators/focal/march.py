@@ -84,7 +84,7 @@ class Grid:
             self._orient(event)
             self._replace(0, self._edges, event)
             while not is_done() and (weights := self.masses[1] * (self.classes == 3)).sum() > 0.01 * self.beyond:
-                calls = self._bounder.runner.calls
+                calls = self._bounder.runner.asked
                 for row in np.argsort(-weights)[
                     : (weights > min(_NEGLIGIBLE * weights.sum(), weights.max() / 2)).sum()
                 ]:
@@ -94,7 +94,7 @@ class Grid:
                     self._replace(row, edges, event)
                     if is_done() or len(self.classes) > 10 * _MOST_CELLS:
                         return
-                if calls == self._bounder.runner.calls:
+                if calls == self._bounder.runner.asked:
                     return
         except OutOfRuns:
             return

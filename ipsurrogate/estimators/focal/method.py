@@ -70,7 +70,7 @@ class FocalSearch(Method):
         Follow the paper's procedure on a grid. By default the box with the most undecided mass is halved.
     """
 
-    questions = ("probability", "distribution")
+    questions = ("probability", "distribution", "output_range")
     default_budget = 1_000_000
 
     enclosure: Any

@@ -106,8 +106,8 @@ class Partition:
         runner, reported = self._bounder.runner, 0
         while True:
             priority = self._review(is_last=False)
-            if runner.calls > 1.1 * reported:
-                reported = runner.calls
+            if runner.asked > 1.1 * reported:
+                reported = runner.asked
                 report()
             self.is_full = self.parts.low.size > _MOST_NUMBERS
             if self._goal.is_met or self._bounder.is_spent or self.is_full:
@@ -118,7 +118,7 @@ class Partition:
                 # A run that was put off for a box that cannot be cut is due after all.
                 self._bounder.is_thrifty = self.cells.is_stuck[:] = self.parts.is_probed[:] = False
                 continue
-            count = 1 + len(priority) // (24 if runner.calls < 4096 else 4)
+            count = 1 + len(priority) // (24 if runner.asked < 4096 else 4)
             chosen = np.argpartition(-priority, count - 1)[:count]
             chosen = chosen[priority[chosen] > priority.max() / 8]
             self._work(chosen[np.argsort(-priority[chosen], kind="stable")])
@@ -150,7 +150,7 @@ class Partition:
         rows = rows[np.argsort(rank[parts.owner[rows]], kind="stable")]
         rank[parts.owner[rows]] = -1
         if len(rows):
-            before = bounder.runner.calls
+            before = bounder.recalled
             parts.bounds[rows] = bounder.probe(
                 parts.low[rows], parts.high[rows], parts.bounds[rows].T, self._goal.is_open
             ).T

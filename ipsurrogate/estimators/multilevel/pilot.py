@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, spread
 from ...errors import ModelError
+from ..response import FAILED
 from .quantity import Quantity
 
 _NEGLIGIBLE = 1e-7  # of the output's spread: steps this small are rounding or solver noise, and have no rate
@@ -35,6 +38,7 @@ class Pilot:
         z = rng.standard_normal((count, quantity.inputs.scores))
         self._solve = quantity.of_draws(z, members[self._groups] if len(members) > 1 else members[0])
         self.margins: list[Array] = []
+        self._failed: list[Any] = []
         self._centres: list[float] = []
         self._pooled: list[float] = []
         self._least: list[float] = []
@@ -42,7 +46,9 @@ class Pilot:
     def deepen(self, level: int) -> None:
         """Solve the draws on all levels up to `level`."""
         for new in range(len(self.margins), level + 1):
-            self.margins.append(self._solve(np.arange(len(self._groups) // (1 + (new > 2))), new))
+            found = self._solve(np.arange(len(self._groups) // (1 + (new > 2))), new)
+            self._failed.append((np.abs(found) >= FAILED / 2).any(axis=0) & self._quantity.runner.may_fail)
+            self.margins.append(np.where(self._failed[-1], 0.0, found))
             values = np.sort(self._quantity.values(self.margins[new]), axis=None)
             self._centres.append(float(values[len(values) // 2]))
             sizes = np.array([np.abs(margins).max() for margins in self.margins])
@@ -67,7 +73,9 @@ class Pilot:
     def steps(self, level: int) -> Array:
         """Return how far each draw's margin moved from the level before."""
         fine = self.margins[level]
-        return np.abs(fine - self.margins[level - 1][:, : fine.shape[1]]).max(axis=0)
+        rows = slice(fine.shape[1])
+        is_known = ~(self._failed[level] | self._failed[level - 1][rows])
+        return np.abs(fine - self.margins[level - 1][:, rows]).max(axis=0) * is_known
 
     def _add_slopes(self, level: int) -> None:
         """Record the order from the steps into `level` and the level before: over all members, and the least."""
@@ -87,17 +95,25 @@ class Pilot:
     @property
     def order(self) -> float:
         """A cautious order of convergence; 0 if the steps do not fall."""
-        slopes = self._least[-2:]
-        last = slopes[-1]
-        if len(slopes) == 1 or math.isinf(last):  # a poor level 0 makes one slope look far better than it is
-            return min(last, 1.0) if last > _STALLED else 0.0
-        if last < _STALLED:
-            return 0.0
-        if last < slopes[0]:  # a slope that is still dropping may drop further
-            return max(last * (last / slopes[0]) ** 3, min(last, 1.0) / 2)
-        return max(slopes[0], min(last, 1.0) / 2)
+        return cautious_order(self._least)
 
     @property
     def has_stalled(self) -> bool:
-        """Whether the steps have not fallen over several levels, so that finer ones promise nothing."""
-        return len(self._pooled) >= 4 and sum(self._pooled[-4:]) < 4 * _STALLED
+        """Whether finer levels promise nothing."""
+        return has_stalled(self._pooled)
+
+
+def cautious_order(slopes: Sequence[float]) -> float:
+    """Return an order of convergence that the slopes between successive levels support; 0 if they support none."""
+    last = slopes[-1]
+    if last < _STALLED:
+        return 0.0
+    if len(slopes) == 1 or math.isinf(last):  # a poor level 0 makes one slope look far better than it is
+        return min(last, 1.0)
+    # A slope that is still dropping may drop further.
+    return max(last * (last / slopes[-2]) ** 3 if last < slopes[-2] else slopes[-2], min(last, 1.0) / 2)
+
+
+def has_stalled(slopes: Sequence[float]) -> bool:
+    """Return whether the steps have not fallen over several levels."""
+    return len(slopes) >= 4 and sum(slopes[-4:]) < 4 * _STALLED

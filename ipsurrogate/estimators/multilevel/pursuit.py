@@ -123,7 +123,7 @@ class Pursuit:
         floors, stages = [math.inf] * 2, 0
         try:
             while (sides := [side for side in (0, 1) if not self.is_done(side)]) and not self.is_starved:
-                before = self.samples.quantity.runner.calls, list(self._residuals)
+                before = self.samples.quantity.runner.asked, list(self._residuals)
                 for side in sides:
                     floor = min(floors[side], 2 * self.best(side).sampling) / _STAGE
                     floors[side] = floor if floor > 1.5 * self._goal(side, 0.0) else 0.0
@@ -134,7 +134,7 @@ class Pursuit:
                 self._settle(sides, floors, is_search_due=False)
                 report()
                 stages += 1
-                if before == (self.samples.quantity.runner.calls, self._residuals) and not any(
+                if before == (self.samples.quantity.runner.asked, self._residuals) and not any(
                     floors[s] for s in sides
                 ):
                     break

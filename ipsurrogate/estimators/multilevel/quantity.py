@@ -39,12 +39,12 @@ class Quantity:
     def __init__(self, runner: Runner, inputs: Inputs, event: Event | None, reach: float, grid: Grid) -> None:
         self.runner, self.inputs, self.event = runner, inputs, event
         self._level = 0
-        evaluator = Evaluator(lambda x: runner(x, self._level), runner.remaining)
+        evaluator = Evaluator(lambda x: runner(x, self._level), runner.remaining, may_fail=runner.may_fail)
         self.response = focal_response(inputs, evaluator, reach, grid)
 
     def _margins(self, outputs: Outputs) -> Array:
         least, most = outputs.ends[LEAST], outputs.ends[MOST]
-        ends = np.vstack([least, most]) if self.inputs.has_sets else least
+        ends = np.vstack([least, most]) if self.inputs.has_sets or self.runner.may_fail else least
         if self.event:
             return self.event.margin(ends[::-1], ends).clip(-_LARGEST, _LARGEST)
         if (largest := np.abs(ends).max()) > _LARGEST:

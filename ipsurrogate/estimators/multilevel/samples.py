@@ -82,9 +82,9 @@ class Samples(ABC):
 
     def _values(self, solve: Solve, count: int, term: Term) -> Array:
         runner = self.quantity.runner
-        calls, work = runner.calls, runner.work
+        calls, work = runner.asked, runner.work
         values = self._term(solve, count, term) - self._centre(term)
-        self._spent[term] += count, runner.calls - calls, runner.work - work
+        self._spent[term] += count, runner.asked - calls, runner.work - work
         return values
 
     def runs_a_draw(self, term: Term) -> float:
@@ -163,7 +163,7 @@ class ReweightedDraws(Samples):
         mixture = self._cover.mixture
         carried = mixture.boxes(self._rng.standard_normal((count, mixture.scores)), mixture.centre)[0]
         values = self._values(self.quantity.of_points(self._cover.points(carried)), count, term).T
-        rows = np.flatnonzero(values[:, 0])
+        rows = np.flatnonzero(values.any(axis=1))
         self._kept += len(rows) * (3 * carried.shape[1] + 4)
         self.is_full = self._kept > MOST_KEPT
         totals = weighted_sums(self._cover.members, carried[rows], self._log_proposal(carried[rows]), values[rows])

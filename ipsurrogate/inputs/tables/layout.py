@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import takewhile
 
-from ...errors import unknown_name
+from ...errors import MissingColumn, unknown_name
 from .cells import SHEET_ERROR, fold, is_entry, is_missing, is_number, is_unit, shown
 from .source import Row, Source
 
@@ -107,9 +107,11 @@ class Layout:
                 matches = [column]
             elif not names:
                 cause = f"no header names {column!r}. The columns are: {listed}. Give a position, or header_line=."
-                raise source.error(cause, line)
+                raise MissingColumn(source.message(cause, line))
             elif not (matches := _matches(column, names)):
-                raise source.error(str(unknown_name(column, filter(None, names[:200]), "the header")), line)
+                raise MissingColumn(
+                    source.message(str(unknown_name(column, filter(None, names[:200]), "the header")), line)
+                )
             if len(matches) > 1:
                 raise source.error(f"columns {matches} are all named {column!r}. Rename one, or give a position.", line)
             positions += matches

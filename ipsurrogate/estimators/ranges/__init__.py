@@ -1,0 +1,1 @@
+"""The range of the output over a box of intervals."""

@@ -1,0 +1,120 @@
+"""One call of a user's function, in this process or in a worker, and the check of what it returns."""
+
+from __future__ import annotations
+
+import inspect
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, RunFailed, Unavailable
+from .model import Model, Simulator
+
+
+@dataclass(eq=False)
+class Outcome:
+    """Outputs `y` ``(n, k)``; or the `reason` why there are none, which `is_fatal` if it is no fault of the points."""
+
+    y: Array | None = None
+    reason: str = ""
+    is_fatal: bool = False
+    cause: BaseException | None = None
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Call:
+    """All that a worker needs to run the model. `width` is the number of outputs, if that is known."""
+
+    fn: Callable[..., Any]
+    vectorized: bool
+    named: bool
+    names: tuple[str, ...]
+    level: int | None
+    outputs: Sequence[str] | None
+    width: int | None
+
+    @classmethod
+    def of(cls, model: Model, names: tuple[str, ...], several: bool) -> Call:
+        """Return the call of a model, after checking that it can take these inputs."""
+        width = len(model.outputs) if model.outputs else None if several or model.chosen is not None else 1
+        call = cls(model.fn, model.vectorized, model.named, names, model.level, model.outputs, width)
+        if model.named:
+            call._check_keywords()
+        return call
+
+    def _check_keywords(self) -> None:
+        if self.level is not None and "level" in self.names:
+            raise InputError("The keyword 'level' is the solver's level. Rename that input.")
+        if isinstance(self.fn, Simulator):
+            self.fn.check(self.names, self.level is not None)
+            return
+        keywords = self.names + ("level",) * (self.level is not None)
+        try:
+            signature = inspect.signature(self.fn)
+        except (TypeError, ValueError):  # some compiled functions have none
+            return
+        try:
+            signature.bind(**dict.fromkeys(keywords))
+        except TypeError as error:
+            raise InputError(
+                f"With named=True the model must take the inputs {', '.join(map(repr, keywords))} as keyword "
+                f"arguments, but its signature is {signature}: {error}. Make the names agree."
+            ) from error
+
+    def apply(self, x: Any) -> Any:
+        """Call the function in its own way on ``(n, d)`` points or intervals."""
+        level = {} if self.level is None else {"level": self.level}
+        if self.named:
+            columns = x.T.copy() if self.vectorized else x[0].tolist() if isinstance(x, np.ndarray) else x[0]
+            returned = self.fn(**dict(zip(self.names, columns, strict=True)), **level)
+        else:
+            returned = self.fn(x if self.vectorized else x[0], *level.values())
+        if self.outputs and isinstance(returned, Mapping):
+            return np.stack([returned[name] for name in self.outputs], axis=-1)
+        return returned
+
+    def as_table(self, y: Any, count: int) -> Any:
+        """Return what came back for `count` points as ``(count, k)``, or None if it has no such meaning."""
+        if count == 1 and y.ndim <= (not self.vectorized):
+            y = y.reshape(1, -1)
+        fits = y.ndim in (1, 2) and len(y) == count and y.size and y.size == count * (self.width or y.size // count)
+        return y.reshape(count, -1) if fits else None
+
+    def __call__(self, x: Array) -> Outcome:
+        """Run points. Only an interrupt is raised."""
+        started = time.perf_counter()
+        try:
+            outcome = self._checked(self.apply(np.array(x, dtype=float, order="C")), len(x))
+        except (Exception, SystemExit) as error:
+            reason = str(error) if isinstance(error, RunFailed | Unavailable) else f"raised {error!r}"
+            outcome = Outcome(reason=reason, is_fatal=isinstance(error, Unavailable), cause=error)
+        outcome.seconds = time.perf_counter() - started
+        return outcome
+
+    def remotely(self, x: Array) -> Outcome:
+        """Run points in a worker. An exception comes back as its text, since it may not survive the journey."""
+        outcome = self(x)
+        if outcome.cause is not None:
+            kind = Unavailable if isinstance(outcome.cause, Unavailable) else RuntimeError
+            outcome.cause = kind("In a worker:\n" + "".join(traceback.format_exception(outcome.cause)))
+        return outcome
+
+    def _checked(self, returned: Any, count: int) -> Outcome:
+        try:
+            y = np.asarray(returned)
+            if returned is None or y.dtype.kind not in "biufO":
+                raise TypeError(f"values of type {'None' if returned is None else y.dtype} are not real numbers")
+            y = np.where(np.ma.getmaskarray(returned), np.nan, y) if np.ma.isMaskedArray(returned) else y
+            y = y.astype(float)
+        except (TypeError, ValueError) as error:
+            return Outcome(reason=f"did not return real numbers ({error})", is_fatal=True, cause=error)
+        if (table := self.as_table(y, count)) is None:
+            wanted = f"{self.width or 'the same count of'} number(s) for each; name several with Model(outputs=[...])"
+            return Outcome(reason=f"returned shape {y.shape} for {count} point(s), and not {wanted},", is_fatal=True)
+        return Outcome(table)

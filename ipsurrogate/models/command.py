@@ -1,0 +1,280 @@
+"""An outside program as a model: input files from templates, a folder for each run, and numbers read back."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..errors import InputError, RunFailed, Unavailable, finite_number, unknown_name
+from .model import Simulator, checked_outputs
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=[\d.])([+-]\d{3}))?", re.IGNORECASE)
+_LARGEST_FILE = 256 * 2**20
+
+
+def read_number(text: str) -> float | None:
+    """Read a number as C or Fortran writes it, such as ``1.0D+03`` or ``1.0-100``; return None if it is not one."""
+    if match := _NUMBER.fullmatch(text.strip()):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return float(text) if re.fullmatch(r"[+-]?(nan|inf|infinity)", text.strip(), re.IGNORECASE) else None
+
+
+def _tail(path: Path, size: int = 2000) -> str:
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        file.seek(max(0, path.stat().st_size - size))
+        text = file.read().decode(errors="replace")
+        return "\n".join(re.sub(r"[^\t -~\xa0-\U0010ffff]", "?", line) for line in text.strip().splitlines()[-15:])
+    return ""
+
+
+def _inside(name: AnyPath) -> str:
+    if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).name:
+        raise InputError(f"{str(name)!r} must be the name of a file inside the run's folder, such as 'job.inp'.")
+    return os.fspath(name)
+
+
+class Command(Simulator):
+    """A program that is run once for each point, in a new folder, with no shell.
+
+    In the arguments and the templates, ``{{name}}`` becomes that input's value to the last bit, ``{{name:.8e}}`` its
+    value in that format, and ``{{level}}`` the level of a `LevelModel`.
+
+    Parameters
+    ----------
+    args : sequence of str
+        The program and its arguments. One that names a file from here, such as a script, is given by its full path.
+    templates : mapping of str to path, optional
+        The input files to write in the run's folder, and the template of each.
+    output : str, optional
+        The file in the run's folder to read. By default, standard output.
+    pattern : str or mapping of str to str, optional
+        A regular expression whose one group is the output, or one for each named output. Its last match counts. By
+        default the text must hold only the outputs.
+    outputs : sequence of str, optional
+        The names of several outputs that are read without a pattern.
+    files : sequence of path, optional
+        Files and folders to copy into the run's folder.
+    timeout : float, optional
+        The seconds after which a run has failed. It is ended with its whole process group.
+    folder : path, optional
+        Where the runs' folders go. By default, the temporary directory.
+    keep : bool, default False
+        Whether to keep the folders of successful runs too.
+    env : mapping of str to str, optional
+        Variables to add to the environment.
+    """
+
+    def __init__(
+        self,
+        args: Sequence[AnyPath],
+        templates: Mapping[str, AnyPath] | None = None,
+        *,
+        output: str | None = None,
+        pattern: str | Mapping[str, str] | None = None,
+        outputs: Sequence[str] | None = None,
+        files: Sequence[AnyPath] = (),
+        timeout: float | None = None,
+        folder: AnyPath | None = None,
+        keep: bool = False,
+        env: Mapping[str, str] | None = None,
+    ) -> None:
+        if not isinstance(args, list | tuple) or not args or not all(isinstance(a, str | os.PathLike) for a in args):
+            raise InputError(f"A command is a list of strings, such as ['solver', '-i', 'job.inp'], not {args!r}.")
+        if not isinstance(templates, Mapping | None) or isinstance(files, str | os.PathLike):
+            raise InputError("templates must map file names to templates, as {'job.inp': 'job.tpl'}; files is a list.")
+        if timeout is not None and finite_number(timeout, "timeout") <= 0:
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout}.")
+        self._templates = {_inside(name): self._load(path) for name, path in (templates or {}).items()}
+        self._files = [Path(path).absolute() for path in files]
+        for path in self._files:
+            if not path.exists():
+                raise InputError(f"There is no {path} to copy. Correct files.")
+        self._output = None if output is None else _inside(output)
+        local = {*self._templates, *(path.name for path in self._files), self._output, *self._own_names()}
+        self._args = [os.fspath(arg) for arg in args]
+        for k, arg in enumerate(self._args):
+            if (
+                os.path.normpath(arg) not in local
+                and os.path.isfile(arg)
+                and (k or not shutil.which(arg) or os.sep in arg)
+            ):
+                self._args[k] = os.path.abspath(arg)
+        patterns = pattern if isinstance(pattern, Mapping) else {} if pattern is None else {"": pattern}
+        self._patterns = [self._compiled(text) for text in patterns.values()]
+        self.outputs = checked_outputs(list(pattern) if isinstance(pattern, Mapping) else outputs)
+        self._timeout, self._keep, self._env = timeout, keep, {str(k): str(v) for k, v in (env or {}).items()}
+        self._folder = None if folder is None else Path(folder).absolute()
+
+    def _own_names(self) -> tuple[str, ...]:
+        """Return further files that each run has in its folder."""
+        return ()
+
+    @staticmethod
+    def _load(path: AnyPath) -> str:
+        """Read a template so that any encoding of one byte a character, and any line end, is written back as it was."""
+        try:
+            with open(path, "rb") as file:
+                data = file.read(_LARGEST_FILE + 1)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"The template {str(path)[:200]!r} cannot be read: {error}. Give a file's path."
+            ) from error
+        if len(data) > _LARGEST_FILE or b"\0" in data:
+            raise InputError(f"The template {path} must be text of at most 256 MiB, and not UTF-16. Save it as UTF-8.")
+        return data.decode("utf-8", "surrogateescape")
+
+    @staticmethod
+    def _compiled(text: str) -> re.Pattern[str]:
+        try:
+            pattern = re.compile(text, re.MULTILINE)
+        except (re.error, TypeError) as error:
+            raise InputError(f"The pattern {text!r} is not a regular expression: {error}.") from error
+        if pattern.groups != 1:
+            raise InputError(rf"The pattern {text!r} needs one group around the number, as in 'stress = (\S+)'.")
+        return pattern
+
+    @staticmethod
+    def _fill(text: str, values: Mapping[str, float], where: str) -> str:
+        def value(match: re.Match[str]) -> str:
+            name, spec = (match[1], "") if match[1] in values or ":" not in match[1] else match[1].rsplit(":", 1)
+            if name not in values:
+                raise unknown_name(name, values, f"{where}, line {text.count(chr(10), 0, match.start()) + 1}")
+            try:
+                return format(int(values[name]) if spec.endswith("d") and not values[name] % 1 else values[name], spec)
+            except ValueError as error:
+                raise InputError(
+                    f"{match[0]} in {where} cannot be written: {error}. Use a format such as .12e."
+                ) from error
+
+        return _PLACEHOLDER.sub(value, text)
+
+    def _inputs(self, values: Mapping[str, float], folder: Path) -> dict[str, str]:
+        """Return the text of each input file."""
+        return {name: self._fill(text, values, f"the template of {name}") for name, text in self._templates.items()}
+
+    def check(self, names: tuple[str, ...], has_levels: bool) -> None:
+        """Refuse unknown placeholders. The program is looked for where it is run, which may be another machine."""
+        values = dict.fromkeys(names, 1.0) | ({"level": 0} if has_levels else {})
+        self._inputs(values, Path())
+        for arg in self._args:
+            self._fill(arg, values, "the command")
+
+    def identity(self) -> str:
+        """Return a digest of the arguments, the templates, the files that they name, and how outputs are read."""
+
+        def contents(path: Path) -> Any:
+            if path.is_dir():
+                return [(item.name, contents(item)) for item in sorted(path.iterdir())]
+            with open(path, "rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+
+        # A script is part of the model. A compiled program is known by its name, since it may be installed elsewhere.
+        args = [contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg for arg in self._args[1:]]
+        program = Path(self._args[0])
+        is_script = program.is_absolute() and program.is_file() and _begins(program) == b"#!"
+        args.append(contents(program) if is_script else program.name)
+        patterns = [pattern.pattern for pattern in self._patterns]
+        return repr(
+            (args, self._templates, [contents(path) for path in self._files], self._output, patterns, self._env)
+        )
+
+    def __call__(self, /, **values: float) -> list[float]:
+        """Run the program at one point, and return its outputs."""
+        try:
+            if self._folder:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._folder))
+            for path in self._files:
+                (shutil.copytree if path.is_dir() else shutil.copy2)(path, folder / path.name)
+            for name, text in self._inputs(values, folder).items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(text.encode("utf-8", "surrogateescape"))
+        except OSError as error:
+            raise Unavailable(f"A run's folder could not be set up: {error}. Check the disk and the folder.") from error
+        try:
+            self._execute([self._fill(arg, values, "the command") for arg in self._args], folder)
+            found = self._read(self._text(folder))
+            if bad := [value for value in found if value - value != 0]:
+                raise RunFailed(f"returned {bad[0]}")
+        except RunFailed as error:
+            errors = _tail(folder / "stderr.txt")
+            ending = (
+                f"Standard error ends:\n{errors}"
+                if errors
+                else f"Standard output ends:\n{_tail(folder / 'stdout.txt')}"
+            )
+            raise RunFailed(f"{error}\nIts files are kept in {folder}. {ending}") from None
+        if not self._keep:
+            shutil.rmtree(folder, ignore_errors=True)
+        return found
+
+    def _execute(self, args: list[str], folder: Path) -> None:
+        try:
+            with open(folder / "stdout.txt", "wb") as out, open(folder / "stderr.txt", "wb") as errors:
+                process = subprocess.Popen(
+                    args,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=errors,
+                    env=os.environ | self._env,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise Unavailable(
+                f"The program {args[0]!r} could not be started: {error.strerror}. "
+                "Install it, or give its full path, and make it executable."
+            ) from error
+        try:
+            if code := process.wait(self._timeout):
+                raise RunFailed(f"ended with exit code {code}" if code > 0 else f"was ended by signal {-code}")
+        except subprocess.TimeoutExpired:
+            raise RunFailed(f"timed out after {self._timeout:g} s") from None
+        finally:
+            if process.returncode is None:
+                os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+                process.wait()
+
+    def _text(self, folder: Path) -> str:
+        try:
+            with open(folder / (self._output or "stdout.txt"), "rb") as file:
+                data = file.read(_LARGEST_FILE + 1)
+        except OSError:
+            raise RunFailed(f"wrote no file {self._output!r}") from None
+        if len(data) > _LARGEST_FILE:
+            raise RunFailed("wrote over 256 MiB of output, which is too much to read")
+        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return re.sub(r"\r\n?", "\n", data.decode(encoding, "replace"))
+
+    def _read(self, text: str) -> list[float]:
+        words = []
+        for pattern in self._patterns:
+            if not (matches := pattern.findall(text)):
+                raise RunFailed(f"wrote nothing that matches the pattern {pattern.pattern!r}")
+            words.append(matches[-1])
+        count = len(self.outputs or "g")
+        words = words or text.replace(", ", " ").split(maxsplit=count)
+        numbers = [number for word in words if (number := read_number(word)) is not None]
+        if len(numbers) != count or len(words) != count:
+            shown = " ".join(words)[:80]
+            remedy = "" if self._patterns else "; give a pattern if there is other text"
+            raise RunFailed(f"wrote {shown!r}, which cannot be read as {count} number(s){remedy},")
+        return numbers
+
+
+def _begins(path: Path) -> bytes:
+    with open(path, "rb") as file:
+        return file.read(2)

@@ -1,0 +1,123 @@
+"""One study's dealings with a store: what it started from, and what counts toward its budget."""
+
+from __future__ import annotations
+
+import hashlib
+import secrets
+import sys
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .calling import Outcome
+from .fingerprint import fingerprint
+from .model import Model
+from .store import Store, Stored
+
+MOST_REUSED = 600
+"""The stored runs that a surrogate starts from. If there are more, they are thinned evenly."""
+
+
+class Diverged(Exception):
+    """A replay has left the path of its stored runs, as it may on another machine or in another release."""
+
+
+class Ledger:
+    """A study is known by its `description`. Runs up to its *horizon* were there when it began, and are free.
+
+    A study is a function of its seed and of those runs, so running it again asks for the same points in the same
+    order. Each later run is charged whether it is made or found, and the study ends where it ended before.
+
+    Attributes
+    ----------
+    seed : int
+        For a study that was given none.
+    charged : int
+        The runs that it had made before its horizon was last moved.
+    """
+
+    def __init__(self, store: Store, model: Model, description: str) -> None:
+        self._store = store
+        key = hashlib.sha256(description.encode("utf-8", "backslashreplace")).hexdigest()
+        mark = fingerprint(model.fn) if model.version is None else f"version {model.version}"
+        with store.transaction():
+            self._admit(model, mark)
+            store.query(
+                "INSERT OR IGNORE INTO studies SELECT NULL, ?, ?, coalesce(max(id), 0), 0 FROM runs",
+                key,
+                secrets.randbits(62),
+            )
+        [(self.number, self.seed)] = store.query("SELECT id, seed FROM studies WHERE key = ?", key)
+        self._load()
+
+    def _admit(self, model: Model, mark: str) -> None:
+        store, outputs = self._store, list(model.outputs or ())
+        marks = store.get("models") or []
+        if not store.query("SELECT 1 FROM runs WHERE y IS NOT NULL LIMIT 1") and marks and mark not in marks:
+            marks = []  # a model that has never run may be mended freely, and its failures say nothing of the new one
+            store.query("DELETE FROM runs")
+        elif outputs and (store.get("outputs") or outputs) != outputs and not model.accept_change:
+            raise InputError(
+                f"{store.path} holds the outputs {store.get('outputs')}, not {outputs}. Use another store."
+            )
+        if marks and mark not in marks and not model.accept_change:
+            other = (
+                "" if store.get("python") == list(sys.version_info[:2]) else " Another Python also changes its digest."
+            )
+            raise InputError(
+                f"The model has changed since it filled {store.path}, so those runs may not be its own.{other} Use "
+                "another store; or, if the results are the same, pass accept_change=True once."
+            )
+        if mark not in marks:
+            store.set("models", [*marks, mark])
+            store.set("python", sys.version_info[:2])
+        if outputs and outputs != store.get("outputs"):
+            store.set("outputs", outputs)
+
+    def _load(self) -> None:
+        [(self._horizon, self.charged)] = self._store.query(
+            "SELECT horizon, charged FROM studies WHERE id = ?", self.number
+        )
+        own = self._store.query("SELECT id FROM runs WHERE id > ? AND study = ?", self._horizon, self.number)
+        self._unreplayed = {number for (number,) in own}
+
+    def start_anew(self) -> None:
+        """Begin again from all that the store holds, with the study's own runs still charged."""
+        with self._store.transaction():
+            self._store.query(
+                """UPDATE studies SET horizon = (SELECT max(id) FROM runs), charged = charged +
+                (SELECT total(attempts) FROM runs WHERE id > horizon AND study = studies.id) WHERE id = ?""",
+                self.number,
+            )
+        self._load()
+
+    def free_runs(self, level: int | None) -> list[Stored]:
+        """Return the runs that a surrogate may start from."""
+        values = self._horizon, -1 if level is None else level
+        [(count,)] = self._store.query("SELECT count(*) FROM runs WHERE id <= ? AND +level = ?", *values)
+        step = max(1, -(-count // MOST_REUSED))
+        return self._store.select(
+            "id <= ? AND +level = ? AND (id % ? = 0 OR study = ?) ORDER BY id LIMIT ?",
+            *values,
+            step,
+            self.number,
+            3 * MOST_REUSED,
+        )
+
+    def find(
+        self, x: Array, level: int | None, rerun_failed: bool, must_replay: bool
+    ) -> tuple[list[Stored | None], Array]:
+        """Return the stored run at each point, and what each point costs: 1 if it is still to be run."""
+        found = self._store.find(x, level)
+        self._unreplayed -= {run.id for run in found if run}
+        if must_replay and self._unreplayed and None in found:
+            raise Diverged
+        found = [None if run and run.y is None and rerun_failed else run for run in found]
+        return found, np.array(
+            [1 if run is None else run.attempts * (run.id > self._horizon) for run in found], dtype=int
+        )
+
+    def write(self, x: Array, level: int | None, outcome: Outcome, attempts: Array) -> None:
+        """Commit runs that have ended."""
+        self._store.write(x, outcome.y, level, outcome.reason or None, outcome.seconds, attempts, self.number)

@@ -1,0 +1,153 @@
+"""Tables of runs of the true model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..inputs.tables import read_table
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that failed.
+
+    Attributes
+    ----------
+    point : dict of str to float
+    level : int or None
+    reason : str
+        What the model did.
+    """
+
+    point: dict[str, float]
+    level: int | None
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Finished runs of the true model.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The inputs' names, in column order.
+    x : ndarray of shape (n, d)
+    y : ndarray of shape (n,)
+        The output that was asked about.
+    outputs : ndarray of shape (n, k), or None
+        All the outputs, where there are several.
+    failed : ndarray of shape (m, d)
+        The points at which the model failed.
+    """
+
+    names: tuple[str, ...]
+    x: Array
+    y: Array
+    outputs: Array | None = None
+    failed: Any = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", tuple(self.names))
+        if self.failed is None:
+            object.__setattr__(self, "failed", np.empty((0, len(self.names))))
+        for key in ("x", "y", "failed") + ("outputs",) * (self.outputs is not None):
+            array = np.array(getattr(self, key), dtype=float)
+            array.flags.writeable = False
+            object.__setattr__(self, key, array)
+        finite = np.isfinite(self.x).all() and np.isfinite(self.y).all() and np.isfinite(self.failed).all()
+        if self.y.ndim != 1 or self.x.shape != (len(self.y), len(self.names)) or not finite:
+            raise InputError("Runs needs finite arrays: x of shape (n, len(names)) and y of shape (n,).")
+
+    @classmethod
+    def none(cls, names: tuple[str, ...]) -> Runs:
+        """Return an empty table for these inputs."""
+        return cls(names, np.empty((0, len(names))), np.empty(0))
+
+    @classmethod
+    def from_arrays(cls, names: Iterable[str], x: ArrayLike, y: ArrayLike) -> Runs:
+        """Return runs that were made elsewhere.
+
+        Parameters
+        ----------
+        names : Inputs or sequence of str
+        x : array_like of shape (n, d)
+        y : array_like of shape (n,) or (n, k)
+            A row that is not finite is a failed run.
+
+        Returns
+        -------
+        Runs
+        """
+        names = tuple(names)
+        try:
+            points, table = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Runs must be arrays of numbers: {error}.") from error
+        if table.ndim not in (1, 2) or points.shape != (len(table), len(names)):
+            raise InputError(
+                f"Runs need x of shape (n, {len(names)}) and y of shape (n,) or (n, k), "
+                f"not {points.shape} and {table.shape}."
+            )
+        table = table[:, None] if table.ndim == 1 else table
+        good = np.isfinite(table).all(axis=1)
+        return cls(names, points[good], table[good, 0], table[good] if table.shape[1] > 1 else None, points[~good])
+
+    @classmethod
+    def read(
+        cls, path: str | os.PathLike[str], names: Iterable[str], output: str | Sequence[str] = "g", **options: Any
+    ) -> Runs:
+        """Read runs from a CSV, text or xlsx table.
+
+        Parameters
+        ----------
+        path : path
+        names : Inputs or sequence of str
+            The columns of the inputs.
+        output : str or sequence of str, default "g"
+            The column of the output, or of each. An empty cell there marks a failed run.
+        **options
+            As for `read_sample`.
+
+        Returns
+        -------
+        Runs
+        """
+        names = tuple(names)
+        table = read_runs(path, names, [output] if isinstance(output, str) else output, **options)
+        return cls.from_arrays(names, table[:, : len(names)], table[:, len(names) :])
+
+    @property
+    def tried(self) -> int:
+        """The number of runs, failed ones included."""
+        return len(self.y) + len(self.failed)
+
+    def check_names(self, names: tuple[str, ...], what: str) -> None:
+        """Refuse runs of other inputs. `what` says where they came from."""
+        if self.names != names:
+            raise InputError(f"{what} has the inputs {self.names}, not {names}. Use the same names in the same order.")
+
+    def extended(self, x: Array, y: Array, outputs: Array | None = None) -> Runs:
+        """Return these runs followed by more."""
+        if outputs is not None and len(self):
+            outputs = None if self.outputs is None else np.vstack([self.outputs, outputs])
+        return Runs(self.names, np.vstack([self.x, x]), np.concatenate([self.y, y]), outputs, self.failed)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} runs of {', '.join(self.names)}>"
+
+
+def read_runs(path: str | os.PathLike[str], names: Sequence[str], outputs: Sequence[str], **options: Any) -> Array:
+    """Return the columns of the inputs and then of the outputs, which alone may have empty cells."""
+    return read_table(path, [*names, *outputs], allow_missing=outputs, **options)

@@ -1,0 +1,292 @@
+import csv
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import Recorder, never_run
+
+import ipsurrogate as ips
+from ipsurrogate.models.fingerprint import fingerprint
+from ipsurrogate.problems import CATALOGUE
+
+INPUTS = ips.Inputs({"a": ips.Normal((0, 0.5), 1), "b": ips.Normal(0, 1)})
+STORED = Path(__file__).with_name("stored")
+
+
+def margin(x):
+    return 4 - x[:, 0] - np.exp(x[:, 1] / 3)
+
+
+class Interrupted(Recorder):
+    """Stands for a process that is killed after so many runs."""
+
+    def __init__(self, fn, after=np.inf):
+        super().__init__(fn)
+        self.after = after
+
+    def __call__(self, x):
+        if sum(map(len, self.batches)) >= self.after:
+            raise KeyboardInterrupt
+        return super().__call__(x)
+
+
+def numbers(result):
+    return result.lower, result.upper, result.lower_ci, result.upper_ci
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "my runs; $(x).db"
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda model: ips.probability(model, INPUTS, budget=10, rng=0),
+        lambda model: ips.expectation(model, INPUTS, surrogate=None, budget=3000, rng=0),
+        lambda model: ips.probability(model, INPUTS, method=ips.MonteCarlo(), atol=0.02, rng=0),
+        lambda model: ips.probability(
+            model, INPUTS, method=ips.FocalSearch(ips.Monotone({"a": -1, "b": -1})), budget=40
+        ),
+        lambda model: ips.output_range(model, dict.fromkeys("ab", ips.Interval(0, 1)), budget=11, rng=0),
+    ],
+)
+def test_a_killed_study_resumes_and_a_finished_one_repeats_for_free(path, ask):
+    unbroken = ask(margin)
+    killed, resumed = Interrupted(margin, 0.7 * unbroken.calls), Interrupted(margin)
+    with pytest.raises(KeyboardInterrupt):
+        ask(ips.Model(lambda x: killed(x[None])[0], False, store=path, version="1"))
+    result = ask(ips.Model(resumed, store=path, version="1"))
+    again = ask(ips.Model(never_run, store=path, version="1"))
+    assert numbers(unbroken) == numbers(result)
+    assert numbers(again) == numbers(result) and again.calls == 0 and result.calls == len(resumed.points)
+    both = np.vstack([killed.points, resumed.points])
+    assert len(np.unique(both, axis=0)) == len(both) == unbroken.calls
+
+
+def test_runs_of_other_questions_are_free_and_an_unseeded_study_repeats(path):
+    model = ips.Model(margin, store=path)
+    first = ips.probability(model, INPUTS, budget=7)
+    second = ips.expectation(model, INPUTS, budget=2, rtol=0, atol=0)
+    assert (first.calls, second.calls, len(second.runs)) == (7, 2, 9)
+    again = ips.probability(model, INPUTS, budget=7)
+    assert (numbers(again), again.calls) == (numbers(first), 0)
+
+
+def test_a_replay_that_takes_another_path_keeps_its_runs_and_its_budget(path):
+    with pytest.raises(KeyboardInterrupt):
+        ips.probability(ips.Model(Interrupted(margin, 7), store=path, version="1"), INPUTS, budget=10)
+    with sqlite3.connect(path) as db:
+        db.execute("UPDATE studies SET seed = seed + 1")
+    result = ips.probability(ips.Model(margin, store=path, version="1"), INPUTS, budget=10)
+    assert (result.calls, len(result.runs)) == (3, 10)
+
+
+def corners(model):
+    return ips.output_range(model, dict.fromkeys("ab", ips.Interval(0, 1)), method=ips.Vertex())
+
+
+def test_a_changed_model_or_other_inputs_are_refused(path):
+    corners(ips.Model(margin, store=path))
+    with pytest.raises(ips.InputError, match="accept_change=True"):
+        corners(ips.Model(lambda x: margin(x) + 0, store=path))
+    assert corners(ips.Model(lambda x: margin(x) + 0, store=path, accept_change=True)).calls == 0
+    assert corners(ips.Model(lambda x: margin(x) + 0, store=path)).calls == 0
+    with pytest.raises(ips.InputError, match="in that order"):
+        ips.probability(ips.Model(margin, store=path), {"b": 1, "a": 2})
+
+
+def test_the_fingerprint_follows_values_and_helpers_but_not_counters():
+    def build(stiffness=2.0, settings=(("load", 1),), helper=margin):
+        log, counts, total, settings = [], {"runs": 0}, 0, dict(settings)
+
+        def model(x):
+            nonlocal total
+            log.append(x)
+            counts["runs"] += 1
+            total += 1
+            return stiffness * settings["load"] * helper(x)
+
+        return model
+
+    used, recorder = build(), Recorder(margin)
+    used(np.zeros((1, 2)))
+    recorder(np.zeros((1, 2)))
+    assert fingerprint(used) == fingerprint(build()) and fingerprint(recorder) == fingerprint(Recorder(margin))
+    others = build(), build(3.0), build(settings={"load": 2}), build(helper=np.sin), recorder, Recorder(np.sin)
+    assert len(set(map(fingerprint, others))) == len(others)
+
+
+def test_a_stored_failure_is_run_again_only_on_request(path):
+    with pytest.raises(ips.ModelError):
+        corners(ips.Model(lambda x: np.where(x.all(axis=1), np.nan, 0), store=path, version="1"))
+    with pytest.raises(ips.ModelError, match="rerun_failed"):
+        corners(ips.Model(never_run, store=path, version="1"))
+    assert corners(ips.Model(margin, store=path, version="1", rerun_failed=True)).calls == 1
+
+
+def test_levels_and_outputs_are_kept_apart_and_exported_to_the_last_bit(path, tmp_path):
+    def solver(x, level):
+        return np.column_stack([x[:, 0] / 3 + level, x[:, 0] * np.pi])
+
+    model, inputs = (
+        ips.LevelModel(solver, lambda level: 1, store=path, outputs=["=1+1", "sag"]),
+        {"x": ips.Interval(0.1, 0.7)},
+    )
+    asked = [(0, "=1+1"), (0, "sag"), (1, "sag")]
+    assert [ips.output_range(model.at(k).output(name), inputs, method=ips.Vertex()).calls for k, name in asked] == [
+        2,
+        0,
+        2,
+    ]
+    with ips.Store(path) as store, ips.Store(tmp_path / "copy.db", ["x"]) as copy:
+        store.export(tmp_path / "runs.csv")
+        assert copy.import_table(tmp_path / "runs.csv", store.outputs) == 4
+        assert [(r.level, *r.x, *r.y) for r in copy] == [(r.level, *r.x, *r.y) for r in store]
+        with pytest.raises(ips.InputError, match="would hold both"):
+            copy.add([[0.1]], [[0.0, 0.0]], level=0)
+    assert next(csv.reader((tmp_path / "runs.csv").read_text().splitlines()))[1] == "'=1+1"
+
+
+def test_two_processes_share_a_store(path):
+    code = (
+        "import sys, ipsurrogate as ips\n"
+        "model = ips.Model(lambda x: x.sum(), False, store=sys.argv[1])\n"
+        "ips.output_range(model, dict.fromkeys('abcdef', ips.Interval(int(sys.argv[2]), 9)), method=ips.Vertex())"
+    )
+    children = [subprocess.Popen([sys.executable, "-c", code, path, low]) for low in "12"]
+    assert [child.wait() for child in children] == [0, 0]
+    with ips.Store(path) as store:
+        assert len(store) == 127 and all(run.y == run.x.sum() for run in store)
+
+
+def test_threads_share_a_store(path):
+    threads = [threading.Thread(target=corners, args=(ips.Model(margin, store=path),)) for _ in range(4)]
+    [thread.start() for thread in threads]
+    [thread.join() for thread in threads]
+    assert corners(ips.Model(margin, store=path)).calls == 0
+
+
+def foreign(path):
+    path.unlink()
+    with sqlite3.connect(path) as db:
+        db.execute("CREATE TABLE other (x)")
+
+
+def newer(path):
+    with sqlite3.connect(path) as db:
+        db.execute("PRAGMA user_version = 2")
+
+
+def flipped(path):
+    one = np.float64(3.0).tobytes()
+    path.write_bytes(path.read_bytes().replace(one, one[:-1] + b"\x41"))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda path: path.write_text("a,b\n1,2\n"), "not a store"),
+        (foreign, "not a store"),
+        (newer, "newer"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (flipped, "checksum"),
+    ],
+)
+def test_a_bad_file_is_named_and_left_untouched(path, spoil, words):
+    corners(ips.Model(margin, store=path))
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(ips.InputError, match=f"my runs.*{words}"):
+        corners(ips.Model(margin, store=path))
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_is_a_clear_error_and_loses_no_stored_run(path, monkeypatch):
+    connect = sqlite3.connect
+
+    def limited(*args, **options):
+        db = connect(*args, **options)
+        db.execute("PRAGMA max_page_count = 10")
+        return db
+
+    monkeypatch.setattr(sqlite3, "connect", limited)
+    with pytest.raises(ips.ModelError, match=r"disk is full.*Not saved"):
+        ips.output_range(
+            ips.Model(sum, False, store=path), dict.fromkeys("abcdefghi", ips.Interval(0, 1)), method=ips.Vertex()
+        )
+    with ips.Store(path) as store:
+        assert 0 < len(store) < 512
+
+
+def test_ask_and_tell_across_objects_gives_the_answer_of_a_direct_study(path):
+    options = {"budget": 11, "batch": 3, "rng": 0}
+    while len(x := ips.AskTell(path, INPUTS, **options).ask()):
+        rounded = np.array([[float(f"{value:.6g}") for value in point] for point in x[::-1]])
+        ips.AskTell(path, INPUTS, **options).tell(rounded, margin(x[::-1]))
+    study = ips.AskTell(path, INPUTS, **options)
+    with pytest.raises(ips.InputError, match="not asked for"):
+        study.tell([[9, 9]], [1])
+    assert numbers(study.result) == numbers(ips.probability(margin, INPUTS, **options))
+
+
+def test_a_table_of_runs_is_fitted_with_its_failures(tmp_path):
+    x = np.random.default_rng(0).normal(0, 2, (20, 2))
+    rows = [f"{b!r};{y!r};{a!r}".replace(".", ",") for (a, b), y in zip(x.tolist(), margin(x).tolist(), strict=True)]
+    (tmp_path / "runs.csv").write_text("\n".join(["B;Margin;A", *rows, "9,5;;9,5"]))
+    runs = ips.Runs.read(tmp_path / "runs.csv", INPUTS, "margin")
+    assert np.array_equal(runs.x, x) and runs.failed.tolist() == [[9.5, 9.5]]
+    assert ips.GaussianProcess().fit_runs(runs, INPUTS, rng=0)([[0, 0]]) == pytest.approx(3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("surrogate", "model", "inputs", "budget"),
+    [
+        (ips.GaussianProcess(), CATALOGUE["four_branch"].model, CATALOGUE["four_branch"].inputs, 40),
+        (
+            ips.GaussianProcess(np.inf),
+            lambda x: np.exp(3 * x[:, 0]) * x[:, 1],
+            {"a": INPUTS["a"], "b": ips.LogNormal(1, 1)},
+            20,
+        ),
+        (ips.PolynomialChaos(2), margin, {"a": stats.t(2), "b": ips.LogNormal(1, 2)}, 12),
+        (ips.PolynomialChaos(2, "B"), margin, INPUTS, 12),
+    ],
+)
+def test_a_saved_surrogate_predicts_the_same(tmp_path, surrogate, model, inputs, budget):
+    fitted, x = surrogate.fit(model, inputs, budget=budget, rng=0), np.random.default_rng(0).uniform(0.1, 3, (50, 2))
+    for _ in range(2):
+        loaded = ips.load_surrogate(tmp_path / "fit.json", inputs) if (tmp_path / "fit.json").exists() else fitted
+        loaded.save(tmp_path / "fit.json")
+    np.testing.assert_allclose(loaded.bands(x, 0.95), fitted.bands(x, 0.95), rtol=1e-9)
+    assert loaded.summary() == pytest.approx(fitted.summary()) and type(loaded) is type(fitted)
+
+
+@given(st.integers(0, 10**6), st.binary(min_size=1, max_size=3))
+def test_a_damaged_surrogate_file_is_refused_or_harmless(tmp_path_factory, place, junk):
+    data, target = bytearray((STORED / "surrogate-1.json").read_bytes()), tmp_path_factory.mktemp("fit") / "fit.json"
+    data[place % len(data) : place % len(data) + len(junk)] = junk
+    target.write_bytes(data)
+    try:
+        assert ips.load_surrogate(target)([[0, 0]]) == pytest.approx(3, abs=0.01)
+    except ips.InputError as error:
+        assert "fit.json" in str(error)
+
+
+def test_files_of_format_1_open(tmp_path):
+    shutil.copy(STORED / "runs-1.db", tmp_path)
+    result = corners(ips.Model(never_run, store=tmp_path / "runs-1.db", version="1"))
+    assert (result.lower, result.upper) == pytest.approx((3 - np.exp(1 / 3), 3))
+    assert ips.load_surrogate(STORED / "surrogate-1.json")([[1, 0]]) == pytest.approx(2, abs=0.01)
+    (tmp_path / "new.json").write_text(json.dumps({"format": "ipsurrogate surrogate", "format_version": 2}))
+    with pytest.raises(ips.InputError, match="newer"):
+        ips.load_surrogate(tmp_path / "new.json")
