@@ -1,7 +1,7 @@
 """Lower and upper probabilities of failure, and p-boxes, from very few runs of a slow model."""
 
 from .analysis.ask_tell import AskTell
-from .analysis.questions import distribution, expectation, output_range, probability
+from .analysis.questions import distribution, expectation, output_range, pinching, probability, sensitivity
 from .errors import InputError, ModelError
 from .estimators.double_loop import DoubleLoop
 from .estimators.enumeration import Enumeration
@@ -15,6 +15,7 @@ from .estimators.ranges.optimization import Optimization
 from .estimators.ranges.vertex import Vertex
 from .estimators.reweighting import Reweighting
 from .events import Event, System, above, all_of, any_of, below, between
+from .inputs.data import from_data
 from .inputs.evidence import Evidence
 from .inputs.families import Gumbel, LogNormal, Normal, Uniform, Weibull
 from .inputs.foreign import Family
@@ -35,8 +36,10 @@ from .results import (
     Failure,
     FocalBounds,
     MonteCarloBounds,
+    Pinching,
     Ranges,
     Runs,
+    Sensitivity,
     Step,
 )
 from .surrogates.base import FittedSurrogate
@@ -85,11 +88,13 @@ __all__ = [
     "Normal",
     "Optimization",
     "PBox",
+    "Pinching",
     "PolynomialChaos",
     "RandomSetSampling",
     "Ranges",
     "Reweighting",
     "Runs",
+    "Sensitivity",
     "Step",
     "Store",
     "System",
@@ -104,8 +109,11 @@ __all__ = [
     "between",
     "distribution",
     "expectation",
+    "from_data",
     "load_surrogate",
     "output_range",
+    "pinching",
     "probability",
     "read_sample",
+    "sensitivity",
 ]

@@ -71,6 +71,13 @@ def whole_number(value: Any, what: str, least: int = 1) -> int:
     return int(number)
 
 
+def checked_confidence(value: Any) -> float:
+    """Return a confidence level as a float, or raise an `InputError`."""
+    if not 0 < finite_number(value, "confidence") < 1:
+        raise InputError(f"confidence must lie strictly between 0 and 1, not {value}. For 95%, write 0.95.")
+    return float(value)
+
+
 def unknown_name(name: object, known: Iterable[str], where: str) -> InputError:
     """Build the error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)

@@ -85,9 +85,7 @@ def picture() -> None:
 
 if __name__ == "__main__":
     rows = run_jobs(solve, [(count, name) for count in (8, 20) for name in METHODS if (count, name) != (20, "vertex")])
-    print(
-        f"Single-level methods use level {FINE}. The 20-interval vertex analysis would cost {2**20 * blade.cost(FINE):.2g}."
-    )
+    print(f"One-level methods use level {FINE}. The corners of 20 intervals would cost {2**20 * blade.cost(FINE):.2g}.")
     for count in (8, 20):
         print(
             f"Cheapest at {count} intervals:",

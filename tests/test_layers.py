@@ -44,7 +44,8 @@ def test_each_layer_imports_only_from_below():
 
 
 def test_importing_the_package_loads_no_slow_dependency():
-    code = "import sys, ipsurrogate; print(*{'numba', 'sklearn', 'chaospy', 'matplotlib'} & set(sys.modules))"
+    slow = {"numba", "sklearn", "chaospy", "matplotlib", "SALib", "loky"}
+    code = f"import sys, ipsurrogate; print(*{slow} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 

@@ -34,6 +34,7 @@ def bound_fields(
 
 def curve_fields(curves: Curves) -> dict[str, Any]:
     """Return the fields that `DistributionBounds` adds to `Result`."""
+    curves = curves.bounded()
     names = ("grid", "lower", "upper", "lower_ci", "upper_ci")
     return dict(zip(names, (curves.grid, *curves.values, *curves.bars), strict=True))
 

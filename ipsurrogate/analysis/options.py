@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, finite_number, whole_number
+from ..errors import InputError, checked_confidence, finite_number, whole_number
 from ..estimators.enumeration import Enumeration
 from ..estimators.extreme import Tolerance
 from ..estimators.focal.enclosures import IntervalArithmetic
@@ -39,8 +40,9 @@ def ask(
     progress: Any,
     start: Any,
     batch: Any,
+    solve: Callable[[Plan], Any] = answer,
 ) -> Any:
-    """Check the arguments of a question, and have it answered."""
+    """Check the arguments of a question, and have `solve` answer it."""
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     settings, is_range = plain(model), question.name == "output_range"
     for option, value in (("method", method), ("surrogate", surrogate)):
@@ -53,6 +55,10 @@ def ask(
     rtol = 1e-3 if is_range and rtol is None else rtol
     tolerance = checked_tolerance(rtol, 1e-14 if atol is None and question.event else atol, confidence)
 
+    if question.name == "expectation" and (
+        tails := [n for n, item in inputs.items() if np.isfinite(item.horizon).any()]
+    ):
+        raise InputError(f"The open tails of {tails[0]!r} may leave a mean unbounded. Give from_data a finite support.")
     reason = None
     inputs = ranges.interval_inputs(inputs) if is_range else inputs
     if method is None and is_range:
@@ -83,7 +89,7 @@ def ask(
             plan = Plan(
                 question, runner, inputs, method, surrogate, tolerance, stream, show, history, batch, is_default, reason
             )
-            return _with_failures(answer(plan), runner)
+            return _with_warnings(solve(plan), plan)
 
     return study(
         work,
@@ -98,16 +104,20 @@ def ask(
     )
 
 
-def _with_failures(result: Any, runner: Runner) -> Any:
-    if not runner.failed:
+def _with_warnings(result: Any, plan: Plan) -> Any:
+    """Add what is to be said of the inputs, and of failed runs."""
+    runner, named = plan.runner, plan.inputs.generators().items()
+    added = [f"{name}: {warning}" for name, marginal in named for warning in marginal.warnings]
+    if runner.failed:
+        first = runner.failures[0]
+        added.append(
+            f"{runner.failed:,} run(s) failed. They count as outside the event for the lower bound, and inside it for "
+            f"the upper. The first was at {runner.describe(np.array(list(first.point.values())))}, where the model "
+            f"{first.reason.splitlines()[0].rstrip(',')}."
+        )
+    if not added:
         return result
-    first = runner.failures[0]
-    warning = (
-        f"{runner.failed:,} run(s) failed. They count as outside the event for the lower bound, and inside it for the "
-        f"upper. The first was at {runner.describe(np.array(list(first.point.values())))}, where the model "
-        f"{first.reason.splitlines()[0].rstrip(',')}."
-    )
-    warnings = (*result.warnings, warning)
+    warnings = (*result.warnings, *added)
     return dataclasses.replace(result, failed=runner.failed, failures=tuple(runner.failures), warnings=warnings)
 
 
@@ -148,12 +158,10 @@ def checked_tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
     tolerance = Tolerance(
         finite_number(rtol, "rtol"),
         None if atol is None else finite_number(atol, "atol"),
-        finite_number(confidence, "confidence"),
+        checked_confidence(confidence),
     )
     if tolerance.rtol < 0 or (tolerance.atol or 0.0) < 0:
         raise InputError(f"rtol and atol must not be negative, but they are {rtol} and {atol}.")
-    if not 0 < tolerance.confidence < 1:
-        raise InputError(f"confidence must lie strictly between 0 and 1, not {confidence}. For 95%, write 0.95.")
     return tolerance
 
 

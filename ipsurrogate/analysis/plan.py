@@ -23,7 +23,7 @@ from ..threads import serial_blas
 class Question:
     """What is asked: the function's `name` and, for a probability, the `event`."""
 
-    name: Literal["probability", "expectation", "distribution", "output_range"]
+    name: Literal["probability", "expectation", "distribution", "output_range", "sensitivity"]
     event: Event | None = None
     label: str | None = None
     """What the output is called, or the whole event, if that is not plain ``g``."""
@@ -31,6 +31,7 @@ class Question:
     def __str__(self) -> str:
         output = self.label or "g"
         texts = {"expectation": f"E[{output}]", "distribution": f"The distribution of {output}"}
+        texts["sensitivity"] = f"The Sobol indices of {output}"
         return f"P({self.label or self.event})" if self.event else texts.get(self.name, f"The range of {output}")
 
 

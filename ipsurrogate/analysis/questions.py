@@ -11,9 +11,10 @@ from ..events import Event, System, below
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
 from ..models.runner import AnyModel, plain
-from ..results import Bounds, DistributionBounds, Ranges, Result, Runs, Step
+from ..results import Bounds, DistributionBounds, Pinching, Ranges, Result, Runs, Sensitivity, Step
 from ..surrogates.base import FittedSurrogate, Surrogate
 from .options import ask
+from .pinching import pinch
 from .plan import Question
 
 AnyInputs: TypeAlias = Inputs | Mapping[str, Any]
@@ -28,6 +29,22 @@ def _label(model: AnyModel) -> str | None:
     """Return the name of the output that a model was narrowed to."""
     chosen = plain(model).chosen
     return chosen if isinstance(chosen, str) else None
+
+
+def _about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
+    """Return the question of an event's probability, and the model of the one output that decides it."""
+    label = _label(model)
+    if isinstance(event, System):
+        model, label, event = (
+            (model if isinstance(model, LevelModel) else plain(model)).output(event),
+            str(event),
+            _FAILURE,
+        )
+    elif label:
+        label = str(event).replace("g", label)
+    if not isinstance(event, Event):
+        raise InputError(f"event must be below(y), above(y) or between(a, b), not {event!r}.")
+    return model, Question("probability", event, label)
 
 
 def probability(
@@ -95,19 +112,9 @@ def probability(
     >>> round(result.lower, 4), round(result.upper, 3)
     (0.0013, 0.023)
     """
-    label = _label(model)
-    if isinstance(event, System):
-        model, label, event = (
-            (model if isinstance(model, LevelModel) else plain(model)).output(event),
-            str(event),
-            _FAILURE,
-        )
-    elif label:
-        label = str(event).replace("g", label)
-    if not isinstance(event, Event):
-        raise InputError(f"event must be below(y), above(y) or between(a, b), not {event!r}.")
+    model, question = _about(model, event)
     return ask(
-        Question("probability", event, label),
+        question,
         model,
         inputs,
         method,
@@ -261,3 +268,74 @@ def output_range(
     """
     question = Question("output_range", None, _label(model))
     return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+
+
+def sensitivity(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.0,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Sensitivity:
+    """Bound the first-order and total Sobol indices over the parameters, all on one surrogate.
+
+    Parameters
+    ----------
+    model, surrogate, budget, confidence, rng, progress, start, batch
+        As for `probability`.
+    inputs : Inputs
+        Independent ones, and no random sets.
+    method : None
+        There is only one.
+    rtol, atol : float, default 0 and 0.01
+        The error allowed in each bound on an index.
+
+    Returns
+    -------
+    Sensitivity
+    """
+    question = Question("sensitivity", None, _label(model))
+    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+
+
+def pinching(
+    model: AnyModel,
+    inputs: AnyInputs,
+    event: Event | System = _FAILURE,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Pinching:
+    """Rank each lack of knowledge by how much narrower the bounds on a probability would be without it.
+
+    Each parameter is pinned at its ends, its middle, and where the bounds are attained. A random set is pinned to its
+    low ends, its midpoints and its high ends. With a surrogate this takes no runs beyond those of `probability`.
+
+    Parameters
+    ----------
+    model, inputs, event, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
+        As for `probability`.
+
+    Returns
+    -------
+    Pinching
+    """
+    model, question = _about(model, event)
+    options = method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
+    return ask(question, model, inputs, *options, solve=pinch)

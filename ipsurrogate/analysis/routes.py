@@ -16,9 +16,10 @@ from ..estimators.ranges.linear import Linearization
 from ..estimators.ranges.optimization import Optimization
 from ..estimators.ranges.vertex import Vertex
 from ..estimators.reweighting import Reweighting
+from ..estimators.sobol import Saltelli
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
-from . import guaranteed, monte_carlo, ranges, sampled
+from . import guaranteed, monte_carlo, ranges, sampled, sensitivity
 from .plan import Plan
 
 ROUTES: dict[type[Method], Callable[[Plan], Any]] = {
@@ -29,6 +30,7 @@ ROUTES: dict[type[Method], Callable[[Plan], Any]] = {
     FocalSearch: guaranteed.answer,
     MonteCarlo: monte_carlo.answer,
     MultilevelMonteCarlo: monte_carlo.answer,
+    Saltelli: sensitivity.answer,
     Optimization: ranges.answer,
     Vertex: ranges.answer,
     Linearization: ranges.answer,
@@ -39,6 +41,8 @@ ROUTES: dict[type[Method], Callable[[Plan], Any]] = {
 
 def suitable_method(question: str, model: Any, inputs: Inputs, surrogate: Any) -> Method:
     """Return what ``method=None`` means."""
+    if question == "sensitivity":
+        return Saltelli()
     if isinstance(model, LevelModel) and question != "distribution":
         return MultilevelMonteCarlo()
     return sampled.suitable_method(inputs, surrogate, question)

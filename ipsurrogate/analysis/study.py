@@ -17,7 +17,7 @@ from ..threads import serial_blas
 from .learner import Learner
 from .plan import History, Plan
 
-_SURROGATE_EVALUATIONS = 400_000_000
+SURROGATE_EVALUATIONS = 400_000_000
 _SAMPLING_SHARE = 0.3  # of the tolerance, on a surrogate; the rest is for the surrogate's own error
 
 
@@ -76,7 +76,7 @@ class Study:
     def _rounds_on(self, fitted: FittedSurrogate) -> Rounds:
         plan, self.fitted = self.plan, fitted
         band = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
-        allowance = max(_SURROGATE_EVALUATIONS, 20 * least_evaluations(self.sampler))
+        allowance = max(SURROGATE_EVALUATIONS, 20 * least_evaluations(self.sampler))
         # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
         is_blind = fitted.is_flat and bool(plan.inputs.random or plan.inputs.parameters or plan.inputs.has_sets)
         unseen = 1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0

@@ -14,7 +14,7 @@ from ..inputs.joint import Inputs
 from ..results import first_reaching
 from .extreme import RELIABLE, Estimate, Focus, Target, Tolerance
 from .mean_bound import broad
-from .response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs
+from .response import CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, Outputs
 from .sampling import REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
 from .search import descend, distinct_best
 
@@ -34,6 +34,11 @@ class Curves:
     grid: Array
     values: Array
     bars: Array
+
+    def bounded(self) -> Curves:
+        """Return the curves without the steps that stand for unbounded outputs, which then lie beyond the grid."""
+        first, last = np.searchsorted(self.grid, [-FAILED / 2, FAILED / 2])
+        return Curves(self.grid[first:last], self.values[:, first : last + 1], self.bars[..., first : last + 1])
 
     @classmethod
     def vacuous(cls) -> Curves:
@@ -240,6 +245,7 @@ class CdfBounds(Target):
 
 def quantile_estimates(curves: Curves, tolerance: Tolerance, size: float) -> list[list[Estimate]]:
     """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+    curves = curves.bounded()
     tables = [
         [
             first_reaching(curves.grid, curve, CHECKED_LEVELS)
@@ -247,8 +253,8 @@ def quantile_estimates(curves: Curves, tolerance: Tolerance, size: float) -> lis
         ]
         for side in (1, 0)
     ]
-    spread = float(tables[1][0][-1] - tables[0][0][0]) if len(curves.grid) else 0.0
-    spread = spread if math.isfinite(spread) else 0.0
+    finite = [value for table in tables for value in table[0] if math.isfinite(value)]
+    spread = float(max(finite, default=0.0) - min(finite, default=0.0))
     return [
         [
             Estimate(

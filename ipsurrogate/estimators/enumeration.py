@@ -12,7 +12,6 @@ import numpy as np
 
 from ..arrays import Array, normal_mass
 from ..errors import InputError
-from ..inputs.evidence import Evidence
 from ..inputs.joint import Inputs
 from .method import Method
 from .response import BoxResponse, Evaluator, Outputs, Request
@@ -61,7 +60,8 @@ class Enumeration(Method):
 def is_small_evidence(inputs: Inputs) -> bool:
     """Return whether all randomness is in evidence structures, with few enough joint elements to search each."""
     elements = Elements(inputs)
-    return bool(inputs.random) and not elements.sliced and elements.count <= (128 if inputs.parameters else 4096)
+    is_finite = bool(inputs.random) and not elements.sliced and not inputs.coupled
+    return is_finite and elements.count <= (128 if inputs.parameters else 4096)
 
 
 class _NoSampler(Sampler):
@@ -94,10 +94,10 @@ class Elements:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        random = [inputs.marginals[column] for column in inputs.random]
-        self.edges = [item.edges if isinstance(item, Evidence) else _FIRST_EDGES for item in random]
+        own = [getattr(inputs.marginals[column], "edges", None) for column in inputs.random]
+        self.edges = [_FIRST_EDGES if edges is None else edges for edges in own]
         self.edges = self.edges or [_FIRST_EDGES[[0, -1]]]
-        self.sliced = [axis for axis, item in enumerate(random) if not isinstance(item, Evidence)]
+        self.sliced = [axis for axis, edges in enumerate(own) if edges is None]
 
     @property
     def shape(self) -> tuple[int, ...]:

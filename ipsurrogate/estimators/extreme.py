@@ -53,9 +53,14 @@ class Estimate:
     size: float
 
     @property
+    def width(self) -> float:
+        """The width of the error bar."""
+        return 0.0 if self.low == self.high else self.high - self.low
+
+    @property
     def excess(self) -> float:
         """The half-width in units of the tolerance."""
-        half = (self.high - self.low) / 2
+        half = self.width / 2
         if not np.isfinite(half):
             return np.inf
         return half / self.allowed if self.allowed > 0 else np.inf if half > 0 else 0.0

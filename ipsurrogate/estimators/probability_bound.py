@@ -239,6 +239,8 @@ class ProbabilityBound(Extreme):
         self._growth = max(0.0, wide.value - central.value)
         if wide.size < RELIABLE and wide.value <= 100 * self._limit(WIDE, self.tracks[WIDE].theta):
             self._growth = max(self.interval(wide, 0)[1], self._limit(WIDE, self.tracks[WIDE].theta))
+            if not wide.value:  # what no sample could see on the prediction either is not the surrogate's doing
+                self._growth = max(0.0, self._growth - self.estimate(surrogate_error=False).width)
         elif wide.size:
             self._growth *= 1.0 + 2.0 * wide.error / wide.value
 

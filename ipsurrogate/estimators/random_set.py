@@ -47,6 +47,8 @@ def focal_response(inputs: Inputs, evaluator: Evaluator, reach: float, grid: Gri
     members = grid_over(grid, inner)
     if members is None and inner and evaluator.is_memberwise:  # form B exists member by member, not over a box
         members = spread(len(inner), corners=64, interior=32)
+    if members is not None and inputs.generators().has_sets:
+        raise InputError("A grid of members cannot search Evidence or a PBox. Leave out grid.")
     if members is not None:
         return GridResponse(inputs, evaluator, reach, members)
     return (BoxResponse if inputs.has_sets else Response)(inputs, evaluator, reach)

@@ -17,7 +17,7 @@ CENTRAL, LOW, HIGH = 0, 1, 2
 LEAST, MOST = 0, 1
 """The ends of a focal interval."""
 FAILED = 1e100
-"""A failed run may have had any output, so its focal interval reaches this far both ways."""
+"""Stands for an unbounded end of a focal interval. A failed run has two, since it may have had any output."""
 
 
 class Evaluator:
@@ -139,8 +139,8 @@ class Response:
         self.inputs, self.evaluator = inputs, evaluator
         self.warnings: list[str] = []
         (low, high), (near_low, near_high) = inputs.extent(reach), inputs.extent(reach - 1.0)
-        self._low = np.where(near_low - low > 1e-3 * (high - low), low, -np.inf)
-        self._high = np.where(high - near_high > 1e-3 * (high - low), high, np.inf)
+        self._low = np.where(near_low - low > 1e-3 * (high - low), low, inputs.horizon[0])
+        self._high = np.where(high - near_high > 1e-3 * (high - low), high, inputs.horizon[1])
 
     def at_points(self, x: Array, band: bool, member: tuple[Array, Array] | None = None) -> Outputs:
         """Return the outputs at given points."""
@@ -196,7 +196,6 @@ class BoxResponse(Response):
 
     def over(self, low: Array, high: Array, request: Request) -> Outputs:
         """Return the outputs over given boxes, which may have a width in the `wide` columns."""
-        low, high = (np.clip(corner, self._low, self._high) for corner in (low, high))
         size = max(1, 2**21 // (max(len(self._scan), 4 * len(self._wide)) * len(self.inputs)))
         return Outputs.joined(
             [self._search(low[k : k + size], high[k : k + size], request) for k in range(0, len(low), size)]
@@ -204,6 +203,8 @@ class BoxResponse(Response):
 
     def _search(self, low: Array, high: Array, request: Request) -> Outputs:
         count, dimension = low.shape
+        is_open = np.isinf([low[:, self._wide], high[:, self._wide]])
+        low, high = (np.clip(corner, self._low, self._high) for corner in (low, high))
         starts, stops = low[:, self._wide], high[:, self._wide]
 
         def place(rows: Array, fractions: Array) -> Array:
@@ -232,6 +233,12 @@ class BoxResponse(Response):
                 )
             else:
                 outputs.ends[end] = sign * best[None]
+            # An output that is still moving outward where the search of an open tail stops is taken to go on for ever.
+            at_horizon = (is_open[0] & (fractions == 0)) | (is_open[1] & (fractions == 1))
+            if len(rows := np.flatnonzero(at_horizon.any(axis=1))):
+                inward = place(rows, np.where(at_horizon, 0.1 + 0.8 * fractions, fractions)[rows])
+                rise = sign * self.evaluator.as_end(self.evaluator(inward), end)[CENTRAL] - best[rows]
+                outputs.ends[end][:, rows[rise > 1e-4 * np.ptp(values[rows], axis=1)]] = -sign * FAILED
         return outputs
 
     def _polish(self, values: Array, sign: float, place: Callable[[Array, Array], Array]) -> tuple[Array, Array]:

@@ -101,6 +101,11 @@ class Evidence(RandomSet):
         order = np.argsort(values)
         return values[order][np.searchsorted(score_edges(self.masses[order])[1:-1], score)]
 
+    def pinched(self, fraction: float) -> Evidence:
+        """Return the evidence of one point in each element."""
+        values = between_ends(self.lows, self.highs, np.asarray(fraction))
+        return Evidence(np.column_stack([values, values, self.masses]))
+
     def _arguments(self) -> list[str]:
         rows = np.column_stack([self.lows, self.highs, self.masses]).tolist()
         return [f"[{', '.join([str(tuple(row)) for row in rows[:8]] + ['...'] * (len(rows) > 8))}]"]

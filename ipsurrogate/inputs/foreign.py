@@ -185,7 +185,7 @@ class Family(Distribution):
         return [getattr(self._make, "__name__", "make"), *super()._arguments()]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_member"}
+        return {key: value for key, value in vars(self).items() if key not in ("_member", "support")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _member=functools.lru_cache(maxsize=1024)(self._build))

@@ -31,6 +31,14 @@ def as_marginal(name: str, value: Any) -> Marginal:
         raise InputError(f"Input {name!r}: {error}") from error
 
 
+def _label(name: str, marginal: Marginal, key: str) -> str:
+    return name if isinstance(marginal, Interval) else f"{name}.{key}"
+
+
+def _correlation_label(pair: tuple[str, str]) -> str:
+    return f"correlation({pair[0]}, {pair[1]})"
+
+
 class Inputs(Mapping[str, Marginal]):
     """The model's inputs, in the order of its columns.
 
@@ -82,6 +90,7 @@ class Inputs(Mapping[str, Marginal]):
         self.random = [column for column, marginal in enumerate(self.marginals) if marginal.is_random]
         self.scores = max(1, len(self.random))  # one idle score spares every sampler the case of none
         self.coupled = [self.random.index(self.names.index(name)) for name in self.copula.names]
+        self.horizon = np.array([marginal.horizon for marginal in self.marginals]).T
         self.has_sets = any(marginal.is_set for marginal in self.marginals)
 
         self.parameters: dict[str, tuple[float, float]] = {}
@@ -89,10 +98,10 @@ class Inputs(Mapping[str, Marginal]):
         for name, marginal in self._inputs.items():
             self._slices.append(slice(len(self.parameters), len(self.parameters) + len(marginal.free)))
             for key in marginal.free:
-                self._add_parameter(name if isinstance(marginal, Interval) else f"{name}.{key}", marginal.ranges[key])
+                self._add_parameter(_label(name, marginal, key), marginal.ranges[key])
         self._copula_slice = slice(len(self.parameters), None)
         for pair in self.copula.free:
-            self._add_parameter(f"correlation({pair[0]}, {pair[1]})", self.copula.ranges[pair])
+            self._add_parameter(_correlation_label(pair), self.copula.ranges[pair])
         self.centre = np.full(len(self.parameters), 0.5)
 
     def _checked_pair(self, pair: Any) -> tuple[str, str] | None:
@@ -152,6 +161,37 @@ class Inputs(Mapping[str, Marginal]):
         """Return the intervals and families that `as_random_set` was called on."""
         sources = {name: item.source if isinstance(item, GeneratedSet) else item for name, item in self.items()}
         return Inputs(sources, self.copula.ranges)
+
+    def replaced(self, changes: Mapping[str, Any]) -> Inputs:
+        """Return the inputs with some of them changed."""
+        return Inputs({**self, **changes}, self.copula.ranges, self.unknown_dependence)
+
+    def pinned(self, values: Mapping[str, float]) -> Inputs:
+        """Return the inputs with some parameters known.
+
+        Parameters
+        ----------
+        values : mapping of str to float
+            By their labels, such as a result's ``argmax``. Those that generate a random set count too.
+
+        Returns
+        -------
+        Inputs
+        """
+        family, changed = self.generators(), {}
+        for label, value in values.items():
+            if label not in family.parameters:
+                raise unknown_name(label, family.parameters, "the parameter values")
+            low, high = family.parameters[label]
+            if not low <= finite_number(value, label) <= high:
+                raise InputError(f"The value of {label!r} must lie between {low} and {high}, not {value}.")
+        for name, source in family.items():
+            known = {key: values[label] for key in source.free if (label := _label(name, source, key)) in values}
+            if known:
+                new = source.pinned(known)
+                changed[name] = GeneratedSet(new) if new.free and self[name].is_set else new
+        correlation = {pair: values.get(_correlation_label(pair), ends) for pair, ends in self.copula.ranges.items()}
+        return Inputs({**self, **changed}, correlation, self.unknown_dependence)
 
     def labelled(self, theta: Array) -> dict[str, float]:
         """Return the parameter values at `theta`, under their labels."""

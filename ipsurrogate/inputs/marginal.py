@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -39,6 +40,10 @@ class Marginal(ABC):
     is_discrete = False
     ordered: frozenset[str] = frozenset()
     """Parameters that move all quantiles the same way."""
+    horizon = (-np.inf, np.inf)
+    """Where its focal intervals are unbounded, how far the model is run."""
+    warnings: tuple[str, ...] = ()
+    """What every result on it should say."""
     broadcasts = True
     """Whether many parameter values cost no more than one."""
 
@@ -63,6 +68,12 @@ class Marginal(ABC):
             values[key] = between_ends(*self._ranges[key], fractions[..., k])
         return values
 
+    def pinned(self, values: Mapping[str, float]) -> Marginal:
+        """Return the input with some of its parameters known."""
+        twin = copy.copy(self)
+        twin._ranges = self._ranges | {key: (value, value) for key, value in values.items()}
+        return twin
+
     @abstractmethod
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
         """Return the smallest and largest value of the draws with these standard normal scores."""
@@ -76,7 +87,7 @@ class Marginal(ABC):
         """Return the least and greatest value of any member, at scores up to `reach`."""
         members = spread(len(self.free), corners=64, interior=64)[:, None, :]
         low, high = self.focal(np.array([-reach, reach]), **self.values(members))
-        return float(low.min()), float(high.max())
+        return float(max(low.min(), self.horizon[0])), float(min(high.max(), self.horizon[1]))
 
     def _arguments(self) -> list[str]:
         return [f"{key}={(low, high) if low < high else low}" for key, (low, high) in self._ranges.items()]
@@ -151,10 +162,17 @@ class RandomSet(Marginal):
     """An input that is a random set from the start."""
 
     is_set = True
+    edges: Any = None
+    """If it has finitely many focal elements: the standard normal scores between which each is drawn."""
 
     def selection(self, score: Array, fraction: float) -> Array:
         """Return the quantiles of the variable that lies `fraction` of the way through each focal interval."""
-        return between_ends(*self.focal(score), np.asarray(fraction))
+        low, high = np.clip(self.focal(score), *self.horizon)
+        return between_ends(low, high, np.asarray(fraction))
+
+    @abstractmethod
+    def pinched(self, fraction: float) -> RandomSet:
+        """Return the random set of the points `fraction` of the way through each focal interval."""
 
 
 def strictly_inside(x: Array, low: Any, high: Any) -> Array:

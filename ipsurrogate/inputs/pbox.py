@@ -87,6 +87,22 @@ class _Moments:
         return ", ".join(f"{key}={value}" for key, value in vars(self).items() if value is not None)
 
 
+@dataclass(frozen=True)
+class _Selection:
+    """One distribution of a p-box."""
+
+    box: RandomSet
+    fraction: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.box.support
+
+    def __call__(self, score: Array) -> tuple[Array, Array]:
+        values = self.box.selection(score, self.fraction)
+        return values, values
+
+
 class PBox(RandomSet):
     """Any distribution whose distribution function lies between two bounds, as the random set of its quantiles.
 
@@ -144,7 +160,17 @@ class PBox(RandomSet):
         parts = [as_marginal(f"number {k + 1} of the envelope", item) for k, item in enumerate(distributions)]
         if not parts or any(isinstance(part, Evidence) for part in parts):
             raise InputError("PBox.envelope needs one or more distributions, families or p-boxes, and no Evidence.")
-        return cls.of(_Hull(tuple(GeneratedSet(part) if part.free else part for part in parts)))
+        box = cls.of(_Hull(tuple(GeneratedSet(part) if part.free else part for part in parts)))
+        box.warnings = tuple(warning for part in parts for warning in part.warnings)
+        horizons, (low, high) = (
+            np.transpose([part.horizon for part in parts]),
+            np.transpose([part.span(8.0) for part in parts]),
+        )
+        box.horizon = (
+            low.min() if horizons[0].max() > -math.inf else -math.inf,
+            high.max() if horizons[1].min() < math.inf else math.inf,
+        )
+        return box
 
     @classmethod
     def from_moments(
@@ -191,6 +217,10 @@ class PBox(RandomSet):
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
         """Return the least and the greatest quantile at these scores."""
         return self._quantiles(np.asarray(score, dtype=float))
+
+    def pinched(self, fraction: float) -> PBox:
+        """Return the p-box of one distribution between the bounds."""
+        return PBox.of(_Selection(self, fraction))
 
     def _arguments(self) -> list[str]:
         return [repr(self._quantiles)]

@@ -4,6 +4,7 @@ from .base import Pair, Result, Step
 from .bounds import Bounds
 from .distribution import DistributionBounds, first_reaching
 from .guaranteed import Boxes, FocalBounds
+from .importance import Pinching, Sensitivity
 from .levels import ErrorSplit, Level, MonteCarloBounds, Rates
 from .ranges import CauchyBounds, Ranges
 from .runs import Failure, Runs, read_runs
@@ -19,10 +20,12 @@ __all__ = [
     "Level",
     "MonteCarloBounds",
     "Pair",
+    "Pinching",
     "Ranges",
     "Rates",
     "Result",
     "Runs",
+    "Sensitivity",
     "Step",
     "first_reaching",
     "read_runs",

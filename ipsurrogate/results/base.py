@@ -106,7 +106,11 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if is_dataclass(value):
-        value = {item.name: getattr(value, item.name) for item in fields(value)}
+        value = (
+            value.to_dict()
+            if isinstance(value, Result)
+            else {item.name: getattr(value, item.name) for item in fields(value)}
+        )
     if isinstance(value, dict):
         return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

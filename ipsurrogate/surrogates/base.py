@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Function, Seed, generator
-from ..errors import InputError, whole_number
+from ..errors import InputError, checked_confidence, whole_number
 from ..inputs.joint import Inputs
 from ..models.runner import AnyModel, Runner, study
 from ..results import Runs
@@ -128,10 +128,8 @@ class FittedSurrogate(ABC):
         -------
         low, high : ndarray of shape (n,)
         """
-        if not 0 < confidence < 1:
-            raise InputError(f"confidence must lie strictly between 0 and 1, not {confidence}. For 95%, write 0.95.")
         with serial_blas():
-            _, low, high = self.bands(checked_points(x, self.runs.names), confidence)
+            _, low, high = self.bands(checked_points(x, self.runs.names), checked_confidence(confidence))
         return low, high
 
     def save(self, path: str | os.PathLike[str]) -> None:

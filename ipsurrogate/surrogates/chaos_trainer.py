@@ -128,7 +128,7 @@ class FittedMemberChaos(FittedChaos):
 def check_pull_back(family: Inputs) -> None:
     """Refuse inputs whose runs cannot be pulled back to standard normal space."""
     for name, marginal in family.items():
-        if marginal.is_discrete or (marginal.free and not marginal.is_random):
+        if marginal.is_discrete or marginal.is_set or (marginal.free and not marginal.is_random):
             raise InputError(f"Form B needs continuous random inputs, and {name!r} is not one. Use form='A'.")
 
 

@@ -79,7 +79,8 @@ class Domain:
         z *= radius / np.linalg.norm(z, axis=1, keepdims=True)
         z[: count // 4] *= rng.random((count // 4, 1))  # gaps inside the shell count too
         thetas = np.where(rng.random((count, 1)) < 0.5, theta, _towards_faces(rng.standard_normal((count, len(theta)))))
-        return between_ends(*inputs.boxes(z, thetas), _towards_faces(rng.standard_normal((count, len(inputs)))))
+        low, high = np.clip(inputs.boxes(z, thetas), *inputs.horizon)
+        return between_ends(low, high, _towards_faces(rng.standard_normal((count, len(inputs)))))
 
     def scores(self, x: Array) -> Array:
         """Return coordinates of `x` in which distances are comparable between inputs."""

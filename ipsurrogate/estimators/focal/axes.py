@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, normal_mass
-from ...inputs.evidence import Evidence
-from ...inputs.marginal import Distribution, Marginal
+from ...inputs.marginal import Distribution, Marginal, RandomSet
 from ...inputs.random_set import GeneratedSet
 
 _SCORES = np.linspace(-37.0, 37.0, 297)
@@ -39,7 +38,8 @@ class Axis:
             errors = np.where(rise > 0, np.spacing(np.abs(ends[0])) / rise, 0.0).max(axis=0)
             if isinstance(marginal, Distribution):
                 errors = np.maximum(errors, np.abs(marginal.to_standard(ends[0, 0], **self._values) - _SCORES))
-        errors = 4 * np.where(np.isfinite(ends).all(axis=(0, 1)), errors, np.inf) + 1e-13 * (1 + np.abs(_SCORES))
+        errors = np.where(np.isfinite(ends).all(axis=(0, 1)), errors, 0.0 if marginal.is_set else np.inf)
+        errors = 4 * errors + 1e-13 * (1 + np.abs(_SCORES))
         centre = len(_SCORES) // 2
         outward = [np.maximum.accumulate(half) for half in (errors[centre::-1], errors[centre:])]
         self._errors = np.concatenate([outward[0][:0:-1], outward[1]])
@@ -111,8 +111,9 @@ class Steps(Axis):
 
 def axis_of(marginal: Marginal, coupled: bool) -> Axis:
     """Return the axis of a random input. A family becomes its random set."""
-    if isinstance(marginal, Evidence):
-        return Steps(marginal.edges, np.array([marginal.lows, marginal.lows, marginal.highs, marginal.highs]))
+    if isinstance(marginal, RandomSet) and marginal.edges is not None:
+        ends = marginal.focal(middle(marginal.edges[:-1], marginal.edges[1:]))
+        return Steps(marginal.edges, np.repeat(ends, 2, axis=0))
     if marginal.free:
         return Axis(GeneratedSet(marginal), coupled)
     return Steps.of_distribution(marginal) if marginal.is_discrete else Axis(marginal, coupled)

@@ -1,0 +1,103 @@
+"""Answering `pinching`: the bounds again with one thing pinned, on the surrogate that the first answer learnt."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import spread
+from ..errors import InputError
+from ..inputs.joint import Inputs
+from ..results import Bounds, Pinching
+from .plan import Plan
+from .routes import answer
+from .sampled import suitable_method
+
+_PINS = np.linspace(0.0, 1.0, 3)
+
+
+def _pinned(inputs: Inputs, whole: Bounds | None) -> Iterator[tuple[str, list[Inputs]]]:
+    """Yield each thing that could be known, and the inputs with it pinned at its ends, its middle and the extremes."""
+    family = inputs.generators()
+    groups = {label: [label] for label in family.parameters}
+    groups |= {name: [f"{name}.{key}" for key in item.free] for name, item in family.items() if len(item.free) > 1}
+    for group, labels in groups.items():
+        ends = np.array([family.parameters[label] for label in labels])
+        fractions = _PINS[:, None] if len(labels) == 1 else spread(len(labels), 4, 0)
+        found = (
+            [[where[label] for label in labels] for where in (whole.argmin, whole.argmax) if set(labels) <= set(where)]
+            if whole
+            else []
+        )
+        values = np.unique(
+            np.vstack([(1 - fractions) * ends[:, 0] + fractions * ends[:, 1], *found]).clip(*ends.T), axis=0
+        )
+        yield group, [inputs.pinned(dict(zip(labels, row.tolist(), strict=True))) for row in values]
+    for name, item in family.items():
+        if item.is_set:
+            yield name, [inputs.replaced({name: item.pinched(fraction)}) for fraction in _PINS]  # type: ignore[attr-defined]
+
+
+def pinch(plan: Plan) -> Pinching:
+    """Answer the plan's probability, and then each pinned one."""
+    if not next(_pinned(plan.inputs, None), None):
+        raise InputError("These inputs are all precise, so there is nothing to pin. Ask sensitivity.")
+    whole: Bounds = answer(plan)
+    width = whole.upper - whole.lower
+    tolerance = dataclasses.replace(
+        plan.tolerance, atol=max(plan.tolerance.atol or 0.0, plan.tolerance.rtol * width / 2)
+    )
+
+    def widths(result: Bounds) -> list[float]:
+        narrowest = max(0.0, result.upper_ci[0] - result.lower_ci[1])
+        return [result.upper - result.lower, narrowest, result.upper_ci[1] - result.lower_ci[0]]
+
+    def solve(inputs: Inputs) -> list[float]:
+        method = suitable_method(inputs, whole.surrogate, "probability") if plan.method.takes_surrogate else plan.method
+        pinned = dataclasses.replace(
+            plan,
+            inputs=inputs,
+            method=method,
+            surrogate=whole.surrogate,
+            tolerance=tolerance,
+            progress=None,
+            history=(),
+        )
+        return widths(answer(pinned)) if whole.surrogate or plan.runner.remaining > whole.calls else [width, 0.0, 1.0]
+
+    _, least, most = widths(whole)
+    reduction, bars = {}, {}
+    for name, variants in _pinned(plan.inputs, whole):
+        left, narrowest, widest = np.transpose([solve(inputs) for inputs in variants]) if width else np.zeros((3, 1))
+        reduction[name] = _shares(left.max(), width, left.min(), width)
+        bars[name] = _shares(widest.max(), least, narrowest.min(), most) if width else (0.0, 1.0)
+    ranked = sorted(reduction, key=lambda name: -sum(reduction[name]))
+    warnings = list(whole.warnings) + ["The bounds have no width, so there is nothing to narrow."] * (not width)
+    doubt = max(max(reduction[name][0] - bars[name][0], bars[name][1] - reduction[name][1]) for name in ranked)
+    if is_unsure := bool(width and doubt > max(0.1, 5 * plan.tolerance.rtol)):
+        warnings.append(f"A reduction may be off by {doubt:.0%}, so the ranking is in doubt. Raise the budget.")
+    return Pinching(
+        question=f"What narrows {whole.question}",
+        kind="estimate",
+        method=whole.method,
+        calls=plan.runner.calls,
+        converged=whole.converged and not is_unsure,
+        confidence=whole.confidence,
+        warnings=tuple(warnings),
+        history=whole.history,
+        surrogate=whole.surrogate,
+        reduction={name: reduction[name] for name in ranked},
+        reduction_ci={name: bars[name] for name in ranked},
+        bounds=whole,
+    )
+
+
+def _shares(widest: float, of: float, narrowest: float, against: float) -> tuple[float, float]:
+    """Return the least and the greatest share of a width that is removed."""
+    low, high = (
+        float(np.clip(1 - left / whole, 0.0, 1.0)) if whole else 0.0
+        for left, whole in ((widest, of), (narrowest, against))
+    )
+    return low, high
