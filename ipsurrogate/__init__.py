@@ -1,6 +1,7 @@
 """Lower and upper probabilities of failure, and p-boxes, from very few runs of a slow model."""
 
 from .analysis.ask_tell import AskTell
+from .analysis.cross_check import cross_check
 from .analysis.questions import distribution, expectation, output_range, pinching, probability, sensitivity
 from .errors import InputError, ModelError
 from .estimators.double_loop import DoubleLoop
@@ -32,6 +33,7 @@ from .models.umbridge import UMBridge
 from .results import (
     Bounds,
     CauchyBounds,
+    CrossCheck,
     DistributionBounds,
     Failure,
     FocalBounds,
@@ -56,6 +58,7 @@ __all__ = [
     "Cauchy",
     "CauchyBounds",
     "Command",
+    "CrossCheck",
     "DakotaDriver",
     "DistributionBounds",
     "DoubleLoop",
@@ -107,6 +110,7 @@ __all__ = [
     "any_of",
     "below",
     "between",
+    "cross_check",
     "distribution",
     "expectation",
     "from_data",

@@ -1,5 +1,8 @@
 import json
 import math
+import os
+import subprocess
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -36,3 +39,11 @@ def test_rk4_refuses_shapes_that_do_not_fit():
         rk4(forced, [0.0, 1.0], [[1.0]], 1.0, 10)
     with pytest.raises(ips.InputError, match="shape"):
         rk4(forced, [0.0], [1.0], 1.0, 10)
+
+
+def test_the_quick_cut_of_the_validation_has_no_miss():
+    study = Path(__file__).parent.parent / "studies" / "validate.py"
+    done = subprocess.run(
+        [sys.executable, study, "--quick"], env=os.environ | {"WORKERS": "1"}, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and done.stdout.count("True") > 20, done.stdout + done.stderr

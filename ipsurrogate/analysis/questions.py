@@ -31,7 +31,7 @@ def _label(model: AnyModel) -> str | None:
     return chosen if isinstance(chosen, str) else None
 
 
-def _about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
+def about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
     """Return the question of an event's probability, and the model of the one output that decides it."""
     label = _label(model)
     if isinstance(event, System):
@@ -112,7 +112,7 @@ def probability(
     >>> round(result.lower, 4), round(result.upper, 3)
     (0.0013, 0.023)
     """
-    model, question = _about(model, event)
+    model, question = about(model, event)
     return ask(
         question,
         model,
@@ -336,6 +336,6 @@ def pinching(
     -------
     Pinching
     """
-    model, question = _about(model, event)
+    model, question = about(model, event)
     options = method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
     return ask(question, model, inputs, *options, solve=pinch)

@@ -113,6 +113,7 @@ class Study:
         trainer = first_runs(plan, surrogate, self.targets[0].edges)
         learner = Learner(trainer, runner, self.targets, plan, known)
         while True:
+            trainer.is_ending = not runner.remaining
             fitted = trainer.fit(runner.runs)
             if not runner.remaining or learner.is_exhausted:
                 self.is_checked = not learner.missing_probes(fitted)

@@ -195,7 +195,7 @@ class Extreme(Target):
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         """Start on a new model or surrogate, keeping earlier proposals as first guesses."""
         super().begin(sampler, band, thorough)
-        self._challenges = 4 if thorough else 0
+        self._challenges = 4 if thorough else int(self.sense > 0)
         self._searched, self._fresh, self._has_searched = [], [], False
         self._earlier = self._earlier[-1:]
 

@@ -165,6 +165,12 @@ class ProbabilityBound(Extreme):
         track = self.tracks[row]
         if row == NARROW:
             return True
+        if row == WIDE and self.sense > 0 and CENTRAL in self._limits and WIDE not in self._limits:
+            # A search stops short of members whose set is empty, so the band tries the one that the prediction found.
+            finding = self._explore(self.tracks[CENTRAL].theta, WIDE)
+            if not finding.found:
+                self._adopt(WIDE, self.tracks[CENTRAL].theta, finding)
+                return False
         draws = sample.at(track.theta)
         terms = draws.weights * (self._margin(draws.outputs, row) <= 0)
         size, value = effective_size(terms), terms.mean()

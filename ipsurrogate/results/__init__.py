@@ -2,6 +2,7 @@
 
 from .base import Pair, Result, Step
 from .bounds import Bounds
+from .check import CrossCheck
 from .distribution import DistributionBounds, first_reaching
 from .guaranteed import Boxes, FocalBounds
 from .importance import Pinching, Sensitivity
@@ -13,6 +14,7 @@ __all__ = [
     "Bounds",
     "Boxes",
     "CauchyBounds",
+    "CrossCheck",
     "DistributionBounds",
     "ErrorSplit",
     "Failure",

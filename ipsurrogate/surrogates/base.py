@@ -156,6 +156,8 @@ class Trainer(ABC):
 
     stride = 0.125
     """The share by which the runs may grow before the bounds are worked out again."""
+    is_ending = False
+    """Whether no run will follow the next fit."""
 
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self.domain, self.rng = domain, rng

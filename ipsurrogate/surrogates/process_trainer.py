@@ -190,7 +190,14 @@ class ProcessTrainer(Trainer):
         if branched is not None and branched.frame.warp.suits(runs.y):
             frame = Frame.fitted(branched.frame.inputs, branched.frame.warp, runs.y)
             rivals.append(refit_branches(branched, runs, frame, whole, max(steps, 8)))
-        if is_due or (with_care and branched is not None):
+        # A new split can dip where no run is, and only further runs would show it. So one that has been tried stays.
+        is_kept = (
+            self.is_ending
+            and any(rivals)
+            and isinstance(self._current, Branched)
+            and np.median(self._surprises[-8:] or [9.0]) < 2
+        )
+        if not is_kept and (is_due or (with_care and branched is not None)):
             rivals.append(self._split(runs, whole))
         branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
         lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
