@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import Recorder, assert_covers, never_run
+from support import Recorder, never_run
 
 import ipsurrogate as ips
 
@@ -33,7 +33,7 @@ def test_the_true_model_bears_out_a_right_surrogate_only(result, truth, outcome,
     model = Recorder(truth)
     check = ips.cross_check(result, model, INPUTS, budget=200, enclosure=enclosure, rng=0)
     assert check.outcome == check.to_dict()["outcome"] == outcome and check.calls == len(model.points) <= 200
-    assert_covers(check, exact)
+    assert check.lower_ci[0] <= exact[0] <= check.lower_ci[1] and (outcome == "agree") == check.converged
 
 
 def test_too_few_runs_are_inconclusive(result):

@@ -91,7 +91,9 @@ def _check(result: Bounds, plan: Plan) -> CrossCheck:
     outcome: Any = "agree"
     warnings = []
     # One run in a region that the surrogate missed is proof enough, though it says little of that region's mass.
-    is_far = found.kind == "estimate" and (found.upper > 2 * result.upper_ci[1] + _NEGLIGIBLE)
+    is_far = found.kind == "estimate" and (
+        found.upper > 2 * result.upper_ci[1] + _NEGLIGIBLE or found.lower > 2 * result.lower_ci[1] + _NEGLIGIBLE
+    )
     if is_far or any(max(ours[0], theirs[0]) > min(ours[1], theirs[1]) * (1 + 1e-9) + 1e-15 for ours, theirs in pairs):
         outcome = "disagree"
         warnings.append("The true model contradicts the surrogate. Do not use its bounds: continue it with more runs.")

@@ -15,7 +15,7 @@ class CrossCheck(Bounds):
     Attributes
     ----------
     outcome : {"agree", "disagree", "inconclusive"}
-        They disagree if the error bars of either bound do not meet, or the upper one has doubled. The check is
+        They disagree if the error bars of either bound do not meet, or it has doubled. The check is
         inconclusive if it could not rule out an error of a factor of two.
     """
 

@@ -190,15 +190,12 @@ class ProcessTrainer(Trainer):
         if branched is not None and branched.frame.warp.suits(runs.y):
             frame = Frame.fitted(branched.frame.inputs, branched.frame.warp, runs.y)
             rivals.append(refit_branches(branched, runs, frame, whole, max(steps, 8)))
-        # A new split can dip where no run is, and only further runs would show it. So one that has been tried stays.
-        is_kept = (
-            self.is_ending
-            and any(rivals)
-            and isinstance(self._current, Branched)
-            and np.median(self._surprises[-8:] or [9.0]) < 2
-        )
-        if not is_kept and (is_due or (with_care and branched is not None)):
-            rivals.append(self._split(runs, whole))
+        if is_due or (with_care and branched is not None):
+            split = self._split(runs, whole)
+            # A new split can dip where no run is. With no runs left to show that, it must be far better than the rest.
+            tried = max(_merit(form, runs) for form in (whole, *rivals) if form)
+            if split and not (self.is_ending and old and _merit(split, runs) < tried + len(runs) / 2):
+                rivals.append(split)
         branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
         lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
         self._whole, self._branched = whole, branched if lead > -30 else None
