@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -193,9 +195,23 @@ def scaling(name: str, surrogate: Callable[[np.ndarray], np.ndarray]) -> list[di
     ]
 
 
+def start_up() -> list[dict[str, Any]]:
+    def seconds(*arguments: str) -> float:
+        return best_time(lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 5)[0]
+
+    scipy, rows = seconds("-c", "import scipy.stats"), []
+    for statement in ("import ipsurrogate", "from ipsurrogate import *"):
+        ours = seconds("-c", statement)
+        timed = {"ours": ours, "baseline": scipy, "ratio": ours / scipy, "target": "< 1.5", "met": ours < 1.5 * scipy}
+        rows.append({"measure": f"{statement}: seconds, against import scipy.stats", **timed})
+    demo = seconds("-m", "ipsurrogate", "demo")
+    timed = {"ours": demo, "baseline": "", "ratio": "", "target": "< 10", "met": demo < 10}
+    return [*rows, {"measure": "the demo, with kernels cached: seconds", **timed}]
+
+
 if __name__ == "__main__":
     fitted_process = ips.GaussianProcess(smoothness=2.5).fit(model, INPUTS, budget=200, rng=0)
     chaos_row, expansion = chaos()
     rows = [chaos_row, *process(fitted_process), runge_kutta(10**6, 30), runge_kutta(10**5, 10), reweighting()]
-    rows += [leapfrog(10_000, 12), leapfrog(500, 48)]
+    rows += [leapfrog(10_000, 12), leapfrog(500, 48), *start_up()]
     raise SystemExit(publish("kernels", rows + scaling("process", fitted_process) + scaling("chaos", expansion)))

@@ -118,7 +118,7 @@ def dakota_reliability(method: str) -> Callable[..., list[float]]:
                 f"normal_uncertain {len(member)} means {listed(member[:, 0])} std_deviations {listed(member[:, 1])}\n",
                 model,
             )
-            found.append(study.response_results().function_value(2 * method.startswith("local")))  # after any moments
+            found.append(study.response_results().function_value(2))  # after the two moments
         return [min(found), max(found)]
 
     return route

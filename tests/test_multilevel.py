@@ -170,6 +170,12 @@ def test_memory_does_not_grow_with_the_sample():
     assert result.calls > 3e6 and peaks[1] < 1.3 * peaks[0]
 
 
+def test_a_bound_of_next_to_nothing_is_given_up_early():
+    result = ips.probability(CATALOGUE["beam"].model, CATALOGUE["beam"].inputs, method=MC(), rng=0)
+    assert_covers(result, CATALOGUE["beam"].exact)
+    assert result.calls < 10**7 and len(result.warnings) == 1 and "set atol" in result.warnings[0]
+
+
 def test_a_constant_mean_is_checked_and_flagged():
     result = ips.expectation(lambda x: np.full(len(x), 2.0), X, method=MC(), rng=0)
     assert result.lower_ci == (2, 2) and result.calls > 2**16 and "same output" in result.warnings[0]

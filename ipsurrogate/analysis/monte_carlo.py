@@ -155,6 +155,10 @@ def _shortfalls(pursuit: Pursuit, pilot: Pilot) -> list[str]:
             )
         elif not pursuit.scheme.can_deepen and best.bias > best.sampling:
             remedy = f"The finest level leaves a bias of {best.bias:.2g}. Raise LevelModel's finest, or loosen atol."
+        elif pursuit.is_unseen(side):
+            remedy = (
+                "It is too small for plain draws: set atol to a probability that you can neglect, or leave out method."
+            )
         elif pursuit.samples.is_full:
             remedy = (
                 "The reweighted sample has reached its limit of memory. Loosen rtol or atol, or set reweight=False."

@@ -6,6 +6,7 @@ user's own that the code names. Counters and logs, which the code itself writes 
 
 from __future__ import annotations
 
+import argparse
 import dis
 import functools
 import hashlib
@@ -103,8 +104,13 @@ def _parts(value: Any) -> list[Any]:
             for pair in sorted(members.items())
             if pair[0] not in written and (pair[0] == "__call__" or pair[0][:2] != "__")
         ]
-    known = [getattr(value, key, None) for key in ("__wrapped__", "pyfunc", "runs")]
-    return [getattr(value, "__name__", kind.__name__), *known[:2], getattr(known[2], "y", None)]
+    if isinstance(value, types.SimpleNamespace | argparse.Namespace):
+        return [vars(value)]
+    if kind is not value and hasattr(kind, "__array__"):
+        return [np.asarray(value)]
+    # What a library wraps, or freezes a distribution with, is the user's; the rest of it is known by its name.
+    held = [getattr(value, "__dict__", {}).get(key) for key in ("__wrapped__", "pyfunc", "args", "kwds", "runs")]
+    return [getattr(value, "__name__", kind.__name__), *held[:-1], getattr(held[-1], "y", None)]
 
 
 def _function_parts(function: types.FunctionType) -> list[Any]:

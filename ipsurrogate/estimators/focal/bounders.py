@@ -40,6 +40,8 @@ class Bounder(ABC):
     """Of a monotone model."""
     undefined = 0
     """The boxes in which the model may be undefined."""
+    is_cheap = False
+    """Whether a box costs about as little as cutting one."""
     is_thrifty = False
     """Whether to put off runs that seem unlikely to settle their box."""
 
@@ -264,6 +266,7 @@ class _FromBoxes(Bounder):
 
 
 class _Arithmetic(_FromBoxes):
+    is_cheap = True
     assumption = (
         "the model is its formula in exact arithmetic, and numpy's functions are right to 8 units in the last place"
     )

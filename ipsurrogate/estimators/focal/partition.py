@@ -25,7 +25,8 @@ class _Table:
     """Arrays that share their first axis."""
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, item.name)[rows] for item in fields(self)))  # type: ignore[arg-type]
+        rows = np.arange(len(next(iter(vars(self).values()))))[rows]  # take is far quicker than indexing
+        return type(self)(*(getattr(self, item.name).take(rows, axis=0) for item in fields(self)))  # type: ignore[arg-type]
 
     def __add__(self, other: Self) -> Self:
         pairs = ((getattr(self, item.name), getattr(other, item.name)) for item in fields(self))  # type: ignore[arg-type]
@@ -118,10 +119,14 @@ class Partition:
                 # A run that was put off for a box that cannot be cut is due after all.
                 self._bounder.is_thrifty = self.cells.is_stuck[:] = self.parts.is_probed[:] = False
                 continue
-            count = 1 + len(priority) // (24 if runner.asked < 4096 else 4)
+            # Where runs are plenty and cheap, the rounds themselves are the cost, so they are made few and wide.
+            is_wide = self._bounder.is_cheap and runner.remaining > 20 * len(priority) + 2000
+            count = len(priority) if is_wide else 1 + len(priority) // (24 if runner.asked < 4096 else 4)
             chosen = np.argpartition(-priority, count - 1)[:count]
             chosen = chosen[priority[chosen] > priority.max() / 8]
             self._work(chosen[np.argsort(-priority[chosen], kind="stable")])
+            if self._bounder.is_cheap:
+                self._probe(np.flatnonzero(~self.parts.is_probed))
         self._review(is_last=True)
 
     def _review(self, is_last: bool) -> Array:
@@ -142,22 +147,23 @@ class Partition:
 
     def _work(self, chosen: Array) -> None:
         """Probe the parts of the chosen cells that have not been, and cut the cells that have none such."""
-        parts, bounder = self.parts, self._bounder
+        parts = self.parts
         rank = np.full(len(self.cells.start), -1)
         rank[chosen] = np.arange(len(chosen))
         is_due = (rank[parts.owner] >= 0) & self._goal.is_urgent(self.cells, parts)
         rows = np.flatnonzero(is_due & ~parts.is_probed)
         rows = rows[np.argsort(rank[parts.owner[rows]], kind="stable")]
         rank[parts.owner[rows]] = -1
-        if len(rows):
-            before = bounder.recalled
-            parts.bounds[rows] = bounder.probe(
-                parts.low[rows], parts.high[rows], parts.bounds[rows].T, self._goal.is_open
-            ).T
-            parts.is_probed[rows] = True
-            parts.bounds = bounder.recall(parts.low, parts.high, parts.bounds.T, since=before).T
+        self._probe(rows)
         if (rank >= 0).any():
             self._cut(np.flatnonzero(rank >= 0), is_due)
+
+    def _probe(self, rows: Array) -> None:
+        parts, bounder, before = self.parts, self._bounder, self._bounder.recalled
+        if len(rows) and not bounder.is_spent:
+            found = bounder.probe(parts.low[rows], parts.high[rows], parts.bounds[rows].T, self._goal.is_open)
+            parts.bounds[rows], parts.is_probed[rows] = found.T, True
+            parts.bounds = bounder.recall(parts.low, parts.high, parts.bounds.T, since=before).T
 
     def _cut(self, chosen: Array, is_due: Array) -> None:
         """Halve each chosen cell, or else its parts, whichever narrows its outputs more."""

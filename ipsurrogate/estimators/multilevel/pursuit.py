@@ -122,7 +122,7 @@ class Pursuit:
         """Work until both bounds meet the tolerance, or nothing more can be done; `report` after each stage."""
         floors, stages = [math.inf] * 2, 0
         try:
-            while (sides := [side for side in (0, 1) if not self.is_done(side)]) and not self.is_starved:
+            while (sides := [side for side in (0, 1) if self._is_open(side, stages)]) and not self.is_starved:
                 before = self.samples.quantity.runner.asked, list(self._residuals)
                 for side in sides:
                     floor = min(floors[side], 2 * self.best(side).sampling) / _STAGE
@@ -138,14 +138,20 @@ class Pursuit:
                     floors[s] for s in sides
                 ):
                     break
-                if all(self._is_hopeless(side) for side in sides):
-                    break
         except OutOfRuns:
             self.is_starved = True
 
-    def _is_hopeless(self, side: int) -> bool:
+    def _is_open(self, side: int, stages: int) -> bool:
         best = self.best(side)
-        return not self.scheme.can_deepen and best.bias > 2 * best.sampling and best.bias > self._goal(side, 0.0)
+        is_biased = not self.scheme.can_deepen and best.bias > max(2 * best.sampling, self._goal(side, 0.0))
+        return not self.is_done(side) and not (stages and (is_biased or self.is_unseen(side)))
+
+    def is_unseen(self, side: int) -> bool:
+        """Return whether a probability is too small to be met with in the budget, and known to be very small."""
+        best, runner = self.best(side), self.samples.quantity.runner
+        is_out_of_reach = bool(self.samples.quantity.event) and self._goal(side, 0.0) * runner.budget < 1
+        small = max(1e-6, 1e-4 * self.best(1).value)
+        return is_out_of_reach and self.is_searched[side] and abs(best.value) + best.sampling < small
 
     def _goal(self, side: int, floor: float) -> float:
         return max(floor, self._allowed(float(np.clip(self.best(side).value, *self._range))), 1e-150)
