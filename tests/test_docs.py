@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import ipsurrogate
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,3 +26,8 @@ def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path):
     assert float(re.search(r"^  upper +(\S+)", output, flags=re.MULTILINE)[1]) == pytest.approx(0.221498, rel=0.02)
     assert "model runs; converged" in output
     assert "upper 0.221498" in output
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "reference.md").read_text())
+    assert set(ipsurrogate.__all__) <= set(listed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -55,6 +56,7 @@ class ProcessTrainer(Trainer):
         self._whole: Process | None = None
         self._branched: Branched | None = None
         self._current: Posterior | None = None
+        self._fitted: Posterior | None = None
         self._surprises: list[float] = []
         self._chosen_at = self._tuned_at = 0
 
@@ -150,6 +152,22 @@ class ProcessTrainer(Trainer):
         start = Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])
         return fit_branches(runs, frame, whole, split.labels, split.sign, [start] * (split.labels.max() + 1), _STEPS, 4)
 
+    def _plausible(self, rivals: list[Branched], whole: Process) -> list[Branched]:
+        """Drop forms that dip far outside the one process's band, where no run is left to show whether they should.
+
+        A true crease leaves that band too, so the form that chose the last runs sets the standard.
+        """
+        if not rivals:
+            return rivals
+        x = self.domain.design(600, 2.0, self.rng)
+        mean, std = whole.moments(x)
+
+        def departure(form: Posterior) -> float:
+            return float((np.abs(whole.frame.to_latent(form.predict(x)) - mean) / std).max())
+
+        limit = max(20.0, 2 * departure(self._fitted) if self._fitted else 0.0)
+        return [rival for rival in rivals if departure(rival) <= limit]
+
     def _record_forecasts(self, runs: Runs) -> None:
         old = self._current
         if old is not None and old.frame.scale and len(runs) > len(old.sites):
@@ -186,16 +204,14 @@ class ProcessTrainer(Trainer):
         if is_due:
             whole, self._chosen_at = self._choose(runs, whole), len(runs)
 
-        rivals = []
+        rivals: list[Any] = []
         if branched is not None and branched.frame.warp.suits(runs.y):
             frame = Frame.fitted(branched.frame.inputs, branched.frame.warp, runs.y)
             rivals.append(refit_branches(branched, runs, frame, whole, max(steps, 8)))
         if is_due or (with_care and branched is not None):
-            split = self._split(runs, whole)
-            # A new split can dip where no run is. With no runs left to show that, it must be far better than the rest.
-            tried = max(_merit(form, runs) for form in (whole, *rivals) if form)
-            if split and not (self.is_ending and old and _merit(split, runs) < tried + len(runs) / 2):
-                rivals.append(split)
+            rivals.append(self._split(runs, whole))
+        if with_care and self.is_ending and old is not None:
+            rivals = self._plausible([rival for rival in rivals if rival], whole)
         branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
         lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
         self._whole, self._branched = whole, branched if lead > -30 else None
@@ -213,7 +229,8 @@ class ProcessTrainer(Trainer):
 
     def fit(self, runs: Runs) -> FittedProcess:
         """Tune the hyperparameters, and choose the form again if the runs have grown or surprised."""
-        return FittedProcess(runs, self._update(runs, with_care=True))
+        self._fitted = self._update(runs, with_care=True)
+        return FittedProcess(runs, self._fitted)
 
 
 def _merit(posterior: Posterior, runs: Runs) -> float:
