@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import decimal
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from .markup import element, html_list, html_table
 from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
+
+_QUOTED_BAR = re.compile(r"\[([-+.\deinf]+), ([-+.\deinf]+)\](?=, is wider)")
 
 
 @dataclass(frozen=True)
@@ -86,19 +90,57 @@ class Result:
     def _notes(self) -> list[str]:
         return []
 
-    def _table(self, rows: Sequence[tuple[str, ...]]) -> str:
-        widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
+    def _rows(self) -> list[tuple[str, ...]]:
+        """Return the table of the answer, with its header first."""
+        return []
+
+    def _bars(self) -> list[Pair]:
+        """Return the bars that a warning may quote."""
+        return []
+
+    def _outward(self, text: str) -> str:
+        """Round outward the enclosures that a warning quotes to the nearest four digits."""
+
+        def widened(match: re.Match[str]) -> str:
+            for bar in self._bars():
+                if match[0] == f"[{bar[0]:.4g}, {bar[1]:.4g}]":
+                    return self.cells(bar[1], bar, True)[1]
+            low, high = (float(end) for end in match.groups())  # each may be off by half a unit of its last digit
+            low, high = _rounded(low - 1e-9 * abs(low), 4, False), _rounded(high + 1e-9 * abs(high), 4, True)
+            return f"[{low:.4g}, {high:.4g}]"
+
+        return _QUOTED_BAR.sub(widened, text) if self.kind == "guaranteed" else text
+
+    def _heading(self) -> str:
         route = "the true model" if self.surrogate is None else self.surrogate.description
-        lines = [
-            f"{self.question}: {self.kind}, by {self.method} on {route}",
-            *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
-            f"  {self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
-            *([f"  chosen because {self.reason}"] if self.reason else []),
-            *([f"  assuming that {self.assumption}"] if self.assumption else []),
-            *(f"  {note}" for note in self._notes()),
-            *(f"  warning: {warning}" for warning in self.warnings),
+        return f"{self.question}: {self.kind}, by {self.method} on {route}"
+
+    def _remarks(self) -> list[str]:
+        return [
+            f"{self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
+            *([f"chosen because {self.reason}"] if self.reason else []),
+            *([f"assuming that {self.assumption}"] if self.assumption else []),
+            *self._notes(),
+            *(f"warning: {warning}" for warning in self.warnings),
         ]
-        return "\n".join(lines)
+
+    def _table(self, rows: Sequence[tuple[str, ...]]) -> str:
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n  ".join([self._heading(), *lines, *self._remarks()])
+
+    def _is_tabular(self) -> bool:
+        """Return whether `_rows` is what it prints, which is not so if a subclass prints in its own way."""
+        return bool(self._rows()) and type(self).__str__ is Result.__str__
+
+    def __str__(self) -> str:
+        return self._table(rows) if (rows := self._rows()) else repr(self)
+
+    def _repr_html_(self) -> str:
+        if not self._is_tabular():
+            return element("pre", str(self))
+        body = html_table(self._rows(), self._heading()) + html_list(map(self._outward, self._remarks()))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def as_plain(value: Any) -> Any:

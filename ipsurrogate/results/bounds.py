@@ -71,8 +71,11 @@ class Bounds(Result):
     def _notes(self) -> list[str]:
         return [f"verdict: {self.verdict}"] if self.verdict else []
 
-    def __str__(self) -> str:
-        rows = [("", "bound", self.bar_name, "at" if self.argmin else "")]
+    def _bars(self) -> list[Pair]:
+        return [self.lower_ci, self.upper_ci]
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]
         digits = {key: max(6, digits_for(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}
         for side, value, bar, where in (
             ("lower", self.lower, self.lower_ci, self.argmin),
@@ -82,4 +85,4 @@ class Bounds(Result):
             rows.append(
                 (side, *self.cells(value, bar, side == "upper"), ", ".join(shown[:6] + ["..."] * (len(shown) > 6)))
             )
-        return self._table(rows)
+        return rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -122,23 +122,25 @@ class DistributionBounds(Result):
         """
         return self._inverse(p, *self.upper_ci[::-1]), self._inverse(p, *self.lower_ci[::-1])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, *, tail: Literal["lower", "upper"] | None = None) -> Any:
         """Draw the p-box with its error bars. Needs the extra ``[plot]``.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
+        tail : {"lower", "upper"}, optional
+            Show this tail on a log scale.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return plots().plot_pbox(self, ax)
+        return plots().plot_pbox(self, ax, tail=tail)
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, ...]]:
         bar = self.bar_name
-        rows = [("quantile", "lower", bar, "upper", bar)]
+        rows: list[tuple[str, ...]] = [("quantile", "lower", bar, "upper", bar)]
         for level in (0.01, 0.05, 0.5, 0.95, 0.99):
             (lower, upper), (lower_ci, upper_ci) = self.quantile(level), self.quantile_ci(level)
             rows.append((f"{level:.0%}", *self.cells(lower, lower_ci, False), *self.cells(upper, upper_ci, True)))
-        return self._table(rows)
+        return rows

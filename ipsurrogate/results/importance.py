@@ -47,13 +47,13 @@ class Sensitivity(Result):
         """
         return plots().plot_sensitivity(self, ax)
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("input", "first order", "with error bars", "total", "with error bars")]
         for name in sorted(self.total, key=lambda name: -self.total[name][1]):
             pairs = ((self.first[name], self.first_ci[name]), (self.total[name], self.total_ci[name]))
             cells = [_span(pair, ".3f") for ends, bars in pairs for pair in (ends, (bars[0][0], bars[1][1]))]
             rows.append((name, *cells))
-        return self._table(rows)
+        return rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,8 +96,15 @@ class Pinching(Result):
     def _notes(self) -> list[str]:
         return [f"with nothing pinned: {_span((self.bounds.lower, self.bounds.upper), '.3g')}"]
 
-    def __str__(self) -> str:
+    def _outward(self, text: str) -> str:
+        whole = self.bounds
+        if whole.kind == "guaranteed":
+            ends = whole.lower, whole.upper
+            text = text.replace(f"pinned: {_span(ends, '.3g')}", f"pinned: {whole.cells(whole.upper, ends, True)[1]}")
+        return whole._outward(text)
+
+    def _rows(self) -> list[tuple[str, ...]]:
         rows = [
             (name, _span(ends, ".0%"), _span(self.reduction_ci[name], ".0%")) for name, ends in self.reduction.items()
         ]
-        return self._table([("if known", "narrower by", "with error bars"), *rows])
+        return [("if known", "narrower by", "with error bars"), *rows]

@@ -67,5 +67,8 @@ class Ranges(Mapping[Any, Bounds]):
         """Return plain data for JSON, with each output's result in a list under ``results``."""
         return {"format_version": 1, "results": [result.to_dict() for result in self.values()]}
 
+    def _repr_html_(self) -> str:
+        return "".join(result._repr_html_() for result in self.values())
+
     def __repr__(self) -> str:
         return "\n".join(map(str, self.values()))
