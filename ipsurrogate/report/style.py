@@ -1,0 +1,62 @@
+"""What the pictures share. Colours are Okabe and Ito's, and a line style, marker or shade always repeats them."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..errors import InputError, unknown_name
+
+try:
+    from matplotlib.transforms import offset_copy
+except ImportError as error:
+    raise ImportError("Plots need matplotlib. Install ipsurrogate with the extra [plot], or [all].") from error
+
+RED, BLUE, SAND = "#D55E00", "#0072B2", "#F0C05A"
+SIDES: dict[str, dict[str, Any]] = {
+    "upper": {"color": RED, "linestyle": "-"},
+    "lower": {"color": BLUE, "linestyle": "--"},
+}
+
+
+def axes(ax: Any) -> Any:
+    """Return `ax`, or new axes if it is None."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # only here, so that a report needs no display
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def literal(text: str, width: int = 36) -> str:
+    """Return a name on at most two lines, and such that matplotlib neither takes it for maths nor hides it."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    lines = textwrap.wrap(text, width)
+    text = "\n".join(lines[:2]) + "…" * (len(lines) > 2)
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def legend(ax: Any, title: str | None = None, columns: int = 2, drop: float = 0.0) -> Any:
+    """Put the legend under the axes, and `drop` points lower for tall ticks, and return the axes."""
+    under = offset_copy(ax.transAxes, ax.figure, y=-30 - drop - 12 * ax.get_xlabel().count("\n"), units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+    ax.legend(title=title, ncols=columns, frameon=False, fontsize=9, title_fontsize=9, columnspacing=1.2, **place)
+    return ax
+
+
+def positions(chosen: Sequence[str], names: Collection[str], most: int) -> list[int]:
+    """Return where the names that the user chose are among `names`."""
+    chosen = [chosen] if isinstance(chosen, str) else chosen
+    for name in chosen:
+        if name not in names:
+            raise unknown_name(name, names, "the picture")
+    if not 0 < len(set(chosen)) == len(chosen) <= most:
+        raise InputError(f"This picture takes from 1 to {most} different names, not {chosen!r}.")
+    return [list(names).index(name) for name in chosen]
+
+
+def padded(low: float, high: float, share: float = 0.05) -> tuple[float, float]:
+    """Return limits a little outside a range, which may be one point."""
+    margin = share * (high - low) or 0.1 * abs(low) or 1.0
+    return low - margin, high + margin

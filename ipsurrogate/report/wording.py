@@ -1,0 +1,113 @@
+"""Results and inputs in plain words."""
+
+from __future__ import annotations
+
+from ..inputs.evidence import Evidence
+from ..inputs.marginal import Interval, Marginal
+from ..results import Bounds, DistributionBounds, Pair, Pinching, Result, Sensitivity
+
+METHODS = {
+    "Reweighting": "The parameters are searched, with one sample that is weighted to suit each value tried.",
+    "DoubleLoop": "The parameters are searched, and the inputs are sampled for each value tried.",
+    "RandomSetSampling": "Boxes of inputs are drawn, and each is searched for its least and greatest output.",
+    "Enumeration": "Every combination of focal elements is searched for its least and greatest output.",
+    "FocalSearch": "The inputs are cut into boxes, and the output is enclosed over each.",
+    "MonteCarlo": "The true model is run on independent draws.",
+    "MultilevelMonteCarlo": "Many draws on a coarse solver are corrected by fewer on finer ones.",
+    "Saltelli": "The Sobol indices are sampled, and searched over the parameters.",
+    "Optimization": "The intervals are searched for the least and the greatest output.",
+    "Vertex": "The model is run at corners of the intervals.",
+    "Linearization": "The model's slopes point to the corners with the extreme outputs.",
+    "Cauchy": "The range is inferred from Cauchy deviates, which is right for a nearly linear model.",
+    "MultilevelCauchy": "The range of a nearly linear model is inferred from Cauchy deviates, on several levels.",
+}
+
+
+def answer(result: Result) -> str:
+    """Return the answer in a sentence or two, which claim no more than its kind allows."""
+    if isinstance(result, Bounds):
+        verdict = f" Against the limit given, the {'' if result.kind == 'guaranteed' else 'estimated '}verdict is "
+        text = _between(
+            result, _subject(result.question), (result.lower, result.upper), (result.lower_ci, result.upper_ci)
+        )
+        return text + f"{verdict}{result.verdict}." * bool(result.verdict)
+    if isinstance(result, DistributionBounds):
+        subject = f"the median of {result.question.removeprefix('The distribution of ')}"
+        return _between(result, subject, result.quantile(0.5), result.quantile_ci(0.5))
+    if isinstance(result, Sensitivity):
+        name = max(result.total, key=lambda name: result.total[name][1])
+        if not result.total[name][1] > 0:
+            return "No input was found to add to the output's variance."
+        return (
+            f"The input that may matter most is {name}: with its interactions, it accounts for an estimated "
+            f"{_shares(result.total[name])} of the output's variance."
+        )
+    if isinstance(result, Pinching):
+        name = result.ranking[0]
+        if not result.reduction[name][1] > 0:
+            return f"Nothing that was tried narrows the bounds. {answer(result.bounds)}"
+        return (
+            f"The thing most worth knowing is {name}: that would narrow the bounds by an estimated "
+            f"{_shares(result.reduction[name])}. {answer(result.bounds)}"
+        )
+    return "The answer is in the table below."
+
+
+def caution(result: Result) -> str:
+    """Return what it means that a result has not converged, or nothing if it has."""
+    if result.converged:
+        return ""
+    if result.kind != "guaranteed":
+        return "The study has not converged, so these figures are provisional and may be far off. Read the warnings."
+    if getattr(result, "verdict", None) in ("safe", "unsafe"):
+        return "The search stopped before it converged, with the verdict settled. The bounds hold, but may be loose."
+    return "The search has not converged. The bounds hold, but may be much wider than the true ones."
+
+
+def nature(marginal: Marginal) -> tuple[str, str]:
+    """Return what is taken to be known of an input, and its definition."""
+    if isinstance(marginal, Interval):
+        low, high = marginal.support
+        return (
+            ("one fixed, unknown value", f"{low:.15g} to {high:.15g}") if low < high else ("a constant", f"{low:.15g}")
+        )
+    if isinstance(marginal, Evidence):
+        rows = list(zip(marginal.lows, marginal.highs, marginal.masses, strict=True))
+        shown = "; ".join(f"[{low:.15g}, {high:.15g}] with mass {mass:.6g}" for low, high, mass in rows[:30])
+        return "evidence: anywhere in each interval drawn", shown + f"; and {len(rows) - 30:,} more" * (len(rows) > 30)
+    if marginal.is_set:
+        return "a random set: anywhere between its bounds, draw by draw", repr(marginal)
+    return "a family, of which one unknown member is true" if marginal.free else "a known distribution", repr(marginal)
+
+
+def _subject(question: str) -> str:
+    if question.startswith("P("):
+        return f"the probability that {question[2:-1]}"
+    if question.startswith("E["):
+        return f"the mean of {question[2:-1]}"
+    return question.replace("The range of ", "the output ", 1)
+
+
+def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) -> str:
+    (low, low_bar), (high, high_bar) = result.cells(ends[0], bars[0], False), result.cells(ends[1], bars[1], True)
+    least, most = low_bar[1:-1].split(", ")[0], high_bar[1:-1].split(", ")[1]
+    low, high, least, most = (
+        text.replace("-inf", "minus inf").replace("inf", "infinity") for text in (low, high, least, most)
+    )
+    opening = subject[:1].upper() + subject[1:]
+    if result.kind == "guaranteed":
+        condition = f", provided that {result.assumption}" if result.assumption else ""
+        return f"{opening} is guaranteed to lie between {low} and {high}{condition}."
+    if result.kind == "inner":
+        return (
+            f"At the values searched, {subject} runs from {low} to {high}. A search can only fall short, so the true "
+            "bounds may be wider."
+        )
+    span = f"at {low}" if ends[0] == ends[1] or low == high else f"to lie between {low} and {high}"
+    return f"{opening} is estimated {span}. With the {result.bar_name}s, it lies between {least} and {most}."
+
+
+def _shares(pair: Pair) -> str:
+    """Write one share or a range of them, without rounding to none or all."""
+    low, high = ("under 1%" if 0 < x < 0.005 else "over 99%" if 0.995 <= x < 1 else f"{x:.0%}" for x in pair)
+    return low if low == high else f"{low} to {high}"
