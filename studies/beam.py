@@ -11,6 +11,7 @@ from scipy import stats
 
 import ipsurrogate as ips
 from ipsurrogate.problems import CATALOGUE
+from ipsurrogate.report.plots import plot_pbox
 
 FAMILY, SETS = CATALOGUE["beam"], CATALOGUE["beam_set"]
 SAMPLES, GRID, SEEDS = 100_000, (11, 6), range(5)
@@ -80,21 +81,15 @@ def figure() -> bool:
     family, sets = (
         ips.distribution(p.model, p.inputs, surrogate=None, rtol=0, atol=0.02, rng=0) for p in (FAMILY, SETS)
     )
-    y = np.linspace(-4, 3, 400)
-    curves = {
-        "random set, upper": (sets.cdf(y)[1], "#D55E00", "--"),
-        "family, upper": (family.cdf(y)[1], "#D55E00", "-"),
-        "family, lower": (family.cdf(y)[0], "#0072B2", "-"),
-        "random set, lower": (sets.cdf(y)[0], "#0072B2", "--"),
-    }
-    _, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
-    for label, (values, colour, style) in curves.items():
-        ax.plot(y, values, color=colour, linestyle=style, label=label)
+    _, ax = plt.subplots(figsize=(6.4, 4.4), layout="constrained")
+    plot_pbox(family, ax, label="family")
+    plot_pbox(sets, ax, label="random set")
     ax.axvline(0, color="0.7", linewidth=0.8)
-    ax.set(xlabel="safety margin y", ylabel="P(g <= y)", title="Beam on a spring")
-    ax.legend()
+    ax.set(xlim=(-4, 3), xlabel="safety margin y", title="Beam on a spring")
     plt.savefig(DATA / "beam.png", dpi=110)
-    return bool((np.diff([values for values, _, _ in curves.values()], axis=0) <= 0.005).all())
+    y = np.linspace(-4, 3, 400)
+    curves = sets.cdf(y)[1], family.cdf(y)[1], family.cdf(y)[0], sets.cdf(y)[0]
+    return bool((np.diff(curves, axis=0) <= 0.005).all())
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def row(
 def cantilever() -> list[dict[str, Any]]:
     first = search(march=MARCH, rtol=0, atol=0.1)
     refined, decided, default = search(march=MARCH, budget=106), search(1e-5), search(budget=106)
-    figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4.2), layout="constrained")
     for ax, (title, result) in zip(
         axes, {"first grid": first, "refined": refined, "default": default}.items(), strict=True
     ):

@@ -15,6 +15,7 @@ from record import DATA, publish, run_jobs
 
 import ipsurrogate as ips
 from ipsurrogate.problems import CATALOGUE, LEVEL_MODELS
+from ipsurrogate.report.plots import plot_parameters
 
 QUICK = "--quick" in sys.argv
 METHODS = {"Monte Carlo": ips.MonteCarlo, "multilevel": ips.MultilevelMonteCarlo}
@@ -111,20 +112,10 @@ def error_and_cost(case: Case, axes: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def landscape(case: Case, result: ips.Bounds, ax: Any) -> None:
-    """The probability against the parameters, with the extremes that the search found."""
-    members, method = case.lattice(case.mapped), ips.MultilevelMonteCarlo()
-    values = [
-        r.upper for r, _ in run_jobs(solve, [(case.name, case.member(*z), method, case.loose / 2) for z in members])
-    ]
-    labels, points = list(result.argmin), np.array(members).T
-    if len(labels) == 1:
-        ax.plot(points[0], values, color="0.4")
-    else:
-        plt.colorbar(ax.tricontourf(*points, values, cmap="cividis"), label=result.question)
-    for where, value, marker in ((result.argmin, result.lower, "v"), (result.argmax, result.upper, "^")):
-        ax.plot(*[*where.values(), value][:2], marker, color="white", markeredgecolor="black", markersize=9)
-    ax.set(xlabel=labels[0], ylabel=[*labels, result.question][1])
+def landscape(case: Case, results: dict[str, Any], ax: Any) -> None:
+    """The probability against the parameters on the surrogate, with the extremes that the multilevel search found."""
+    found, fitted = results["multilevel, reweighted (default)"], results["Gaussian process on level 4"].surrogate
+    plot_parameters(found, CATALOGUE[case.name].inputs, ips.below(0), ax, model=fitted, points=case.mapped)
 
 
 def seeds_within(name: str, atol: float) -> dict[str, Any]:
@@ -168,13 +159,13 @@ def main(case: Case, more: Callable[[dict[str, Any]], list[dict[str, Any]]]) -> 
     """Print and save the tables and the figures. `more` adds rows, given the results by route."""
     print(
         f"Both bounds to {case.tolerance:g}. Reduced from the paper: errors and costs are from "
-        f"{len(case.lattice(case.checked))} members, the map from {len(case.lattice(case.mapped))} at a tolerance of "
-        f"{case.loose / 2:g}, and the constants from the estimate's own draws."
+        f"{len(case.lattice(case.checked))} members, the map from {len(case.lattice(case.mapped))} on a surrogate of "
+        "level 4, and the constants from the estimate's own draws."
     )
-    figure, axes = plt.subplots(1, 3, figsize=(12.5, 3.8), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(12.5, 4.2), layout="constrained")
     compared, results = routes(case)
     rows = [*grid_tables(case), *error_and_cost(case, axes[:2]), seeds_within(case.name, case.loose), *more(results)]
-    landscape(case, results["multilevel, reweighted (default)"], axes[2])
+    landscape(case, results, axes[2])
     if not QUICK:
         figure.savefig(DATA / f"{case.name}.png", dpi=90)
     return publish(None if QUICK else case.name, rows) | publish(None if QUICK else f"{case.name}_routes", compared)
