@@ -85,7 +85,7 @@ def figure() -> bool:
     plot_pbox(family, ax, label="family")
     plot_pbox(sets, ax, label="random set")
     ax.axvline(0, color="0.7", linewidth=0.8)
-    ax.set(xlim=(-4, 3), xlabel="safety margin y", title="Beam on a spring")
+    ax.set(xlabel="safety margin y", title="Beam on a spring")
     plt.savefig(DATA / "beam.png", dpi=110)
     y = np.linspace(-4, 3, 400)
     curves = sets.cdf(y)[1], family.cdf(y)[1], family.cdf(y)[0], sets.cdf(y)[0]
