@@ -160,11 +160,13 @@ def test_the_sentence_claims_no_more_than_the_kind_allows():
 
 
 def test_an_enclosure_in_a_warning_is_rounded_outward(page_of):
-    warnings = tuple(f"The error bar of it, {bar}, is wider than the tolerance" for bar in ("[0.124, 0.234]", "[1, 2]"))
-    bar = (0.123999, 0.234001)
-    result = bounds(*bar, lower_ci=bar, upper_ci=bar, kind="guaranteed", warnings=warnings)
-    for page in (result._repr_html_(), page_of(result)):
-        assert "[0.123, 0.235], is wider" in page and "[0.9999, 2.001], is wider" in page
+    inputs, method = (
+        {"x": ips.Evidence([(0, 0, 2 / 3), (0, 2, 2 / 9), (2, 2, 1 / 9)])},
+        ips.FocalSearch(ips.Lipschitz(9)),
+    )
+    result = ips.probability(lambda x: x[:, 0] - 1, inputs, method=method, budget=3)
+    low, high = map(float, re.search(r"lower bound, \[(\S+), (\S+)\], is wider", page_of(result, inputs)).groups())
+    assert 0 < low < result.lower_ci[0] and result.lower_ci[1] <= high
 
 
 def test_ranges_and_unknown_results_are_reported(page_of):

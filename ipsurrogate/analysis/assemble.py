@@ -7,6 +7,7 @@ from typing import Any
 
 from ..estimators.cdf_bounds import Curves
 from ..estimators.extreme import RELIABLE, Estimate
+from ..results.base import outward
 from ..surrogates.base import MOST_RUNS, Surrogate
 from .study import Study
 
@@ -42,7 +43,7 @@ def curve_fields(curves: Curves) -> dict[str, Any]:
 def too_wide(name: str, estimate: Estimate, remedy: str) -> str:
     """Return the warning for an error bar that misses the tolerance."""
     return (
-        f"The error bar of the {name}, [{estimate.low:.4g}, {estimate.high:.4g}], is wider than the tolerance of "
+        f"The error bar of the {name}, {outward((estimate.low, estimate.high), 4)}, is wider than the tolerance of "
         f"+-{estimate.allowed:.2g}. {remedy}"
     )
 

@@ -53,7 +53,7 @@ def cross_check(
     model, inputs, event
         As they were given to it.
     budget : int
-        The most runs for the check. With 100, it can show an error of about 15%.
+        The most runs for the check. With 100, it can show an error of about a third.
     enclosure : Monotone, Lipschitz, IntervalArithmetic or callable, optional
         Check against the guaranteed bracket of `FocalSearch` instead.
     rng, progress
@@ -101,7 +101,7 @@ def _check(result: Bounds, plan: Plan) -> CrossCheck:
         outcome = "inconclusive"
         warnings.append("The check cannot rule out an error of a factor of two. Raise its budget.")
     fields = {item.name: getattr(found, item.name) for item in dataclasses.fields(Bounds)}
-    changes = {"question": f"{found.question}, checked", "converged": outcome == "agree", "warnings": tuple(warnings)}
+    changes = {"converged": outcome == "agree", "warnings": tuple(warnings)}
     return CrossCheck(**(fields | changes), outcome=outcome)
 
 

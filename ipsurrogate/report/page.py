@@ -16,7 +16,7 @@ from .. import __version__
 from ..errors import InputError
 from ..events import Event, System
 from ..inputs.joint import Inputs
-from ..results import Bounds, Ranges, Result
+from ..results import Bounds, CrossCheck, Ranges, Result
 from ..results.base import digits_for
 from ..results.markup import element, html_list, html_table
 from .stylesheet import STYLESHEET
@@ -64,7 +64,10 @@ def write_report(
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     pairs = _paired(results, events)
     answers = [result for result, _ in pairs]
-    headings = [f"{k}. " * (len(pairs) > 1) + result.question for k, result in enumerate(answers, 1)]
+    headings = [
+        f"{k}. " * (len(pairs) > 1) + "A check of " * isinstance(result, CrossCheck) + result.question
+        for k, result in enumerate(answers, 1)
+    ]
     sections = {
         "Answer" + "s" * (len(pairs) > 1): "\n".join(map(_answer, headings, answers)),
         "Inputs": _table([("input", "taken as", "definition"), *((k, *nature(v)) for k, v in inputs.items())], "text"),
@@ -104,15 +107,15 @@ def _table(rows: Sequence[Sequence[str]], style: str = "numbers", has_header: bo
 def _answer(heading: str, result: Result) -> str:
     status = f"{_KINDS[result.kind]}; {'converged' if result.converged else 'not converged'}"
     parts = [element("h3", heading), element("p", status, "status"), element("p", answer(result), "answer")]
-    if not result.converged:
+    if caution(result):
         parts.append(element("p", caution(result), "caution"))
     if result._is_tabular():
         rows = [row[:3] if isinstance(result, Bounds) else row for row in result._rows()]  # the method has "at" in full
-        parts += [_table(rows), html_list(map(result._outward, result._notes()))]
+        parts += [_table(rows), html_list(result._notes())]
     else:
-        parts.append(element("pre", result._outward(str(result))))
+        parts.append(element("pre", str(result)))
     if result.warnings:
-        parts.append(f'<div class="warnings"><b>Warnings</b>{html_list(map(result._outward, result.warnings))}</div>')
+        parts.append(f'<div class="warnings"><b>Warnings</b>{html_list(result.warnings)}</div>')
     text = re.sub(
         r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', "".join(parts)
     )  # else a line may end at the minus

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..inputs.evidence import Evidence
 from ..inputs.marginal import Interval, Marginal
-from ..results import Bounds, DistributionBounds, Pair, Pinching, Result, Sensitivity
+from ..results import Bounds, CrossCheck, DistributionBounds, Pair, Pinching, Result, Sensitivity
 
 METHODS = {
     "Reweighting": "The parameters are searched, with one sample that is weighted to suit each value tried.",
@@ -14,12 +14,18 @@ METHODS = {
     "FocalSearch": "The inputs are cut into boxes, and the output is enclosed over each.",
     "MonteCarlo": "The true model is run on independent draws.",
     "MultilevelMonteCarlo": "Many draws on a coarse solver are corrected by fewer on finer ones.",
+    "importance sampling": "The true model is run on weighted draws, at the members that attain the bounds.",
     "Saltelli": "The Sobol indices are sampled, and searched over the parameters.",
     "Optimization": "The intervals are searched for the least and the greatest output.",
     "Vertex": "The model is run at corners of the intervals.",
     "Linearization": "The model's slopes point to the corners with the extreme outputs.",
     "Cauchy": "The range is inferred from Cauchy deviates, which is right for a nearly linear model.",
     "MultilevelCauchy": "The range of a nearly linear model is inferred from Cauchy deviates, on several levels.",
+}
+_OUTCOMES = {
+    "agree": "A check on the true model agrees with the surrogate.",
+    "disagree": "A check on the true model contradicts the surrogate, whose answer must not be used.",
+    "inconclusive": "A check on the true model was inconclusive.",
 }
 
 
@@ -30,6 +36,8 @@ def answer(result: Result) -> str:
         text = _between(
             result, _subject(result.question), (result.lower, result.upper), (result.lower_ci, result.upper_ci)
         )
+        if isinstance(result, CrossCheck):
+            return f"{_OUTCOMES[result.outcome]} {text}"
         return text + f"{verdict}{result.verdict}." * bool(result.verdict)
     if isinstance(result, DistributionBounds):
         subject = f"the median of {result.question.removeprefix('The distribution of ')}"
@@ -55,7 +63,7 @@ def answer(result: Result) -> str:
 
 def caution(result: Result) -> str:
     """Return what it means that a result has not converged, or nothing if it has."""
-    if result.converged:
+    if result.converged or isinstance(result, CrossCheck):
         return ""
     if result.kind != "guaranteed":
         return "The study has not converged, so these figures are provisional and may be far off. Read the warnings."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import decimal
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal, TypeAlias
@@ -15,8 +14,6 @@ from .markup import element, html_list, html_table
 from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
-
-_QUOTED_BAR = re.compile(r"\[([-+.\deinf]+), ([-+.\deinf]+)\](?=, is wider)")
 
 
 @dataclass(frozen=True)
@@ -94,23 +91,6 @@ class Result:
         """Return the table of the answer, with its header first."""
         return []
 
-    def _bars(self) -> list[Pair]:
-        """Return the bars that a warning may quote."""
-        return []
-
-    def _outward(self, text: str) -> str:
-        """Round outward the enclosures that a warning quotes to the nearest four digits."""
-
-        def widened(match: re.Match[str]) -> str:
-            for bar in self._bars():
-                if match[0] == f"[{bar[0]:.4g}, {bar[1]:.4g}]":
-                    return self.cells(bar[1], bar, True)[1]
-            low, high = (float(end) for end in match.groups())  # each may be off by half a unit of its last digit
-            low, high = _rounded(low - 1e-9 * abs(low), 4, False), _rounded(high + 1e-9 * abs(high), 4, True)
-            return f"[{low:.4g}, {high:.4g}]"
-
-        return _QUOTED_BAR.sub(widened, text) if self.kind == "guaranteed" else text
-
     def _heading(self) -> str:
         route = "the true model" if self.surrogate is None else self.surrogate.description
         return f"{self.question}: {self.kind}, by {self.method} on {route}"
@@ -139,7 +119,7 @@ class Result:
     def _repr_html_(self) -> str:
         if not self._is_tabular():
             return element("pre", str(self))
-        body = html_table(self._rows(), self._heading()) + html_list(map(self._outward, self._remarks()))
+        body = html_table(self._rows(), self._heading()) + html_list(self._remarks())
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -165,6 +145,11 @@ def digits_for(value: float, width: float) -> int:
     if 0 < width < abs(value):
         return min(15, max(3, math.ceil(math.log10(abs(value) / width)) + 2))
     return 3 if width else 6
+
+
+def outward(bar: Pair, digits: int) -> str:
+    """Write a pair with so many digits, rounded away from each other."""
+    return f"[{_rounded(bar[0], digits, False):.{digits}g}, {_rounded(bar[1], digits, True):.{digits}g}]"
 
 
 def _rounded(value: float, digits: int, is_up: bool) -> float:

@@ -71,9 +71,6 @@ class Bounds(Result):
     def _notes(self) -> list[str]:
         return [f"verdict: {self.verdict}"] if self.verdict else []
 
-    def _bars(self) -> list[Pair]:
-        return [self.lower_ci, self.upper_ci]
-
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]
         digits = {key: max(6, digits_for(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}

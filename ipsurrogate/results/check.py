@@ -26,5 +26,8 @@ class CrossCheck(Bounds):
         """Whether the outcome is ``"agree"``."""
         return self.outcome == "agree"
 
+    def _heading(self) -> str:
+        return f"A check of {super()._heading()}"
+
     def _notes(self) -> list[str]:
         return [f"against the surrogate's answer: {self.outcome}"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .base import Pair, Result, plots
+from .base import Pair, Result, outward, plots
 from .bounds import Bounds
 
 
@@ -94,14 +94,7 @@ class Pinching(Result):
         return plots().plot_pinching(self, ax)
 
     def _notes(self) -> list[str]:
-        return [f"with nothing pinned: {_span((self.bounds.lower, self.bounds.upper), '.3g')}"]
-
-    def _outward(self, text: str) -> str:
-        whole = self.bounds
-        if whole.kind == "guaranteed":
-            ends = whole.lower, whole.upper
-            text = text.replace(f"pinned: {_span(ends, '.3g')}", f"pinned: {whole.cells(whole.upper, ends, True)[1]}")
-        return whole._outward(text)
+        return [f"with nothing pinned: {outward((self.bounds.lower, self.bounds.upper), 3)}"]
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = [

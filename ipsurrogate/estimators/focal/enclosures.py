@@ -43,7 +43,7 @@ class Monotone:
 
     def __str__(self) -> str:
         ways = (f"never {'falls' if sign > 0 else 'rises'} as {name} grows" for name, sign in self.directions.items())
-        return f"the output {', '.join(ways)}"
+        return f"the output {', and '.join(ways)}"
 
 
 @dataclass(frozen=True)
