@@ -1,0 +1,89 @@
+"""The table ``[model]``."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..inputs.joint import Inputs
+from ..models.command import Command
+from ..models.dakota import DakotaDriver
+from ..models.levels import LevelModel
+from ..models.model import Model
+from ..models.umbridge import UMBridge
+from ..surrogates.saving import load_surrogate
+from .entry import Entry, parameters
+
+_OPTIONS = parameters(Model, "fn", "executor", "level", "chosen")
+_LEVELS = parameters(LevelModel, "fn", "cost")
+_SOURCES = {
+    "python": {},
+    "command": parameters(Command, "args"),
+    "dakota": parameters(DakotaDriver, "args") | parameters(Command, "args", "templates", "output", "pattern"),
+    "umbridge": parameters(UMBridge, "url", "retries") | {"connection_retries": parameters(UMBridge)["retries"]},
+    "surrogate": {},
+}
+MODEL_KEYS = [*_OPTIONS, "cost", *_LEVELS]
+
+
+def changed(model: Model | LevelModel, **options: Any) -> Any:
+    """Return a model with some of its options changed."""
+    if isinstance(model, Model):
+        return dataclasses.replace(model, **options)
+    twin = copy.copy(model)
+    twin.model = dataclasses.replace(model.model, **options)
+    twin.fn = twin.model.fn
+    return twin
+
+
+def read_model(entry: Entry, inputs: Inputs, elsewhere: Mapping[str, Collection[str]]) -> Model | LevelModel:
+    """Return the model. Unless the table says otherwise, its store is beside the study, and named after it."""
+    source = entry.one_of(_SOURCES, [*MODEL_KEYS, *(key for keys in _SOURCES.values() for key in keys)])
+    calling = () if source == "python" else ("vectorized", "named")
+    keys = [source, *_SOURCES[source], *(key for key in MODEL_KEYS if key not in calling)]
+    entry.allow([source] if source == "surrogate" else list(dict.fromkeys(keys)), elsewhere)
+    with entry.blamed():
+        if source == "surrogate":
+            fitted = load_surrogate(entry[source].path(), inputs)
+            fitted.runs.check_names(inputs.names, "The saved surrogate")
+            return Model(fitted)
+        fn = entry[source].python() if source == "python" else _simulator(entry, source)
+        if not callable(fn) and not isinstance(fn, Model | LevelModel):
+            raise entry[source].error(f"This must name a function or a Model, not {fn!r:.80}.")
+        model = fn if isinstance(fn, Model | LevelModel) else Model(fn)
+        options = entry.arguments(_OPTIONS, version=lambda version: str(version.value))
+        if any("\n" in str(name) for name in options.get("outputs", ())):
+            raise entry["outputs"].error("A name must be on one line.")
+        own = (model.model if isinstance(model, LevelModel) else model).store
+        store = entry.get("store", True)
+        path = (own or f"{entry.document.path.stem}.runs.db") if store.value is True else None
+        path = path if isinstance(store.value, bool) else store.path()
+        model = changed(model, **options | {"store": None if path is None else Path(path).absolute()})
+        if "cost" not in entry:
+            if unused := [key for key in _LEVELS if key in entry]:
+                raise entry[unused[0]].error("This is for a model with levels. Give their cost too.")
+            return model
+        if isinstance(model, LevelModel):
+            raise entry["cost"].error("The LevelModel already has its cost. Leave this out.")
+        cost = entry["cost"]
+        costs = cost.python() if isinstance(cost.value, str) else [item.numbers() for item in cost.each()]
+        if isinstance(costs, list) and len(costs) < 3:
+            raise cost.error("Give the cost of at least three levels, as in [1, 2, 4].")
+        levels = ({"finest": len(costs) - 1} if isinstance(costs, list) else {}) | entry.arguments(_LEVELS)
+        return LevelModel(cost=costs.__getitem__ if isinstance(costs, list) else costs, **levels, **vars(model))
+
+
+def _simulator(entry: Entry, source: str) -> Any:
+    options = entry.arguments(
+        _SOURCES[source],
+        templates=lambda table: {name: path.path() for name, path in table.items()},
+        files=lambda paths: [path.path() for path in paths.each()],
+        folder=Entry.path,
+    )
+    if source == "umbridge":
+        options = {key.removeprefix("connection_"): value for key, value in options.items()}
+        return UMBridge(entry[source].of(str), **options)
+    return (Command if source == "command" else DakotaDriver)(entry[source].value, **options)

@@ -1,0 +1,161 @@
+"""The tables ``[event]``, ``[run]`` and ``[[question]]``."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..analysis.questions import distribution, expectation, output_range, pinching, probability, sensitivity
+from ..analysis.routes import ROUTES
+from ..errors import whole_number
+from ..estimators.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
+from ..estimators.focal.method import March
+from ..events import Event, System, above, all_of, any_of, below, between
+from ..inputs.joint import Inputs
+from ..models.levels import LevelModel
+from ..models.model import Model
+from ..models.runner import plain
+from ..results import Runs
+from ..surrogates.base import FittedSurrogate
+from ..surrogates.chaos import PolynomialChaos
+from ..surrogates.gaussian_process import GaussianProcess
+from ..surrogates.saving import load_surrogate
+from .entry import Entry, check_writable, folded, parameters
+from .read_inputs import read_input
+
+DEFAULT_SEED = 0
+
+
+def _by_name(*kinds: Any) -> dict[str, Any]:
+    return {kind.__name__: kind for kind in kinds}
+
+
+_QUESTIONS = _by_name(probability, expectation, distribution, output_range, sensitivity, pinching)
+_METHODS = {"auto": lambda: None} | _by_name(*ROUTES)
+_SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
+_ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
+_OPTIONS = parameters(probability, "model", "inputs", "event", "rng", "progress")
+RUN_KEYS = ["ask", *_OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate"]
+EVENT_KEYS = ["below", "above", "between", "any_of", "all_of"]
+
+
+@dataclass(frozen=True)
+class Question:
+    """One call, ``ask(model, inputs, **options)``; where it is written; and where to `save` its surrogate."""
+
+    ask: Callable[..., Any]
+    model: Model | LevelModel
+    inputs: Inputs
+    options: dict[str, Any]
+    entry: Entry
+    save: Path | None
+
+    @property
+    def event(self) -> Event | System | None:
+        """The event, for the questions that have one."""
+        return self.options.get("event")
+
+    @property
+    def may_learn(self) -> bool:
+        """Whether the options leave room for a surrogate to be learnt."""
+        surrogate, method = self.options.get("surrogate", "auto"), self.options.get("method")
+        is_open = surrogate is not None and not isinstance(surrogate, FittedSurrogate)
+        return is_open and not isinstance(self.model, LevelModel) and (method is None or method.takes_surrogate)
+
+
+def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | LevelModel, inputs: Inputs) -> Question:
+    """Return the question at `entry`, whose keys, with those that it inherits, are `given`."""
+    ask = given["ask"].choice(_QUESTIONS, "question") if "ask" in given else probability
+    readers: dict[str, Callable[[Entry], Any]] = {
+        "method": _method,
+        "surrogate": lambda item: _surrogate(item, inputs),
+        "start": lambda item: _start(item, inputs, plain(model)),
+    }
+    options: dict[str, Any] = {"rng": DEFAULT_SEED}
+    if isinstance(plain(model).fn, FittedSurrogate):
+        options["surrogate"] = None
+    if "event" in parameters(ask):
+        options["event"] = _event(given["event"]) if "event" in given else below(0)
+    elif "event" in entry:
+        raise entry["event"].error(f"{ask.__name__} takes no event. Leave it out.")
+    narrowed, save = model, None
+    for key, item in given.items():
+        with item.blamed():
+            if key in _OPTIONS:
+                options[key] = readers[key](item) if key in readers else item.argument(_OPTIONS[key])
+            elif key == "seed":
+                whole_number(item.of(int), "seed", 0)
+                options["rng"] = item.value
+            elif key == "output":
+                if isinstance(options.get("event"), System):
+                    raise item.error("any_of and all_of name their own outputs. Leave this out.")
+                narrowed = narrowed.output(item.value)
+            elif key == "level":
+                if not isinstance(narrowed, LevelModel):
+                    raise item.error("The model has no levels. Give their cost in [model], or leave this out.")
+                narrowed = narrowed.at(item.numbers())
+            elif key == "save_surrogate":
+                check_writable(save := Path(item.path()).absolute(), ".json")
+    if "as_random_set" in given and given["as_random_set"].of(bool):
+        with given["as_random_set"].blamed():
+            inputs = inputs.as_random_set()
+    question = Question(ask, narrowed, inputs, options, entry, save)
+    if save and not question.may_learn:
+        raise given["save_surrogate"].error("This question learns no surrogate, so there is none to save.")
+    return question
+
+
+def _event(entry: Entry) -> Any:
+    entry.allow(EVENT_KEYS, {"[run] or a [[question]]": RUN_KEYS})
+    key = entry.one_of(EVENT_KEYS)
+    item = entry[key]
+    with item.blamed():
+        if key == "between":
+            return between(*(end.numbers() for end in item.each(2, "[-1, 1]")))
+        if key in ("below", "above"):
+            return (below if key == "below" else above)(item.numbers())
+        return (any_of if key == "any_of" else all_of)({name: _event(part) for name, part in item.items()})
+
+
+def _named(entry: Entry, kinds: Mapping[str, Any], what: str, **readers: Callable[[Entry], Any]) -> Any:
+    """Build ``"Name"``, or ``{ name = "Name", ... }`` with its arguments."""
+    if not isinstance(entry.value, dict):
+        return dataclasses.replace(entry, value={}).call(entry.choice(kinds, what))
+    entry.one_of(["name"], [key for kind in kinds.values() for key in parameters(kind)])
+    return entry.call(entry["name"].choice(kinds, what), "name", **readers)
+
+
+def _method(entry: Entry) -> Any:
+    return _named(
+        entry,
+        _METHODS,
+        "method",
+        enclosure=_enclosure,
+        mass=Entry.python,
+        march=lambda table: table.call(March),
+        proposal=lambda table: {name: read_input(item) for name, item in table.items()},
+    )
+
+
+def _enclosure(entry: Entry) -> Any:
+    is_own = isinstance(entry.value, str) and ":" in entry.value
+    return entry.python() if is_own else _named(entry, _ENCLOSURES, "enclosure")
+
+
+def _is_saved(entry: Entry) -> bool:
+    return isinstance(entry.value, str) and folded(entry.value).endswith(".json")
+
+
+def _surrogate(entry: Entry, inputs: Inputs) -> Any:
+    if entry.value is False:
+        return None
+    return load_surrogate(entry.path(), inputs) if _is_saved(entry) else _named(entry, _SURROGATES, "surrogate")
+
+
+def _start(entry: Entry, inputs: Inputs, model: Model) -> Any:
+    if _is_saved(entry):
+        return load_surrogate(entry.path(), inputs)
+    return Runs.read(entry.path(), inputs, model.outputs or "g")

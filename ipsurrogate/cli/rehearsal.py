@@ -1,0 +1,84 @@
+"""Validating a study, by asking each question of a stand-in that stops at the first run."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+from typing import Any, NoReturn
+
+from ..estimators.focal.method import FocalSearch
+from ..models.model import Simulator
+from ..models.runner import plain
+from ..models.store import Store
+from .entry import check_writable
+from .read_model import changed
+from .read_question import Question
+from .study import Study
+from .terminal import note
+
+UNSTORED: dict[str, Any] = {"store": None, "rerun_failed": False, "version": None, "accept_change": False}
+
+_MANY_RUNS = 100_000
+
+
+class _Reached(BaseException):
+    """Every check has passed. It is no `Exception`, which would be taken for a failed run."""
+
+
+def _stop(*_: Any, **__: Any) -> NoReturn:
+    raise _Reached
+
+
+class _StandIn(Simulator):
+    def __init__(self, real: Simulator) -> None:
+        self._real, self.outputs = real, real.outputs
+
+    def __call__(self, /, **values: float) -> NoReturn:
+        raise _Reached
+
+    def check(self, names: tuple[str, ...], has_levels: bool) -> None:
+        self._real.check(names, has_levels)
+
+    def identity(self) -> str:
+        return self._real.identity()
+
+
+def rehearse(study: Study) -> None:
+    """Raise what any question would raise before its first run. The model is not run, and no file is made."""
+    has_runs, table = False, study.root["model"]
+    if study.store:
+        with table.get("store", None).blamed():
+            check_writable(study.store)
+            if study.store.exists() and study.store.stat().st_size:
+                with Store(study.store, study.inputs.names) as store:
+                    has_runs = len(store) > 0
+    for question in study.questions:
+        _rehearse(question, has_runs)
+        has_runs = study.store is not None
+    if study.store and "store" not in table and any(map(_samples_freely, study.questions)):
+        note(
+            "warning: sampling the true model may put millions of runs in the store. If it is quick, set store = false."
+        )
+
+
+def _samples_freely(question: Question) -> bool:
+    options = question.options
+    is_sampled = question.ask.__name__ != "output_range" and not isinstance(options.get("method"), FocalSearch)
+    is_direct = not question.may_learn and options.get("surrogate", "auto") in ("auto", None)
+    return is_sampled and is_direct and options.get("budget", float("inf")) > _MANY_RUNS
+
+
+def _rehearse(question: Question, has_runs: bool) -> None:
+    fn, options = plain(question.model).fn, dict(question.options)
+    # Wrapping keeps the signature, which is checked against the inputs' names.
+    stand_in = _StandIn(fn) if isinstance(fn, Simulator) else functools.wraps(fn, updated=())(lambda *_, **__: _stop())
+    model = changed(question.model, fn=stand_in, executor=None, workers=None, **UNSTORED)
+    if isinstance(method := options.get("method"), FocalSearch) and callable(method.enclosure):
+        options["method"] = dataclasses.replace(method, enclosure=_stop)
+    least = len(question.inputs) + 2
+    if has_runs and question.may_learn and options.get("budget") in range(least):  # stored runs make up for it
+        options["budget"] = least
+    entry = question.entry
+    with entry.blamed(), contextlib.suppress(_Reached):
+        question.ask(model, question.inputs, **options, progress=_stop)
