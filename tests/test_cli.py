@@ -25,6 +25,8 @@ def g(x, *level):
     return 3 - x.sum(axis=1)
 def both(a):
     return {"u": 3 - a, "v": a}
+def weak(x):
+    return g(x) - 1
 def broken(x):
     return 1 / 0
 def noisy(x):
@@ -126,6 +128,17 @@ def test_a_surrogate_is_saved_and_used_again(cli):
     assert not Path("ran").exists()
 
 
+def test_a_cross_check_bears_out_a_right_surrogate_only(cli):
+    code, out, _ = cli(NORMAL + '[run]\nbudget = 6\nsave_surrogate = "fit.json"\ncross_check = 100', "--json")
+    check = json.loads(out)["cross_check"]
+    assert (code, check["outcome"]) == (0, "agree") and check["upper_ci"][0] < stats.norm.sf(2) < check["upper_ci"][1]
+    other = NORMAL.replace(':g"', ':weak"\nstore = false') + '[run]\nsurrogate = "fit.json"\n[run.cross_check]\n'
+    enclosure = 'budget = 30\nenclosure = { name = "monotone", directions.a = -1 }'
+    code, out, err = cli(other + enclosure, "--report", "report.html")
+    assert code == 6 and "disagree" in out and "contradicts" in err
+    assert "must not be used" in Path("report.html").read_text(encoding="utf-8")
+
+
 def test_every_kind_of_input_is_read(cli):
     values = [4.1, 3.9, 4.4, 4.0, 4.2]
     Path("d.csv").write_text("n;t\n" + "".join(f"1;{value}\n".replace(".", ",") for value in values))
@@ -222,6 +235,10 @@ def test_the_exit_code_tells_the_verdict(cli, limit, code, verdict):
         (NORMAL + "[run]\nbudget = 2.5", "line 8: run.budget"),
         (NORMAL + "[run]\nbudget = 1", "budget"),
         (NORMAL + "[run]\nseed = -1", "seed"),
+        (NORMAL + "[run]\ncross_check = true", "whole number"),
+        (NORMAL + "[run]\ncross_check = 2", "run.cross_check"),
+        (NORMAL + '[run.cross_check]\nbudget = 9\nenclosure = { name = "monotone", directions.b = 1 }', "'b'"),
+        (RANGE + "cross_check = 50", "on a surrogate"),
         (NORMAL + '[run]\nask = "expectation"\n[event]\nbelow = 0', "No question uses"),
         (NORMAL + '[[question]]\n[[question]]\nmethod = "reweigting"', "line 9: question[2].method"),
         (NORMAL + '[[question]]\n[[question]]\nask = "output_range"', "question[2]: 'a' is random"),
@@ -292,6 +309,12 @@ def test_workers_get_the_model_even_if_its_name_is_taken(cli, file):
     code, out, err = cli(RANGE.replace('m.py:g"', f'{file}:g"\nworkers = 1'), "--json")
     assert code == 0, err
     assert json.loads(out)["upper"] == 3 and json.loads(cli(None, "--json")[1])["calls"] == 0
+
+
+def test_workers_that_cannot_start_blame_no_point(cli):
+    Path("signal.py").write_text("raise SystemExit(1)")
+    code, _, err = cli(RANGE.replace(':g"', ':g"\nworkers = 1'), "--json")
+    assert code == 3 and "could not start" in err
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals and libc")

@@ -160,13 +160,10 @@ def test_the_sentence_claims_no_more_than_the_kind_allows():
 
 
 def test_an_enclosure_in_a_warning_is_rounded_outward(page_of):
-    inputs, method = (
-        {"x": ips.Evidence([(0, 0, 2 / 3), (0, 2, 2 / 9), (2, 2, 1 / 9)])},
-        ips.FocalSearch(ips.Lipschitz(9)),
-    )
+    inputs, method = {"x": ips.Normal(0, 1)}, ips.FocalSearch(ips.Monotone({"x": 1}))
     result = ips.probability(lambda x: x[:, 0] - 1, inputs, method=method, budget=3)
-    low, high = map(float, re.search(r"lower bound, \[(\S+), (\S+)\], is wider", page_of(result, inputs)).groups())
-    assert 0 < low < result.lower_ci[0] and result.lower_ci[1] <= high
+    low, high = map(float, re.search(r"probability, \[(\S+), (\S+)\], is wider", page_of(result, inputs)).groups())
+    assert 0 < low < result.lower and result.upper < high < 1
 
 
 def test_ranges_and_unknown_results_are_reported(page_of):

@@ -26,6 +26,7 @@ class Exit(IntEnum):
     MODEL_FAILED = 3
     UNSAFE = 4
     UNDECIDED = 5
+    CONTRADICTED = 6
     INTERRUPTED = 130
     PIPE_CLOSED = 141
 
@@ -34,7 +35,8 @@ _CLOSING = """
 exit codes:
   0 answered, with a warning if not converged    4 the verdict is unsafe
   2 bad input                                    5 the verdict is undecided
-  3 the model failed                           130 interrupted
+  3 the model failed                             6 a cross-check disagrees
+                                               130 interrupted
 
 A study file runs code. Give it the trust that you would give a script."""
 

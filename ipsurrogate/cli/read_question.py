@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..analysis.cross_check import LEAST_RUNS
 from ..analysis.questions import distribution, expectation, output_range, pinching, probability, sensitivity
 from ..analysis.routes import ROUTES
 from ..errors import whole_number
@@ -38,13 +39,16 @@ _METHODS = {"auto": lambda: None} | _by_name(*ROUTES)
 _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
 _OPTIONS = parameters(probability, "model", "inputs", "event", "rng", "progress")
-RUN_KEYS = ["ask", *_OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate"]
+RUN_KEYS = ["ask", *_OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate", "cross_check"]
 EVENT_KEYS = ["below", "above", "between", "any_of", "all_of"]
 
 
 @dataclass(frozen=True)
 class Question:
-    """One call, ``ask(model, inputs, **options)``; where it is written; and where to `save` its surrogate."""
+    """One call, ``ask(model, inputs, **options)``, and where it is written.
+
+    Its surrogate is written to `save`, and `check` holds the arguments of a cross-check.
+    """
 
     ask: Callable[..., Any]
     model: Model | LevelModel
@@ -52,6 +56,7 @@ class Question:
     options: dict[str, Any]
     entry: Entry
     save: Path | None
+    check: dict[str, Any] | None
 
     @property
     def event(self) -> Event | System | None:
@@ -102,10 +107,30 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
     if "as_random_set" in given and given["as_random_set"].of(bool):
         with given["as_random_set"].blamed():
             inputs = inputs.as_random_set()
-    question = Question(ask, narrowed, inputs, options, entry, save)
+    check = _cross_check(given["cross_check"]) if "cross_check" in given else None
+    question = Question(ask, narrowed, inputs, options, entry, save, check)
+    if check and not (
+        ask is probability and (question.may_learn or isinstance(options.get("surrogate"), FittedSurrogate))
+    ):
+        if "cross_check" in entry:
+            raise given["cross_check"].error("Only a probability on a surrogate can be cross-checked. Leave this out.")
+        question = dataclasses.replace(question, check=None)
     if save and not question.may_learn:
         raise given["save_surrogate"].error("This question learns no surrogate, so there is none to save.")
     return question
+
+
+def _cross_check(entry: Entry) -> dict[str, Any] | None:
+    if entry.value is False:
+        return None
+    check: dict[str, Any] = {}
+    if isinstance(entry.value, dict):
+        entry.allow(["budget", "enclosure"])
+        check = {"enclosure": _enclosure(entry["enclosure"])} if "enclosure" in entry else {}
+        entry = entry["budget"]
+    with entry.blamed():
+        whole_number(entry.of(int), "the budget of a cross-check", 1 if check else LEAST_RUNS)
+    return check | {"budget": entry.value}
 
 
 def _event(entry: Entry) -> Any:

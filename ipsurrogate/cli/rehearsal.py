@@ -55,6 +55,9 @@ def rehearse(study: Study) -> None:
                     has_runs = len(store) > 0
     for question in study.questions:
         _rehearse(question, has_runs)
+        if question.check and "enclosure" in question.check:
+            options = {"event": question.event, "method": FocalSearch(question.check["enclosure"])}
+            _rehearse(dataclasses.replace(question, options=options), has_runs)
         has_runs = study.store is not None
     if study.store and "store" not in table and any(map(_samples_freely, study.questions)):
         note(

@@ -9,14 +9,29 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, TextIO
 
+from ..analysis.cross_check import cross_check
 from ..errors import InputError
-from ..results import Ranges
+from ..results import CrossCheck, Ranges
 from .entry import check_writable
 from .main import Exit
 from .read_question import Question
 from .rehearsal import rehearse
 from .study import Study, opened
 from .terminal import note, show
+
+
+@dataclasses.dataclass(frozen=True)
+class _Answer:
+    result: Any
+    check: CrossCheck | None = None
+
+    @property
+    def results(self) -> list[Any]:
+        own = list(self.result.values()) if isinstance(self.result, Ranges) else [self.result]
+        return [*own, self.check] if self.check else own
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.result.to_dict() | ({"cross_check": self.check.to_dict()} if self.check else {})
 
 
 def execute(options: Namespace, out: TextIO) -> Exit:
@@ -26,38 +41,42 @@ def execute(options: Namespace, out: TextIO) -> Exit:
         _check_report(report)
     with opened(options.study) as study:
         rehearse(study)
-        answers = []
-        for number, question in enumerate(study.questions):
-            answers.append(answer(question, options.progress))
+        answers: list[_Answer] = []
+        for question in study.questions:
+            answers.append(_answer(question, options.progress))
             if not options.json:  # warnings have their own stream
-                tables = (str(dataclasses.replace(result, warnings=())) for result in _flat(answers[-1]))
-                show("\n" * (number > 0) + "\n".join(tables), out)
-            for result in _flat(answers[-1]):
+                tables = (str(dataclasses.replace(result, warnings=())) for result in answers[-1].results)
+                show("\n" * (len(answers) > 1) + "\n".join(tables), out)
+            for result in answers[-1].results:
                 for warning in result.warnings:
                     note(f"warning: {result.question}: {warning}")
         if options.json:
-            data = [item.to_dict() for item in answers]
-            show(
-                json.dumps(data[0] if len(data) == 1 else {"format_version": 1, "results": data}, allow_nan=False), out
-            )
+            data = [answer.to_dict() for answer in answers]
+            whole = data[0] if len(data) == 1 else {"format_version": 1, "results": data}
+            show(json.dumps(whole, allow_nan=False), out)
         if report:
             _write_report(report, study, answers)
-    verdicts = {getattr(getattr(item, "bounds", item), "verdict", None) for item in answers}
+    if any(answer.check and answer.check.outcome == "disagree" for answer in answers):
+        return Exit.CONTRADICTED
+    verdicts = {getattr(getattr(answer.result, "bounds", answer.result), "verdict", None) for answer in answers}
     return Exit.UNSAFE if "unsafe" in verdicts else Exit.UNDECIDED if "undecided" in verdicts else Exit.OK
 
 
-def answer(question: Question, progress: bool | None) -> Any:
-    """Run one question."""
-    result = question.ask(question.model, question.inputs, **question.options, progress=progress)
-    if question.save and getattr(result, "surrogate", None) is None:
-        note(f"warning: the method used no surrogate, so {question.save} was not written.")
-    elif question.save:
+def _answer(question: Question, progress: bool | None) -> _Answer:
+    model, inputs = question.model, question.inputs
+    result = question.ask(model, inputs, **question.options, progress=progress)
+    if getattr(result, "surrogate", None) is None:
+        if question.save:
+            note(f"warning: the method used no surrogate, so {question.save} was not written.")
+        if question.check:
+            note("warning: the method used no surrogate, so there is nothing to cross-check.")
+        return _Answer(result)
+    if question.save:
         result.surrogate.save(question.save)
-    return result
-
-
-def _flat(result: Any) -> list[Any]:
-    return list(result.values()) if isinstance(result, Ranges) else [result]
+    if not question.check:
+        return _Answer(result)
+    event, rng = question.options["event"], question.options["rng"]
+    return _Answer(result, cross_check(result, model, inputs, event, **question.check, rng=rng, progress=progress))
 
 
 def _check_report(path: Path) -> None:
@@ -68,7 +87,7 @@ def _check_report(path: Path) -> None:
         raise InputError('A report needs matplotlib. Install it with: pip install "ipsurrogate[plot]"') from None
 
 
-def _write_report(path: Path, study: Study, answers: list[Any]) -> None:
+def _write_report(path: Path, study: Study, answers: list[_Answer]) -> None:
     from ..report.page import write_report
 
     def option(key: str) -> str:
@@ -85,8 +104,8 @@ def _write_report(path: Path, study: Study, answers: list[Any]) -> None:
         "study file": document.path.name,
         "study": document.text,
     }
-    results = [result for item in answers for result in _flat(item)]
-    events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in _flat(item)]
+    results = [result for item in answers for result in item.results]
+    events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in item.results]
     shared = study.questions[0].inputs
     inputs = shared if all(repr(question.inputs) == repr(shared) for question in study.questions) else study.inputs
     write_report(path, results, inputs, title=study.title, events=events, facts=facts)

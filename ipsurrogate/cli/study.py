@@ -75,4 +75,6 @@ def _read(root: Entry) -> Study:
     questions = [read_question(entry, shared | dict(entry.items()), model, inputs) for entry in entries]
     if "event" in root and not any(question.event and "event" not in question.entry for question in questions):
         raise root["event"].error("No question uses this event. Leave it out.")
+    if run.get("cross_check", False).value is not False and not any(q.check for q in questions):
+        raise run["cross_check"].error("No question asks for a probability on a surrogate. Leave this out.")
     return Study(root, title, model, inputs, questions)

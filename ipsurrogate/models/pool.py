@@ -72,6 +72,14 @@ class Pool:
             import loky
 
             self._executor = loky.ProcessPoolExecutor(self.size, timeout=600, initializer=_follow, initargs=(sys.path,))
+            try:
+                self._executor.submit(os.getpid).result()
+            except BrokenExecutor as error:  # which must not be held against a point
+                self.close()
+                raise ModelError(
+                    "The worker processes could not start. A file in the working folder may have the name of a module "
+                    "of Python's, such as signal.py: rename it, or leave out workers."
+                ) from error
         flying: dict[Future[Outcome], Array] = {}
         suspects: list[Array] = []
         goes_on = True

@@ -69,7 +69,8 @@ class Bounds(Result):
         return plots().plot_history(self, ax)
 
     def _notes(self) -> list[str]:
-        return [f"verdict: {self.verdict}"] if self.verdict else []
+        is_early = self.verdict in ("safe", "unsafe") and not self.converged
+        return [f"verdict: {self.verdict}" + ", so the search stopped early" * is_early] if self.verdict else []
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]
