@@ -127,16 +127,21 @@ def dakota_reliability(method: str) -> Callable[..., list[float]]:
 def dakota_process(task: Any, model: Counted, size: int, seed: int) -> list[float]:
     low, high = task["box"]
 
+    variables = f"variables uniform_uncertain {len(low)} lower_bounds {{}} upper_bounds {{}}\n".format
+    dakota(
+        "environment tabular_data tabular_data_file 'runs.dat' freeform output_precision 16\n"
+        f"method output silent sampling samples {size} seed {seed + 1}\n" + variables(listed(low), listed(high)),
+        model,
+    )
+
     def predict(points: np.ndarray) -> np.ndarray:
         np.savetxt("points.dat", points)
-        dakota(
-            "environment tabular_data tabular_data_file 'found.dat' freeform top_method_pointer 'list'\n"
-            "method id_method 'list' model_pointer 'fit' output silent\n"
-            "list_parameter_study import_points_file 'points.dat' freeform\n"
-            "model id_model 'fit' surrogate global gaussian_process surfpack dace_method_pointer 'design'\n"
-            f"method id_method 'design' model_pointer 'true' output silent sampling samples {size} seed {seed + 1}\n"
-            "model id_model 'true' single\n"
-            f"variables uniform_uncertain {len(low)} lower_bounds {listed(low)} upper_bounds {listed(high)}\n",
+        dakota(  # it refuses points outside its bounds, so these are wider than the design's
+            "environment tabular_data tabular_data_file 'found.dat' freeform\n"
+            "method model_pointer 'fit' output silent list_parameter_study import_points_file 'points.dat' freeform\n"
+            "model id_model 'fit' surrogate global gaussian_process surfpack truth_model_pointer 'true'\n"
+            "import_build_points_file 'runs.dat' freeform\nmodel id_model 'true' single\n"
+            + variables(listed(2 * low - high), listed(2 * high - low)),
             model,
         )
         return np.loadtxt("found.dat")[-len(points) :, -1]

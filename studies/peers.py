@@ -39,9 +39,8 @@ def routes(name: str) -> dict[str, Sequence[int]]:
     inputs = CATALOGUE[name].inputs
     sizes = [size for size in LADDER if size >= len(inputs) + 2]
     found: dict[str, Sequence[int]] = dict.fromkeys(
-        (OURS, "OpenTURNS: Gaussian process", "OpenTURNS: sparse chaos"), sizes
+        (OURS, "OpenTURNS: Gaussian process", "OpenTURNS: sparse chaos", "Dakota: Gaussian process"), sizes
     )
-    found["Dakota: Gaussian process"] = sizes[1::2]
     if inputs.has_sets:
         return found | {"PyUncertainNumber: interval Monte Carlo": (300, 1000, 3000)}
     found |= dict.fromkeys(
@@ -127,7 +126,7 @@ def climb(name: str, route: str, task: Path) -> dict[str, Any]:
     return {
         "problem": name,
         "route": route,
-        "runs": int(runs),
+        "runs": int(runs) or "no answer",
         "error": error,
         "CPU seconds": seconds,
         "reaches 5%": bool(error <= 0.05),
