@@ -44,7 +44,8 @@ def assert_close(result, exact, rel=0.03):
     ):
         assert value == pytest.approx(truth, rel=rel, abs=1e-14), str(result)
         assert low <= value <= high
-        assert 2 * low - value - 1e-12 * abs(truth) <= truth <= 2 * high - value + 1e-12 * abs(truth), str(result)
+        slack = 1e-8 * abs(truth)  # the accuracy of the references that are not closed forms
+        assert 2 * low - value - slack <= truth <= 2 * high - value + slack, str(result)
 
 
 def assert_covers(result, exact):

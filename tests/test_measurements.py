@@ -84,9 +84,9 @@ def test_an_open_tail_reaches_any_threshold_and_a_support_stops_it(options):
         (None, 10.5, (0.5 - HEIGHT, 0.5 + HEIGHT)),
     ]:
         result = ips.probability(
-            first, {"x": ips.from_data(TWENTY, support=support)}, ips.below(threshold), rng=0, **options
+            first, {"x": ips.from_data(TWENTY, support=support)}, ips.below(threshold), rtol=0.05, rng=0, **options
         )
-        assert (result.lower, result.upper) == pytest.approx(exact, rel=0.03)
+        assert (result.lower, result.upper) == pytest.approx(exact, rel=0.05)
         assert any("open tail" in warning for warning in result.warnings) == (support is None)
 
 

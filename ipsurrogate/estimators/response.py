@@ -152,9 +152,12 @@ class Response:
 
     def __call__(self, z: Array, theta: Array, request: Request) -> Outputs:
         """Return the outputs of the draws `z` of the member `theta`."""
-        if self.inputs.random or theta.ndim > 1:
+        if self.inputs.random or (theta.ndim > 1 and theta.size):
             return self._evaluate(z, theta, request)
-        single, rows = self._evaluate(z[:1], theta, request), np.zeros(len(z), dtype=int)  # all draws are the same
+        single, rows = (
+            self._evaluate(z[:1], theta.ravel(), request),
+            np.zeros(len(z), dtype=int),
+        )  # all draws are the same
         return Outputs(
             {end: band[:, rows] for end, band in single.ends.items()}, {end: x[rows] for end, x in single.where.items()}
         )

@@ -20,6 +20,7 @@ from .regressor import fit_process
 from .warps import Frame, InputMap, OutputWarp, candidate_warps
 
 _STEPS = 40
+_LEAST_FORECASTS = 10
 
 
 class FittedProcess(FittedSurrogate):
@@ -100,6 +101,7 @@ class ProcessTrainer(Trainer):
             judge = best
             if held.warp.knee:
                 challenge(held.inputs, OutputWarp(), fresh)
+                challenge(held.inputs, OutputWarp(), judge.covariance)
             for input_map in sorted(self._maps, key=lambda item: item is not held.inputs):
                 if input_map is not held.inputs:
                     judge = challenge(
@@ -174,6 +176,17 @@ class ProcessTrainer(Trainer):
             mean, std = old.moments(runs.x[len(old.sites) :])
             self._surprises += (np.abs(old.frame.to_latent(runs.y[len(old.sites) :]) - mean) / std).tolist()
 
+    def _has_split_misled(self, runs: Runs) -> bool:
+        """Return whether one process forecast most of a large batch better than the branches did.
+
+        Groups are chosen to suit the runs, so their evidence flatters them, and only new runs are a fair test.
+        """
+        if self._whole is None or self._branched is None or len(runs) - len(self._whole.sites) < _LEAST_FORECASTS:
+            return False
+        new = slice(len(self._whole.sites), None)
+        whole, branched = (np.abs(form.predict(runs.x[new]) - runs.y[new]) for form in (self._whole, self._branched))
+        return bool(np.mean(whole < branched) >= 0.5)
+
     def _inflation(self, posterior: Posterior) -> float:
         """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones."""
         errors, stds = posterior.leave_one_out()
@@ -186,7 +199,7 @@ class ProcessTrainer(Trainer):
 
     def _update(self, runs: Runs, with_care: bool) -> Posterior:
         self._record_forecasts(runs)
-        old, branched = self._whole, self._branched
+        old, branched, has_misled = self._whole, self._branched, self._has_split_misled(runs)
         is_surprised = bool(self._current and self._surprises and self._surprises[-1] > 3 * self._current.inflation)
         is_due = with_care and (
             len(runs) >= 1.15 * self._chosen_at
@@ -215,7 +228,7 @@ class ProcessTrainer(Trainer):
         branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
         lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
         self._whole, self._branched = whole, branched if lead > -30 else None
-        chosen = branched if branched and lead > 0 else whole
+        chosen = branched if branched and lead > 0 and not has_misled else whole
         # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
         is_stepped = chosen is whole and 2 * len(np.unique(runs.y)) <= len(runs)
         self._current = dataclasses.replace(chosen, inflation=self._inflation(chosen) * (3.0 if is_stepped else 1.0))
