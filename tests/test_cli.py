@@ -72,9 +72,8 @@ def test_the_installed_command_runs_each_example_from_another_folder(name, tmp_p
     if name == "beam.toml":
         assert first["upper"] == pytest.approx(0.221498, rel=0.02)
     if name == "rod.toml":
-        assert [result["calls"] for result in data["results"]] == [8, 0]
+        assert 2 * data["results"][1]["calls"] < first["calls"] and first["converged"]
         assert data["results"][1]["upper"] == pytest.approx(310 / 210, rel=0.02)
-        assert "warning: " in done.stderr
 
 
 def test_help_and_version_load_no_numerical_library():

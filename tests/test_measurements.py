@@ -103,6 +103,14 @@ def test_sobol_bounds_of_a_product():
     assert json.loads(json.dumps(result.to_dict()))["first"]["a"] == list(result.first["a"]) and "total" in str(result)
 
 
+def test_a_smooth_wavy_model_is_not_taken_for_a_creased_one():
+    """On this seed, two branches suit the runs of Ishigami's function better than one process, and forecast worse."""
+    model = ips.Model(lambda a, b, c: np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, named=True)
+    result = ips.sensitivity(model, dict.fromkeys("abc", ips.Uniform(-np.pi, np.pi)), budget=200, rng=9)
+    assert [result.first[name][0] for name in "abc"] == pytest.approx((0.3139, 0.4424, 0), abs=0.01)
+    assert [result.total[name][0] for name in "abc"] == pytest.approx((0.5576, 0.4424, 0.2437), abs=0.01)
+
+
 def test_sobol_bounds_over_an_interval_on_the_true_model():
     inputs = {"a": ips.Uniform(-(3**0.5), 3**0.5), "k": ips.Interval(1, 2), "b": N}
     result = ips.sensitivity(lambda x: x[:, 0] + x[:, 1] * x[:, 2], inputs, surrogate=None, rng=0)
