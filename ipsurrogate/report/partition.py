@@ -40,7 +40,8 @@ def plot_partition(result: FocalBounds, ax: Any = None, inputs: tuple[str, str] 
         ax.set_yticks([])
     cuts = [side[np.isfinite(side)] if np.isfinite(side).any() else np.zeros(1) for side in ends.T]
     view = np.array([padded(side.min(), side.max(), 0.03) for side in cuts])
-    (left, bottom), (right, top) = ends.clip(*view.T).transpose(0, 2, 1)
+    far = view + 10 * np.ptp(view, axis=1, keepdims=True) * [-1, 1]  # an open box goes on, if the view is widened
+    (left, bottom), (right, top) = ends.clip(*far.T).transpose(0, 2, 1)
     corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)]).transpose(2, 0, 1)
     is_fine = len(corners) > 1000
     for kind, label, colour in _CLASSES:
