@@ -107,6 +107,13 @@ def test_a_study_gives_the_answer_of_the_library_and_repeats_without_a_seed(cli)
     assert not list(Path().glob("*.db"))
 
 
+def test_a_study_that_does_not_converge_warns_and_exits_0(cli):
+    code, out, err = cli(NORMAL + '[run]\nsurrogate = "none"\nbudget = 300', "--json")
+    result = json.loads(out)
+    assert code == 0 and not result["converged"]
+    assert result["warnings"] and all(warning in " ".join(err.split()) for warning in result["warnings"])
+
+
 def test_a_study_resumes_and_a_changed_model_is_refused(cli):
     assert [json.loads(cli(RANGE, "--json")[1])["calls"] for _ in "ab"] == [2, 0]
     Path("m.py").write_text(MODEL.replace("3 - x", "4 - x"))
