@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import ndtr
 from support import assert_covers, first, never_run
 
@@ -134,6 +135,38 @@ def test_a_pilot_with_no_disagreement_does_not_stop_the_sampling(method):
     """Level 0 never fails, and the finer ones only in a rare region far from its limit state."""
     model = ips.LevelModel(lambda x, level: 5 - 10.0 * (x[:, 0] > 2.5) * (level > 0), lambda level: 2**level)
     assert_covers(to(0.001, model, X, method=method), (ndtr(-2.5),) * 2)
+
+
+@pytest.mark.parametrize("method", [ML(), MC(), ML(selective=True), ML(order=1)], ids=repr)
+@pytest.mark.parametrize(
+    ("rate", "exact"),
+    [
+        (ips.Uniform(1, 2.2), ((2.2 - np.log(7)) / 1.2,) * 2),
+        (ips.Normal((1.8, 1.9), 0.1), ndtr((np.array([1.8, 1.9]) - np.log(7)) / 0.1)),
+        (stats.binom(4, 0.5), (11 / 16,) * 2),
+        (ips.Interval(1, 2.2), (0, 1)),
+    ],
+)
+def test_an_event_that_the_first_levels_fall_short_of_is_foreseen(rate, exact, method):
+    """Euler's method stays under exp(rate), and on levels 0 to 2 under 7."""
+    model = ips.LevelModel(lambda x, level: (1 + x[:, 0] / 2**level) ** 2**level, lambda level: 2**level)
+    result = to(0.04, model, {"rate": rate}, event=ips.above(7), method=method)
+    assert_covers(result, exact)
+    assert (result.lower, result.upper) == pytest.approx(exact, abs=0.06)
+
+
+@pytest.mark.parametrize("options", [{"method": MC()}, {"method": ips.DoubleLoop(), "surrogate": None}])
+def test_a_peak_between_the_screened_members_is_found(options):
+    result = to(0.01, first, {"x": ips.Normal((0, 100), 0.1)}, event=ips.between(37, 37.4), **options)
+    assert_covers(result, (0, 2 * ndtr(2) - 1))
+    assert result.upper == pytest.approx(2 * ndtr(2) - 1, abs=0.02)
+
+
+def test_a_mean_is_not_believed_before_rare_large_outputs_could_show():
+    exact = 10 + 1000 * (stats.norm.pdf(2.5) - 2.5 * ndtr(-2.5))
+    for seed in range(20):
+        result = ips.expectation(lambda x: 10 + x[:, 0] + 1000 * (x[:, 0] - 2.5).clip(0), X, method=MC(), rng=seed)
+        assert result.upper == pytest.approx(exact, rel=0.05)
 
 
 @pytest.mark.parametrize("kind", [ML, MC])

@@ -16,6 +16,7 @@ from ..estimators.multilevel.pursuit import Pursuit
 from ..estimators.multilevel.quantity import Quantity
 from ..estimators.multilevel.samples import CommonDraws, ReweightedDraws, Samples
 from ..estimators.multilevel.schemes import Multilevel, Scheme, SingleLevel
+from ..estimators.multilevel.scout import Scout
 from ..estimators.response import GridResponse
 from ..estimators.reweighting import obstacle
 from ..inputs.joint import Inputs
@@ -95,7 +96,7 @@ def _begin(plan: Plan, runner: Runner) -> tuple[Pursuit, Pilot]:
     quantity = Quantity(runner, inputs, event, plan.reach, method.grid if inputs.has_sets else None)
     grid = None if isinstance(quantity.response, GridResponse) else grid_over(method.grid, list(inputs.parameters))
     levels, cost = runner.levels, quantity.response.cost
-    pilot = Pilot(quantity, int(np.clip(plan.budget // (16 * cost), _LEAST_FIRST, 64)), plan.rng)
+    pilot = Pilot(quantity, int(np.clip(plan.budget // (16 * cost), _LEAST_FIRST, 64)), plan.rng, method.order)
     samples, candidates = _samples(plan, quantity, pilot, grid)
 
     members = len(candidates) if isinstance(samples, CommonDraws) else 1
@@ -109,13 +110,14 @@ def _begin(plan: Plan, runner: Runner) -> tuple[Pursuit, Pilot]:
     pilot.deepen(min(3, levels.finest) if levels else 0)
     quantity.audit(plan.rng.standard_normal((first, inputs.scores))[:128], 2 if levels else 0)
 
-    scheme: Scheme = SingleLevel(levels, pilot, method.order, plan.tolerance.confidence)
+    scheme: Scheme = SingleLevel(levels, pilot, plan.tolerance.confidence)
     if levels and isinstance(method, MultilevelMonteCarlo):
-        scheme = Multilevel(levels, pilot, method.order, plan.tolerance.confidence, method.theta)
+        scheme = Multilevel(levels, pilot, plan.tolerance.confidence, method.theta)
     for term in scheme.terms:
         samples.grow(term, first)
     alpha = method.alpha if inputs.parameters and grid is None else 0.0
-    pursuit = Pursuit(samples, scheme, lambda bound: float(plan.tolerance.allowed(bound, pilot.spread)), alpha)
+    scout = Scout(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
+    pursuit = Pursuit(samples, scheme, lambda bound: float(plan.tolerance.allowed(bound, pilot.spread)), alpha, scout)
     pursuit.read(candidates)
     return pursuit, pilot
 

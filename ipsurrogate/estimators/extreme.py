@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..inputs.joint import Inputs
 from .response import CENTRAL, Outputs
 from .sampling import Component, Sample, Sampler, Tally
-from .search import descend, distinct_best
+from .search import descend, distinct_best, sharpen
 
 RELIABLE = 30.0
 """The effective sample size below which a search does not trust an estimate."""
@@ -310,6 +310,8 @@ class Extreme(Target):
             points, guarded = descend(
                 objective, points[starts], guarded[starts], 0.25 if everywhere else 0.0625, finest, far=row == CENTRAL
             )
+            if row == CENTRAL and self.inputs.random:
+                points, guarded = sharpen(objective, points, guarded, finest, 0.01)
             found, sizes = (array[:, row] for array in self.statistic(*tally(points)))
             values = self.sense * found
         caution = guarded + (1.0 / np.sqrt(np.maximum(sizes, 1.0)) if guard and not self.sampler.on_grid else 0.0)

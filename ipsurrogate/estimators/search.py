@@ -19,6 +19,7 @@ Objective: TypeAlias = Callable[[Array, Array], Array]
 
 _MOST_SWEEPS = 24
 _MOST_LEAPS = 4
+_MOST_ZOOMS = 4
 _STRETCHES = (1.0, 0.4, 4.0)
 
 
@@ -43,6 +44,23 @@ def descend(
         points[searches], values[searches] = _sweep(
             _of_some(objective, searches), points[searches], values[searches], step, finest, _MOST_SWEEPS
         )
+    return points, values
+
+
+def sharpen(objective: Objective, points: Array, values: Array, step: float, level: float) -> tuple[Array, Array]:
+    """Go on where `descend` ended at `step`, while the best point is in a pit that curves by over `level` in a step."""
+    points, values, best = points.copy(), values.copy(), np.array([values.argmin()])
+    part = _of_some(objective, best)
+    for _ in range(_MOST_ZOOMS):
+        (here,) = points[best]
+        offsets = step * np.eye(len(here))[(here >= step) & (here <= 1 - step)]
+        if not len(offsets):
+            break
+        around = part(np.zeros(2 * len(offsets), dtype=int), np.vstack([here - offsets, here + offsets]))
+        if around.reshape(2, -1).mean(axis=0).max() <= values[best] + level:
+            break
+        points[best], values[best] = _sweep(part, points[best], values[best], step / 2, step / 10, _MOST_SWEEPS)
+        step /= 8
     return points, values
 
 

@@ -29,10 +29,12 @@ class Pilot:
     ----------
     margins : list of ndarray of shape (k, n)
         For each level so far. Those past level 2 hold only the first half of the draws.
+    declared : float or None
+        The order that the user gave.
     """
 
-    def __init__(self, quantity: Quantity, count: int, rng: np.random.Generator) -> None:
-        self._quantity, self._levels = quantity, quantity.runner.levels
+    def __init__(self, quantity: Quantity, count: int, rng: np.random.Generator, declared: float | None) -> None:
+        self._quantity, self._levels, self.declared = quantity, quantity.runner.levels, declared
         members = spread(len(quantity.inputs.parameters), corners=4, interior=2)[: count // 2]
         self._groups = np.arange(count) % len(members)
         z = rng.standard_normal((count, quantity.inputs.scores))
@@ -96,6 +98,14 @@ class Pilot:
     def order(self) -> float:
         """A cautious order of convergence; 0 if the steps do not fall."""
         return cautious_order(self._least)
+
+    @property
+    def steps_left(self) -> float:
+        """All the steps of an output beyond a level, over its step into that level."""
+        if self._levels is None:
+            return 0.0
+        order = float(np.clip(self.order, self.declared / 2, self.declared)) if self.declared else self.order
+        return 1 / (self._levels.refinement ** max(order, _STALLED) - 1)
 
     @property
     def has_stalled(self) -> bool:

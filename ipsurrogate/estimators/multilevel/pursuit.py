@@ -15,12 +15,14 @@ from ..search import distinct_best
 from .quantity import Term
 from .samples import CommonDraws, Moments, Samples
 from .schemes import Scheme
+from .scout import Scout
 from .simplex import nelder_mead
 
 _SIGNS = (1.0, -1.0)  # what is minimised for the lower and the upper bound
 _STAGE = 3.0  # the factor by which a stage lowers the error
 _MOST_GROWTH = 4.0  # of a sample in one round, since its variance may rest on few draws
-_FLAT_DRAWS = 2**16  # before a mean with no scatter at all is believed
+_MEAN_DRAWS = 2**13  # before the scatter of a mean is believed, since rare large outputs may carry most of it
+_FLAT_DRAWS = 2**16  # and before one with no scatter at all is
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class Pursuit:
         Returns the tolerance of a bound.
     alpha : float
         The search's share of it; 0 if there is nothing to search.
+    scout : Scout or None
+        Adds members before the first search, and again while a bound cannot be told from the far end of [0, 1].
 
     Attributes
     ----------
@@ -59,8 +63,11 @@ class Pursuit:
         For each bound, whether its last search ran to its stopping rules.
     """
 
-    def __init__(self, samples: Samples, scheme: Scheme, allowed: Callable[[float], float], alpha: float) -> None:
+    def __init__(
+        self, samples: Samples, scheme: Scheme, allowed: Callable[[float], float], alpha: float, scout: Scout | None
+    ) -> None:
         self.samples, self.scheme, self._allowed, self._alpha = samples, scheme, allowed, alpha
+        self._scout = scout
         self._parameters = len(samples.quantity.inputs.parameters)
         self._range = (0.0, 1.0) if samples.quantity.event else (-math.inf, math.inf)
         self.readings: tuple[dict[bytes, Reading], ...] = ({}, {})
@@ -111,12 +118,21 @@ class Pursuit:
 
     def is_done(self, side: int) -> bool:
         """Return whether a bound meets its tolerance."""
-        return self.estimate(side).excess <= 1 and self.is_searched[side] and not self.is_flat(side, _FLAT_DRAWS)
+        return self.estimate(side).excess <= 1 and self.is_searched[side] and not self._lacking(side)
 
-    def is_flat(self, side: int, within: float = math.inf) -> bool:
-        """Return whether random draws, fewer than `within`, have given a mean no scatter to go by."""
-        best = self.best(side)
-        return bool(self.samples.quantity.inputs.random) and not best.sampling and best.moments.count[0] < within
+    def is_flat(self, side: int) -> bool:
+        """Return whether random draws have given a mean no scatter to go by."""
+        return bool(self.samples.quantity.inputs.random) and not self.best(side).sampling
+
+    def _lacking(self, side: int) -> int:
+        """Return the least draws that a mean needs, as far as the budget allows; 0 if it has them."""
+        quantity, base = self.samples.quantity, self.scheme.terms[0]
+        if quantity.event or not quantity.inputs.random:
+            return 0
+        members = 200 * self._parameters if isinstance(self.samples, CommonDraws) else 0
+        affordable = int(quantity.runner.budget / (2 + members) / self.samples.runs_a_draw(base))
+        least = _FLAT_DRAWS if self.is_flat(side) else min(_MEAN_DRAWS, affordable)
+        return least if self.best(side).moments.count[0] < least else 0
 
     def run(self, report: Callable[[], None]) -> None:
         """Work until both bounds meet the tolerance, or nothing more can be done; `report` after each stage."""
@@ -170,8 +186,8 @@ class Pursuit:
         for side in sides:
             gaps = np.array([abs(self.readings[side][key].value - self.best(side).value) for key in keys])
             sizes = self.scheme.wanted(moments[side], share * self._goal(side, floors[side]) + gaps / 2)
-            if self.is_flat(side, _FLAT_DRAWS):
-                sizes = sizes | {self.scheme.terms[0]: _FLAT_DRAWS}
+            if not sizes and (least := self._lacking(side)):
+                sizes = {self.scheme.terms[0]: least}
             wanted |= {term: max(size, wanted.get(term, 0.0)) for term, size in sizes.items()}
         return wanted, len(keys)
 
@@ -214,6 +230,11 @@ class Pursuit:
             seen.update(theta.tobytes() for theta in thetas)
             return sign * self.samples.estimate(thetas, self.scheme.summed)[:, -side]
 
+        best = self.best(side)
+        if self._scout and (not stage or abs(best.value - (1 - side)) <= best.reach):
+            known = np.array([reading.theta for reading in self.readings[side].values()])
+            if len(found := self._scout.members(side, known, self.scheme.summed[-1].level)):
+                self.read(np.unique(found, axis=0))
         readings = self._contenders(side) if is_last and stage else list(self.readings[side].values())
         thetas, values = np.array([r.theta for r in readings]), np.array([r.value for r in readings])
         # The paper asks the same of distances as of values. Here a distance is scaled by how steep the box may be.

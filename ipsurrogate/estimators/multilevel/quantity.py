@@ -14,10 +14,13 @@ from ...inputs.joint import Inputs
 from ...models.runner import Runner
 from ..method import Grid
 from ..random_set import focal_response
-from ..response import LEAST, MOST, Evaluator, Outputs, Request
+from ..response import FAILED, LEAST, MOST, Evaluator, Outputs, Request
 
 Solve: TypeAlias = Callable[[Array, int], Array]
 """Takes the rows of some draws and a level; returns their margins ``(k, n)``."""
+
+FORESIGHT = 2.0
+"""The factor on the steps that are left, with which a draw is carried forward."""
 
 _BOTH_ENDS = Request(frozenset({LEAST, MOST}))
 _LARGEST = 1e140  # sums of squares must stay finite
@@ -39,12 +42,13 @@ class Quantity:
     def __init__(self, runner: Runner, inputs: Inputs, event: Event | None, reach: float, grid: Grid) -> None:
         self.runner, self.inputs, self.event = runner, inputs, event
         self._level = 0
+        self.rows = 2 if inputs.has_sets or runner.may_fail else 1
         evaluator = Evaluator(lambda x: runner(x, self._level), runner.remaining, may_fail=runner.may_fail)
         self.response = focal_response(inputs, evaluator, reach, grid)
 
     def _margins(self, outputs: Outputs) -> Array:
         least, most = outputs.ends[LEAST], outputs.ends[MOST]
-        ends = np.vstack([least, most]) if self.inputs.has_sets or self.runner.may_fail else least
+        ends = np.vstack([least, most]) if self.rows > 1 else least
         if self.event:
             return self.event.margin(ends[::-1], ends).clip(-_LARGEST, _LARGEST)
         if (largest := np.abs(ends).max()) > _LARGEST:
@@ -81,8 +85,22 @@ class Quantity:
         """Return what is averaged: 1 in the event and 0 outside it, or the output."""
         return (margins <= 0).astype(float) if self.event else margins
 
-    def term(self, solve: Solve, count: int, term: Term) -> Array:
-        """Return the values ``(k, count)`` of a term."""
+    def correction(self, fine: Array, coarse: Array, steps_left: float) -> Array:
+        """Return the change between two levels' margins.
+
+        For a probability, as many rows follow: the further change if each draw goes on the way that it is moving.
+        Draws that are all still short of the limit state change nothing, however far they have yet to go.
+        """
+        change = self.values(fine) - self.values(coarse)
+        if not self.event:
+            return change
+        step = np.where(np.maximum(np.abs(fine), np.abs(coarse)) < FAILED / 2, fine - coarse, 0.0)
+        return np.vstack([change, self.values(fine + FORESIGHT * steps_left * step) - self.values(fine)])
+
+    def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
+        """Return the values of a term, with a column for each draw."""
         rows = np.arange(count)
-        fine = self.values(solve(rows, term.level))
-        return fine - self.values(solve(rows, term.level - 1)) if term.is_correction else fine
+        fine = solve(rows, term.level)
+        return (
+            self.correction(fine, solve(rows, term.level - 1), steps_left) if term.is_correction else self.values(fine)
+        )

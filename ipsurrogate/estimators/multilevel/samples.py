@@ -39,6 +39,8 @@ class Moments:
         As observed.
     grain : ndarray of shape (members, terms)
         The square of what one draw would add, if it were of a kind that has not been seen.
+    coming : ndarray of shape (members, 2)
+        The mean and standard error of the change that the last correction foresees; see `Quantity.correction`.
     """
 
     terms: tuple[Term, ...]
@@ -47,12 +49,12 @@ class Moments:
     mean: Array
     variance: Array
     grain: Array
+    coming: Array
 
     def of(self, members: Any) -> Moments:
         """Return the moments of some members."""
-        return Moments(
-            self.terms, self.count, self.cost, self.mean[members], self.variance[members], self.grain[members]
-        )
+        each = self.mean, self.variance, self.grain, self.coming
+        return Moments(self.terms, self.count, self.cost, *(array[members] for array in each))
 
 
 class Samples(ABC):
@@ -70,7 +72,7 @@ class Samples(ABC):
         self._spent: dict[Term, Array] = defaultdict(lambda: np.zeros(3))  # draws, runs, work
 
     @abstractmethod
-    def _block(self, term: Term, count: int) -> Callable[[Array], Array]:
+    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
         """Draw a block; return the function that gives each member's sum and sum of squares ``(m, 2, k)``."""
 
     def typical_weight(self, thetas: Array) -> Array:
@@ -80,10 +82,10 @@ class Samples(ABC):
     def _centre(self, term: Term) -> float:
         return 0.0 if term.is_correction else self._pilot.centre(term.level)
 
-    def _values(self, solve: Solve, count: int, term: Term) -> Array:
+    def _values(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
         runner = self.quantity.runner
         calls, work = runner.asked, runner.work
-        values = self._term(solve, count, term) - self._centre(term)
+        values = self._term(solve, count, term, steps_left) - self._centre(term)
         self._spent[term] += count, runner.asked - calls, runner.work - work
         return values
 
@@ -96,7 +98,7 @@ class Samples(ABC):
         """Bring a term's draws up to `size`."""
         while self.sizes[term] < size and not (self.is_full and self.sizes[term]):
             count = min(size - self.sizes[term], _BLOCK, _BLOCK_NUMBERS // len(self.quantity.inputs))
-            self._blocks[term].append(self._block(term, count))
+            self._blocks[term].append(self._block(term, count, self._pilot.steps_left))
             self.sizes[term] += count
 
     def _totals(self, thetas: Array, term: Term) -> Array:
@@ -110,30 +112,35 @@ class Samples(ABC):
 
     def estimate(self, thetas: Array, terms: Sequence[Term]) -> Array:
         """Return the sums of the terms' means ``(m, k)``."""
-        return np.sum([self._totals(thetas, t)[:, 0] / self.sizes[t] + self._centre(t) for t in terms], axis=0)
+        rows = self.quantity.rows
+        return np.sum([self._totals(thetas, t)[:, 0, :rows] / self.sizes[t] + self._centre(t) for t in terms], axis=0)
 
     def moments(self, thetas: Array, terms: Sequence[Term]) -> list[Moments]:
         """Bring the members up to date, and return their moments for the lower and the upper bound."""
         count = np.array([self.sizes[term] for term in terms])
-        sums, squares = np.array([self._totals(thetas, term) for term in terms]).transpose(2, 3, 1, 0)
+        totals, rows = [self._totals(thetas, term) for term in terms], self.quantity.rows
+        sums, squares = np.array([total[..., :rows] for total in totals]).transpose(2, 3, 1, 0)
+        ahead = totals[-1][..., rows:] if totals[-1].shape[2] > rows else np.zeros_like(totals[-1])
+        scatter = np.sqrt(np.maximum(ahead[:, 1] - ahead[:, 0] ** 2 / count[-1], 0.0))
+        coming = np.stack([ahead[:, 0].T, scatter.T], axis=-1) / count[-1]
         cost = np.array([self._spent[term][2] / self._spent[term][0] for term in terms])
         variance = np.maximum(squares - sums**2 / count, 0.0) / (count - 1)
         mean = sums / count + [self._centre(term) for term in terms]
         # An unseen disagreement is worth 1 to a probability. To a mean it is put at the output's own scatter.
         unit = np.ones_like(mean) if self.quantity.event else (squares == 0) * (self._pilot.spread / 5) ** 2
         grain = unit * self.typical_weight(thetas)[:, None] ** 2 * bool(self.quantity.inputs.random)
-        return [Moments(tuple(terms), count, cost, mean[k], variance[k], grain[k]) for k in (0, -1)]
+        return [Moments(tuple(terms), count, cost, mean[k], variance[k], grain[k], coming[k]) for k in (0, -1)]
 
 
 class CommonDraws(Samples):
     """Every member is run on the same standard normal draws, which are made again from their seed and never kept."""
 
-    def _block(self, term: Term, count: int) -> Callable[[Array], Array]:
-        return functools.partial(self._run, term, count, int(self._rng.integers(2**63)))
+    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
+        return functools.partial(self._run, term, count, steps_left, int(self._rng.integers(2**63)))
 
-    def _run(self, term: Term, count: int, seed: int, thetas: Array) -> Array:
+    def _run(self, term: Term, count: int, steps_left: float, seed: int, thetas: Array) -> Array:
         z = np.random.default_rng(seed).standard_normal((count, self.quantity.inputs.scores))
-        each = (self._values(self.quantity.of_draws(z, theta), count, term) for theta in thetas)
+        each = (self._values(self.quantity.of_draws(z, theta), count, term, steps_left) for theta in thetas)
         return np.array([(values.sum(axis=1), (values**2).sum(axis=1)) for values in each])
 
 
@@ -159,10 +166,10 @@ class ReweightedDraws(Samples):
                 self._weights[theta.tobytes()] = float(np.exp(logs.clip(max=100.0)).mean())
         return np.array([self._weights[theta.tobytes()] for theta in thetas])
 
-    def _block(self, term: Term, count: int) -> Callable[[Array], Array]:
+    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
         mixture = self._cover.mixture
         carried = mixture.boxes(self._rng.standard_normal((count, mixture.scores)), mixture.centre)[0]
-        values = self._values(self.quantity.of_points(self._cover.points(carried)), count, term).T
+        values = self._values(self.quantity.of_points(self._cover.points(carried)), count, term, steps_left).T
         rows = np.flatnonzero(values.any(axis=1))
         self._kept += len(rows) * (3 * carried.shape[1] + 4)
         self.is_full = self._kept > MOST_KEPT

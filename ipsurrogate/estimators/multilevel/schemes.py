@@ -11,7 +11,7 @@ from scipy.special import ndtri, stdtrit
 from ...arrays import Array
 from ...models.levels import LevelModel
 from .pilot import Pilot
-from .quantity import Term
+from .quantity import FORESIGHT, Term
 from .samples import Moments
 
 _LEAST_DRAWS = 32  # on a new level
@@ -30,8 +30,8 @@ class Scheme(ABC):
         The standard errors in a half-width, c2.
     """
 
-    def __init__(self, levels: LevelModel | None, pilot: Pilot, order: float | None, confidence: float) -> None:
-        self._levels, self._pilot, self._order = levels, pilot, order
+    def __init__(self, levels: LevelModel | None, pilot: Pilot, confidence: float) -> None:
+        self._levels, self._pilot = levels, pilot
         self._tail = (1 + confidence) / 2
         self.critical = float(ndtri(self._tail))
         self.terms = [Term(0, False)] + [Term(1, True), Term(2, True)] * (levels is not None)
@@ -65,8 +65,8 @@ class Scheme(ABC):
 
     def order(self, moments: Moments) -> float:
         """Return q: the pilot's, or less if the corrections' sizes have beyond doubt fallen more slowly."""
-        if self._order:
-            return self._order
+        if self._pilot.declared:
+            return self._pilot.declared
         if self._pilot.has_stalled:
             return 0.0
         # For an indicator the mean square is the chance of a disagreement, which falls as the bias does.
@@ -103,10 +103,19 @@ class Scheme(ABC):
         return np.maximum(variances + moments.grain / count, 3 * moments.grain / count)
 
     def _tail_bias(self, moments: Moments, doubt: Array | float = 0.0) -> Array:
-        """Return (40), from corrections that are first brought nearer to zero by `doubt`."""
-        sizes = np.maximum(np.abs(moments.mean) - doubt, 0.0)[:, :0:-1][:, :3]
-        falls = self.refinement ** (-self.order(moments) * np.arange(sizes.shape[1]))
-        return self.remainder(moments) * (sizes * falls).max(axis=1)
+        """Return (40), from corrections that are first brought nearer to zero by `doubt`.
+
+        If far more draws are heading for the limit state than have crossed it, (40) is blind, and they are the bias.
+        """
+
+        def extrapolated(means: Array) -> Array:
+            sizes = np.maximum(means, 0.0)[:, :0:-1][:, :3]
+            falls = self.refinement ** (-self.order(moments) * np.arange(sizes.shape[1]))
+            return self.remainder(moments) * (sizes * falls).max(axis=1)
+
+        coming, noise = np.abs(moments.coming[:, 0]), self.critical * moments.coming[:, 1]
+        is_blind = coming - noise > 1.5 * FORESIGHT * extrapolated(np.abs(moments.mean))
+        return np.where(is_blind, coming + noise, extrapolated(np.abs(moments.mean) - doubt))
 
     def _is_unbounded(self, moments: Moments) -> bool:
         return self._levels is not None and not self.order(moments)
@@ -118,8 +127,8 @@ class Scheme(ABC):
 class Multilevel(Scheme):
     """Algorithm 1. The last correction also sizes the bias, so its variance counts for that too."""
 
-    def __init__(self, levels: LevelModel, pilot: Pilot, order: float | None, confidence: float, theta: float) -> None:
-        super().__init__(levels, pilot, order, confidence)
+    def __init__(self, levels: LevelModel, pilot: Pilot, confidence: float, theta: float) -> None:
+        super().__init__(levels, pilot, confidence)
         self._theta = theta
 
     @property

@@ -13,7 +13,7 @@ _SAFETY = 2.0
 
 
 class Selector:
-    """Far means twice as far as all the finer levels together have been seen to move a draw.
+    """Far means twice as far as all the finer levels together have been seen, or are still expected, to move a draw.
 
     That is a guess, so one draw in 32 is solved throughout. If it changes sides after being judged far, it counts for
     all 32, which keeps the estimate unbiased and shows in its variance.
@@ -23,15 +23,15 @@ class Selector:
         self._quantity, self._pilot = quantity, pilot
         self._moves: list[float] = []  # out of each level, into the next
 
-    def term(self, solve: Solve, count: int, term: Term) -> Array:
-        """Return the values ``(k, count)`` of a term."""
+    def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
+        """Return the values of a term, as `Quantity.term` does."""
         for level in range(len(self._moves) + 1, len(self._pilot.margins)):
             self._moves.append(float(np.quantile(self._pilot.steps(level), 0.9)))
-        far_beyond = _SAFETY * np.cumsum(self._moves[::-1])[::-1]
+        far_beyond = _SAFETY * (np.cumsum(self._moves[::-1])[::-1] + steps_left * self._moves[-1])
         rows, values = np.arange(count), self._quantity.values
         is_audited, is_far = rows % _AUDIT_EVERY == 0, np.zeros(count, dtype=bool)
         fine = coarse = solve(rows, 0)
-        guess = np.zeros_like(fine)
+        guess = np.zeros((len(fine) * (1 + term.is_correction), count))
         for level in range(term.level):
             leaving = (np.abs(fine) > far_beyond[level]).all(axis=0) & ~is_far[rows]
             is_far[rows[leaving]] = True
@@ -42,6 +42,6 @@ class Selector:
             fine = solve(rows, level + 1)
             moves = np.abs(fine - coarse)
             self._moves[level] = moves[np.abs(coarse) < 8 * moves].max(initial=self._moves[level])
-        solved = values(fine) - values(coarse) * term.is_correction
+        solved = self._quantity.correction(fine, coarse, steps_left) if term.is_correction else values(fine)
         guess[:, rows] += (solved - guess[:, rows]) * np.where(is_far[rows], count / is_audited.sum(), 1.0)
         return guess
