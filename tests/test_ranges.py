@@ -72,11 +72,24 @@ def test_vertex_is_inner_unless_the_directions_are_declared():
 def test_the_linear_estimate_is_exact_on_a_plane_and_warns_off_it():
     model, half = plane(40)
     result = ips.output_range(model, cube(40), rng=0)
-    assert (result.method, result.calls, result.converged) == ("Linearization", 43, True)
+    assert (result.method, result.calls, result.converged) == ("Linearization", 43 + 8, True)
     assert (result.lower, result.upper) == pytest.approx((7 - half, 7 + half))
     result = ips.output_range(lambda x: (x**2).sum(axis=1), cube(40), rng=0)
     assert not result.converged and "not linear" in result.warnings[0]
     assert ips.output_range(model, cube(40), method=ips.Linearization(), budget=41, rng=0).kind == "estimate"
+
+
+def test_the_default_sees_an_interaction_that_cancels_at_the_picked_corners():
+    for seed in range(10):
+        result = ips.output_range(lambda x: x[:, 0] * (x[:, 1] - x[:, 2]) + x[:, 3:].sum(axis=1), cube(11), rng=seed)
+        assert not result.converged and result.upper_ci[1] > 10 - 1e-9
+
+
+@pytest.mark.parametrize("spoil", [lambda y: y.round(2), lambda y: y + 3e-3 * np.sin(1e13 * y)], ids=["round", "noise"])
+def test_deviates_allow_for_the_noise_that_they_magnify(spoil):
+    result = ips.output_range(lambda x: spoil(100 + x.mean(axis=1)), cube(300), method=ips.Cauchy(), rng=0)
+    assert not result.converged and "rounded, noisy" in result.warnings[-1]
+    assert_covers(result, (99, 101))
 
 
 @given(st.integers(1, 400), st.integers(0, 2**32))
@@ -163,6 +176,8 @@ def test_constant_models_and_zero_widths(method):
     point = ips.output_range(lambda x: x[:, 0] + 1, {"a": ips.Interval(1, 1)}, method=method, rng=0)
     for result in flat, point:
         assert (result.lower, result.upper, result.converged) == (2, 2, True)
+    if isinstance(method, ips.Linearization | ips.Cauchy):
+        assert "same output" in flat.warnings[0] and not point.warnings
 
 
 @pytest.mark.parametrize(
@@ -171,7 +186,9 @@ def test_constant_models_and_zero_widths(method):
         (lambda: ips.output_range(never_run, {"x": ips.Normal(0, 1)}), "Ask distribution"),
         (lambda: ips.output_range(never_run, cube(30), method=ips.Vertex()), "1,073,741,824 runs.*Cauchy"),
         (lambda: ips.output_range(never_run, cube(2000), method=ips.Vertex()), r"2\^2000"),
-        (lambda: ips.output_range(never_run, cube(3), method=ips.Cauchy(), budget=5), "needs 22 runs"),
+        (lambda: ips.output_range(never_run, cube(3), method=ips.Cauchy(), budget=5), "needs 24 runs"),
+        (lambda: ips.output_range(never_run, cube(3), budget=2), "needs 4 runs"),
+        (lambda: ips.Linearization(-1), "whole number"),
         (lambda: ips.output_range(never_run, cube(3), method=ips.MultilevelCauchy()), "use Cauchy"),
         (lambda: ips.output_range(never_run, cube(3), method=ips.DoubleLoop()), "Optimization"),
         (lambda: ips.probability(never_run, cube(3), method=ips.Vertex()), "Reweighting"),

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..estimators.extreme import Estimate, Tolerance
 from ..estimators.method import Method
 from ..estimators.ranges.box import Box, Span
-from ..estimators.ranges.cauchy import Cauchy, CauchyOptions, CauchySum, MultilevelCauchy, runs_needed
+from ..estimators.ranges.cauchy import LEAST_RUNS, Cauchy, CauchyOptions, CauchySum, MultilevelCauchy, runs_needed
 from ..estimators.ranges.linear import Linearization, linear_spans
 from ..estimators.ranges.optimization import MOST_GUIDED, Optimization, search_directly
 from ..estimators.ranges.vertex import Vertex, all_corners, two_corners
@@ -24,6 +24,8 @@ from .guided import by_learning, on_fitted
 from .plan import History, Plan
 
 _MOST_GUIDED_UNASKED = 10  # intervals, beyond which a surrogate's runs are spent only if a budget offers them
+_CHECKS = 8  # of a plane that the user did not ask for
+_LINEAR = "the model is linear over the box"
 
 
 def interval_inputs(inputs: Inputs) -> Inputs:
@@ -54,11 +56,8 @@ def suitable_method(
     elif 2**count <= min(runs, 256):
         return Vertex(), f"all outputs share the {2**count} corners"
     deviates = runs_needed(Cauchy.width_rtol if is_own else 1.5 * tolerance.rtol, tolerance.confidence)
-    if count + 3 <= min(runs, deviates) or count < runs < 22:
-        return (
-            Linearization(),
-            f"a global search would cost too much, and {count + 3:,} runs are fewer than deviates need",
-        )
+    if count + 3 <= min(runs, deviates) or max(count, runs) < LEAST_RUNS:
+        return Linearization(_CHECKS), "a global search would cost too much, and a plane takes fewer runs than deviates"
     sampling: Any = "sobol" if count <= 20_000 else "lhs"
     return Cauchy(
         sampling=sampling
@@ -76,14 +75,14 @@ def answer(plan: Plan) -> Bounds | Ranges:
 
     with serial_blas():
         if isinstance(method, CauchyOptions):
-            spans, kind, assumption = _by_deviates(plan, box), "estimate", "the model is linear over the box"
+            spans, kind, assumption = _by_deviates(plan, box), "estimate", _LINEAR
         elif isinstance(method, Vertex) and method.directions is not None:
             monotone: Any = method.directions
             spans, kind, assumption = two_corners(box, monotone), "guaranteed", str(monotone)
         elif isinstance(method, Vertex):
             spans = all_corners(box)
         elif isinstance(method, Linearization):
-            spans = linear_spans(box, plan.tolerance, plan.rng)
+            spans, assumption = linear_spans(box, method.checks, plan.tolerance, plan.rng), _LINEAR
             kind = "estimate" if any(math.isinf(span.lower_ci[1]) for span in spans) else kind
         elif isinstance(plan.surrogate, FittedSurrogate):
             spans, fitted, kind = [on_fitted(box, plan.surrogate, plan)], plan.surrogate, "estimate"
@@ -100,6 +99,11 @@ def answer(plan: Plan) -> Bounds | Ranges:
             remedy = "Continue with start=result and a larger budget."
             sides = zip(("lower bound", "upper bound"), _estimates(span, plan), strict=True)
             warnings += [too_wide(side, estimate, remedy) for side, estimate in sides if estimate.excess > 1]
+        converged = not warnings or isinstance(method, Vertex)
+        if span.lower == span.upper and box.dimension and assumption == _LINEAR:
+            warnings.append(
+                "Every run gave the same output. A change in a part of the box that none reached is missed."
+            )
         if len(spans) == 1:
             record(span)
         results[name] = (CauchyBounds if isinstance(method, CauchyOptions) else Bounds)(
@@ -109,7 +113,7 @@ def answer(plan: Plan) -> Bounds | Ranges:
             kind=kind,
             method=type(method).__name__,
             calls=plan.runner.calls,
-            converged=not warnings or isinstance(method, Vertex),
+            converged=converged,
             confidence=1.0 if kind == "guaranteed" else plan.tolerance.confidence,
             warnings=tuple(warnings),
             assumption=assumption,

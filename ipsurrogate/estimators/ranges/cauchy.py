@@ -18,10 +18,13 @@ from ..multilevel.pilot import cautious_order, has_stalled
 from .box import Box, Span
 from .deviates import Deviates
 
-CHECK_RUNS = 10
-"""The runs that test linearity: the centre, and three in each of three directions."""
+CHECK_RUNS = 12
+"""The runs that test linearity: the centre, three in each of three directions, and two for noise."""
 
 _LEAST = 12  # deviates in a term, below which a bootstrap says little
+LEAST_RUNS = CHECK_RUNS + _LEAST
+"""Those of `Cauchy`."""
+
 _NONLINEAR = 0.05  # of the half-width
 
 
@@ -104,6 +107,7 @@ class CauchySum:
         self._box, self._method, self._tolerance, self._is_own, self._rng = box, method, tolerance, is_own, rng
         self._levels = box.runner.levels
         self._terms: list[Deviates] = []
+        self._probes: dict[bytes, Array] = {}
         self._random_signs = rng.choice([-1.0, 1.0], box.dimension)
         box.need(CHECK_RUNS + _LEAST * (5 if self._levels else 1), type(method).__name__, "Raise it.")
         for level in (0, 1, 2) if self._levels else (None,):
@@ -196,22 +200,36 @@ class CauchySum:
             term.grow(count)
         return count > 0
 
-    def _check_linearity(self, output: int, shared: dict[bytes, Array]) -> tuple[float, float]:
+    def _probe(self, offsets: Array, output: int) -> Array:
+        """Run a check, once for all outputs."""
+        if (key := bytes(len(offsets)) + offsets.tobytes()) not in self._probes:
+            self._probes[key] = self._box.run(0.5 + offsets / 2, self._terms[0].level)
+        return self._probes[key][:, output]
+
+    def _noise(self, output: int, departure: float) -> float:
+        """Return how far rounding or noise in the output may have moved the half-width.
+
+        A deviate is scaled down by about d to fit the box, so an error in its output is scaled up by as much.
+        """
+        base, count = self._terms[0], self._box.dimension
+        seen = np.concatenate([base.y[0, :, output], *(y[:, output] for y in self._probes.values())])
+        gaps = np.diff(np.unique(seen))
+        noise = gaps.min() / 2 if 0 < len(gaps) < 0.8 * len(seen) else 0.0
+        if _NONLINEAR * base.value[output, 1] < count * departure < math.inf:
+            near = self._probe(np.outer([1e-4, -2e-4], self._random_signs) / count, output)
+            noise = max(noise, np.ptp([*near, *self._probe(np.zeros((1, count)), output)]))
+        return float(count * noise)
+
+    def _check_linearity(self, output: int) -> tuple[float, float]:
         """Return how far the midpoint of the extreme corners is from the centre, and the departure from a plane.
 
         The deviates stay near the centre. So the box is crossed along its diagonal, at random, and towards the corner
         that seems the most extreme, since curvature that builds up over many inputs shows only there.
         """
         base, count = self._terms[0], self._box.dimension
-
-        def run(offsets: Array) -> Array:
-            if (key := bytes(len(offsets)) + offsets.tobytes()) not in shared:
-                shared[key] = self._box.run(0.5 + offsets / 2, base.level)
-            return shared[key][:, output]
-
-        centre, shift, departure = run(np.zeros((1, count)))[0], 0.0, 0.0
+        centre, shift, departure = self._probe(np.zeros((1, count)), output)[0], 0.0, 0.0
         for signs in (self._random_signs, np.ones(count), base.slope_signs(output)):
-            top, bottom, half = run(np.outer([1.0, -1.0, 0.5], signs)) - centre
+            top, bottom, half = self._probe(np.outer([1.0, -1.0, 0.5], signs), output) - centre
             even, odd = (top + bottom) / 2, (top - bottom) / 2
             departure = max(departure, abs(even), abs(odd - 2 * (half - even / 4)) * 4 / 3)
             shift = even if abs(odd) > 0.7 * base.value[output, 1] else 0.0
@@ -220,11 +238,10 @@ class CauchySum:
 
     def spans(self) -> list[Span]:
         """Check linearity, and return each output's range."""
-        shared: dict[bytes, Array] = {}
         errors, bias, allowed = np.sqrt(self._squares().sum(axis=0)), self._bias(), self._allowed()
-        return [self._span(k, errors[k], bias[k], allowed[k], shared) for k in range(len(errors))]
+        return [self._span(k, errors[k], bias[k], allowed[k]) for k in range(len(errors))]
 
-    def _span(self, output: int, error: Array, bias: Array, allowed: Array, shared: dict[bytes, Array]) -> Span:
+    def _span(self, output: int, error: Array, bias: Array, allowed: Array) -> Span:
         (midpoint, half), warnings = self._value[output].tolist(), []
         if (error + bias > allowed * (1 + 1e-9)).any():
             remedy = "Raise the budget, or loosen the tolerances."
@@ -236,8 +253,8 @@ class CauchySum:
                 f"which misses the tolerance. {remedy}"
             )
         shift, departure = 0.0, math.inf
-        if self._box.runner.remaining >= (3 if shared else CHECK_RUNS):
-            shift, departure = self._check_linearity(output, shared)
+        if self._box.runner.remaining >= (5 if self._probes else CHECK_RUNS):
+            shift, departure = self._check_linearity(output)
         else:
             warnings.append("The budget left no runs to check that the model is linear. Raise it.")
         if _NONLINEAR * half < departure < math.inf:
@@ -245,9 +262,14 @@ class CauchySum:
                 f"The model is not linear over the box: far out it is {departure:.3g} off a plane, against a "
                 f"half-width of {half:.3g}. Deviates cannot see that: check with Optimization()."
             )
+        if (noise := self._noise(output, departure)) > _NONLINEAR * half:
+            warnings.append(
+                f"The output is rounded, noisy or flat near the centre, which may move the half-width by {noise:.2g}. "
+                "Have the model give more digits, or use Linearization()."
+            )
         midpoint += shift
         factor = math.exp(min(error[1] / half, 50.0)) if half else 1.0
-        halves = max(0.0, half / factor - bias[1]), half * factor + bias[1]
+        halves = max(0.0, half / factor - bias[1] - noise), half * factor + bias[1] + noise
         reach = float(error[0] + bias[0]) + departure
         lower, upper = midpoint - half, midpoint + half
         if not self._levels:  # outputs that were seen are certain

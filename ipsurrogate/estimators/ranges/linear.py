@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError
 from ..extreme import Tolerance
 from ..method import Method
 from .box import Box, Span
@@ -18,14 +19,26 @@ class Linearization(Method):
 
     The bounds are outputs that were seen, so the kind is ``"inner"``. The error bars reach beyond them by as much as
     the corners departed from the plane.
+
+    Parameters
+    ----------
+    checks : int, default 0
+        Further corners to run, at random and as far as the budget allows. They show interactions that cancel at the
+        two picked corners.
     """
 
     questions = ("output_range",)
     default_budget = 1_000_000
     takes_several = True
 
+    checks: int = 0
 
-def follow_slopes(box: Box, rng: np.random.Generator) -> Array:
+    def __post_init__(self) -> None:
+        if not isinstance(self.checks, int) or not 0 <= self.checks <= 1000:
+            raise InputError(f"checks must be a whole number of runs from 0 to 1,000, not {self.checks!r}.")
+
+
+def follow_slopes(box: Box, rng: np.random.Generator, checks: int = 0) -> Array:
     """Make the runs; return how far each output's corners were from its plane, or infinity if none could be run."""
     count = box.dimension
     box.need(count + 1, "Linearization", "Raise it, or use Cauchy().")
@@ -44,18 +57,20 @@ def follow_slopes(box: Box, rng: np.random.Generator) -> Array:
         if box.runner.remaining >= 2:
             top = np.where(slope == 0, ways > 0, slope > 0)
             found = box.run(np.array([~top, top], dtype=float))[:, k]
-            departure = np.abs(found - centre[k] - np.abs(slope).sum() * np.array([-1, 1])).max()
-            departures[k] = max(0.0, departure - 1e-15 * (count + 4) * np.abs(found).max())
+            departures[k] = np.abs(found - centre[k] - np.abs(slope).sum() * np.array([-1, 1])).max()
         else:  # the plane's own ends stand in for the corners
             box.extremes[:, k] = centre[k] + np.abs(slope).sum() * np.array([-1, 1])
             box.points[:, k] = box.place(np.array([slope < 0, slope > 0], dtype=float))
-    return departures
+    if checks := min(checks, box.runner.remaining):
+        signs = rng.choice([-1.0, 1.0], (checks, count))
+        departures = np.maximum(departures, np.abs(box.run(0.5 + signs / 2) - centre - signs @ slopes).max(axis=0))
+    return np.maximum(0.0, departures - 1e-15 * (count + 4) * np.abs(box.extremes).max(axis=0))
 
 
-def linear_spans(box: Box, tolerance: Tolerance, rng: np.random.Generator) -> list[Span]:
+def linear_spans(box: Box, checks: int, tolerance: Tolerance, rng: np.random.Generator) -> list[Span]:
     """Return each output's range."""
     spans = []
-    for k, departure in enumerate(follow_slopes(box, rng)):
+    for k, departure in enumerate(follow_slopes(box, rng, checks)):
         span = box.attained(k, departure, departure)
         if np.isinf(departure):
             warning = "The budget left no runs to check the plane at its corners. Raise it by 2 for each output."
