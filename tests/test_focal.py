@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -219,6 +220,35 @@ def test_guaranteed_bounds_are_printed_outward():
 def test_runs_that_contradict_the_declaration_are_shown(enclosure):
     with pytest.raises(ips.ModelError, match=r"contradict.* at x=.* at x="):
         search(lambda x: x[:, 0] - 0.3, {"x": N}, enclosure)
+
+
+@pytest.mark.parametrize(
+    "enclosure", [ips.Monotone({"r": -1, "s": 1}), ips.Monotone({"r": 1, "s": 1}), ips.Lipschitz(0.1)]
+)
+def test_a_wrong_declaration_does_not_pass_on_one_run(enclosure):
+    inputs, method = {"r": ips.Uniform(4, 8), "s": ips.Uniform(2, 6)}, ips.FocalSearch(enclosure, limit=1e-3)
+    with pytest.raises(ips.ModelError, match="contradict"):
+        ips.probability(lambda x: x[:, 0] - x[:, 1], inputs, method=method)
+
+
+@pytest.mark.parametrize(
+    ("law", "threshold", "exact"),
+    [
+        (stats.betabinom(50, 1, 30), 40, math.comb(40, 30) / math.comb(80, 30)),
+        (stats.rv_discrete(values=([0, 1], [1 - 1e-12, 1e-12])), 1, 1e-12),
+        (stats.rv_discrete(values=([0.5, 0.7, 0.9], [0.7, 0.3 - 1e-9, 1e-9])), 0.8, 1e-9),
+    ],
+)
+def test_discrete_upper_tails_keep_their_relative_accuracy(law, threshold, exact):
+    result = ips.probability(first, {"x": law}, ips.above(threshold), method=ips.FocalSearch(ips.IntervalArithmetic()))
+    assert result.lower <= exact <= result.upper < result.lower * (1 + 1e-8)
+
+
+def test_the_search_does_not_spend_its_budget_where_the_model_fails():
+    model = ips.Model(lambda x: np.where(x[:, 0] > 2, np.nan, 3 - x[:, 0]), on_failure="bound")
+    result = ips.probability(model, {"x": ips.Normal(0, 1)}, method=ips.FocalSearch(ips.Monotone({"x": -1})))
+    assert result.calls < 200 and "Most runs failed" in result.warnings[0]
+    assert (result.lower, result.upper) == pytest.approx((0, ndtr(-2)), rel=0.02)
 
 
 def test_an_operation_that_cannot_be_followed_is_named():

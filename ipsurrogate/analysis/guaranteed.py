@@ -152,6 +152,8 @@ def _stop_remedy(bounder: Bounder, partition: Partition) -> str:
     """Say what to do about a refinement that stopped short."""
     if partition.is_full:
         return "The partition has reached its limit of memory. Loosen rtol or atol, or fix inputs that matter little."
+    if bounder.is_failing:
+        return "Most runs failed, and where they do nothing can be settled. Mend the model there."
     if bounder.is_spent:
         return "Raise the budget, or loosen rtol or atol."
     return "What is left cannot be cut any finer: the output may sit on the threshold there, or be unbounded."

@@ -73,7 +73,13 @@ class _Law:
         if np.ndim(self.support[0]):
             return np.where(left, self.ppf(tail), self.isf(tail))
         x = np.empty(tail.shape)
-        x[left], x[~left] = self.ppf(tail[left]), self.isf(tail[~left])
+        try:
+            x[left], x[~left] = self.ppf(tail[left]), self.isf(tail[~left])
+        except RuntimeError as error:
+            raise InputError(
+                f"The distribution cannot give its quantiles out to a tail of {tail.min():.1g} ({error}). "
+                "Give one with a bounded support, such as scipy's zipfian for zipf."
+            ) from error
         return x
 
     def to_standard(self, x: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ...arrays import Array, normal_mass
 from ...inputs.marginal import Distribution, Marginal, RandomSet
@@ -79,10 +80,15 @@ class Steps(Axis):
         atoms = np.unique(marginal.from_standard(np.linspace(-8.0, 8.0, 4001), **values))
         if (atoms == atoms.round()).all() and (width := np.ptp(atoms) + 8) < _MOST_ATOMS / 3:
             atoms = np.union1d(atoms, np.arange(atoms[0] - width, atoms[-1] + width))
+        source, (low, high) = getattr(marginal, "source", None), marginal.support
+        if (listed := getattr(getattr(source, "dist", source), "xk", None)) is not None:
+            atoms = np.union1d(atoms, listed + (low - listed[0]))
         atoms = atoms[marginal.logpdf(atoms, **values) > -600]
-        edges = np.concatenate([[-np.inf], marginal.to_standard(atoms, **values), [np.inf]])
-        masses, (low, high) = normal_mass(edges[:-1], edges[1:]), marginal.support
-        is_alone = np.append(masses[:-1] <= np.exp(marginal.logpdf(atoms, **values)) * (1 + 1e-9), False)
+        own = np.exp(marginal.logpdf(atoms, **values))
+        scores = _from_the_top(marginal.to_standard(atoms, **values), own, atoms[-1] == high)
+        edges = np.concatenate([[-np.inf], scores, [np.inf]])
+        masses = normal_mass(edges[:-1], edges[1:])
+        is_alone = np.append(masses[:-1] <= own * (1 + 1e-9), False)
         tops = np.append(atoms, high)
         bottoms = np.where(is_alone, tops, np.append(low, atoms))
         kept = np.flatnonzero(masses > 0)
@@ -107,6 +113,18 @@ class Steps(Axis):
         first, end = self._elements(start, stop)
         nearest = np.searchsorted(self._edges, middle(start, stop)).clip(first + 1, np.maximum(first + 1, end - 1))
         return np.where(end - first > 1, self._edges[nearest], start)
+
+
+def _from_the_top(scores: Array, masses: Array, is_closed: bool) -> Array:
+    """Return the scores at the tops of atoms, with the upper tail summed from their `masses` if those are all there.
+
+    Many of scipy's upper tails are ``1 - cdf``, which has no relative accuracy.
+    """
+    tails = ndtr(-scores)
+    is_sound = len(tails) > 1 and abs(tails[-2] - tails[-1] - masses[-1]) <= 1e-6 * masses[-1]
+    beyond = 0.0 if is_closed else tails[-1] if is_sound else masses[-1] * len(masses)
+    sums = np.cumsum(np.append(beyond, masses[:0:-1]))[::-1]
+    return np.where(sums < 0.25, -ndtri(sums), scores) if np.abs(sums - tails).max() < 2e-13 else scores
 
 
 def axis_of(marginal: Marginal, coupled: bool) -> Axis:

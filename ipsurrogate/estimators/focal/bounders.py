@@ -23,6 +23,7 @@ IsOpen: TypeAlias = Callable[[Array, Array], Array]
 
 _CONSULTED = 2048  # runs, past which comparing every box with every run costs more than it saves
 _PAIRS_AT_ONCE = 2**20
+_MOST_FAILURES = 100
 
 
 class Bounder(ABC):
@@ -57,7 +58,12 @@ class Bounder(ABC):
     @property
     def is_spent(self) -> bool:
         """Whether the budget allows no more boxes."""
-        return self.runner.remaining < 1
+        return self.runner.remaining < 1 or self.is_failing
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether the search is stuck where the model fails, which no run can settle."""
+        return False
 
     @abstractmethod
     def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
@@ -66,6 +72,10 @@ class Bounder(ABC):
     def recall(self, low: Array, high: Array, bounds: Array, since: int = 0) -> Array:
         """Tighten the `bounds` of boxes by what is known already, from the run `since` on."""
         return bounds
+
+    def audit(self) -> None:
+        """Test the assumption, if the runs so far were too few to have contradicted it."""
+        return
 
     @abstractmethod
     def _fitted_slopes(self) -> Array | None:
@@ -92,10 +102,20 @@ class _FromPoints(Bounder):
         self._outputs: dict[bytes, float] = {}
         self._x, self._y = np.empty((0, len(space.scales))), np.empty(0)
         self._recent = self._x, self._y
+        self._failures = 0
 
     @property
     def recalled(self) -> int:
         return len(self._y)
+
+    @property
+    def is_failing(self) -> bool:
+        return self._failures > max(_MOST_FAILURES, 0.8 * len(self._outputs))
+
+    def audit(self) -> None:
+        low, high = self.space.inputs.extent(1.0)
+        if len(self._outputs) < 2 * self._varying.sum() + 2 and np.isfinite([low, high]).all():
+            self._values(np.vstack([low, np.where(np.diag(self._varying), high, low)]))
 
     @abstractmethod
     def _implied(self, x: Array, y: Array, low: Array, high: Array) -> Array:
@@ -120,6 +140,7 @@ class _FromPoints(Bounder):
             points = x[[row for _, row in new]]
             outputs = self.runner(points)
             self._outputs.update(zip((key for key, _ in new), outputs.tolist(), strict=True))
+            self._failures += int(np.isnan(outputs).sum())
             if (is_good := ~np.isnan(outputs)).any():
                 self._remember(points[is_good], outputs[is_good])
         return np.array([self._outputs.get(key, np.nan) for key in keys])

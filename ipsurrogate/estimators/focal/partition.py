@@ -128,6 +128,7 @@ class Partition:
             if self._bounder.is_cheap:
                 self._probe(np.flatnonzero(~self.parts.is_probed))
         self._review(is_last=True)
+        self._bounder.audit()
 
     def _review(self, is_last: bool) -> Array:
         """Bring the cells up to date with their parts, drop what is finished, and return the priorities."""
