@@ -107,10 +107,13 @@ class System:
         The event of each output, by its name or column.
     is_series : bool
         Whether any one of them is enough.
+    scales : mapping of str or int to float
+        What each output's margin is divided by. The default is its threshold, unless that is 0.
     """
 
     events: Mapping[Any, Event] = field(hash=False)
     is_series: bool
+    scales: Mapping[Any, float] = field(default_factory=dict, hash=False, repr=False)
 
     def __post_init__(self) -> None:
         if not (
@@ -120,9 +123,9 @@ class System:
         object.__setattr__(self, "events", dict(self.events))
 
     def margin(self, values: Callable[[Any], Array]) -> Array:
-        """Return one margin, at most 0 in the event. Each output's own is scaled by its threshold, unless that is 0."""
+        """Return one margin, at most 0 in the event."""
         margins = [
-            event.margin(values(key), values(key)) / (max(map(abs, event.edges)) or 1.0)
+            event.margin(values(key), values(key)) / (self.scales.get(key) or max(map(abs, event.edges)) or 1.0)
             for key, event in self.events.items()
         ]
         return functools.reduce(np.minimum if self.is_series else np.maximum, margins)

@@ -23,6 +23,7 @@ from ..surrogates.gaussian_process import GaussianProcess
 from . import ranges
 from .plan import Plan, Question
 from .progress import check_progress, showing
+from .reuse import check_reuse, unseen_errors
 from .routes import ROUTES, answer, suitable_method
 
 
@@ -68,6 +69,7 @@ def ask(
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
     _check_method(method, question, model, inputs)
     surrogate = checked_surrogate(surrogate, inputs, method, None if start is not None else budget)
+    check_reuse(settings, surrogate, inputs)
 
     is_learnt = isinstance(surrogate, Surrogate)
     if not is_learnt and (start is not None or (batch is not None and whole_number(batch, "batch") > 1)):
@@ -105,9 +107,10 @@ def ask(
 
 
 def _with_warnings(result: Any, plan: Plan) -> Any:
-    """Add what is to be said of the inputs, and of failed runs."""
+    """Add what is to be said of the inputs, of surrogates, and of failed runs."""
     runner, named = plan.runner, plan.inputs.generators().items()
     added = [f"{name}: {warning}" for name, marginal in named for warning in marginal.warnings]
+    added += unseen_errors(plan, getattr(result, "surrogate", None))
     if runner.failed:
         first = runner.failures[0]
         added.append(
@@ -148,8 +151,6 @@ def checked_surrogate(
             "surrogate must be 'auto', GaussianProcess(), PolynomialChaos(), a fitted surrogate or None, "
             f"not {surrogate!r}."
         )
-    if isinstance(surrogate, FittedSurrogate):
-        surrogate.runs.check_names(inputs.names, "The fitted surrogate")
     return surrogate
 
 

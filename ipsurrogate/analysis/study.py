@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, ModelError
 from ..estimators.extreme import Estimate, Focus, Target
 from ..estimators.response import Evaluator
 from ..estimators.rounds import Rounds, least_evaluations
+from ..events import System
+from ..models.model import Model
 from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate, Trainer
 from ..surrogates.design import Domain
 from ..threads import serial_blas
@@ -151,4 +155,16 @@ def first_runs(plan: Plan, surrogate: Surrogate, edges: tuple[float, ...]) -> Tr
                 f"{first.point} the model {first.reason}"
             )
         runner(domain.design(min(runner.remaining, max(least, plan.batch)), 1.0, plan.rng))
+    if edges == (0.0,) and (table := runner.runs.outputs) is not None:
+        runner.model = balanced(runner.model, table)
+        runner.runs = dataclasses.replace(runner.runs, y=runner.model.pick(table))
     return trainer
+
+
+def balanced(model: Model, table: Array) -> Model:
+    """Scale the outputs of a system by their spreads. In unlike units, one would hide the rest until they failed."""
+    if not isinstance(model.chosen, System):
+        return model
+    columns = {key: model.output(key).pick(table) for key in model.chosen.events}
+    scales = {key: float(y.std()) for key, y in columns.items() if np.ptp(y) > 1e-9 * np.abs(y).max()}
+    return model.output(dataclasses.replace(model.chosen, scales=scales))

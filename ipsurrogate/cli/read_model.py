@@ -49,7 +49,7 @@ def read_model(entry: Entry, inputs: Inputs, elsewhere: Mapping[str, Collection[
         if source == "surrogate":
             fitted = load_surrogate(entry[source].path(), inputs)
             fitted.runs.check_names(inputs.names, "The saved surrogate")
-            return Model(fitted)
+            return Model(fitted, on_failure="bound" if fitted.failures else "raise")
         fn = entry[source].python() if source == "python" else _simulator(entry, source)
         if not callable(fn) and not isinstance(fn, Model | LevelModel):
             raise entry[source].error(f"This must name a function or a Model, not {fn!r:.80}.")

@@ -80,8 +80,6 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
         "start": lambda item: _start(item, inputs, plain(model)),
     }
     options: dict[str, Any] = {"rng": DEFAULT_SEED}
-    if isinstance(plain(model).fn, FittedSurrogate):
-        options["surrogate"] = None
     if "event" in parameters(ask):
         options["event"] = _event(given["event"]) if "event" in given else below(0)
     elif "event" in entry:
@@ -104,16 +102,23 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
                 narrowed = narrowed.at(item.numbers())
             elif key == "save_surrogate":
                 check_writable(save := Path(item.path()).absolute(), ".json")
+    is_saved = isinstance(fitted := plain(model).fn, FittedSurrogate)
+    if is_saved:  # as its own surrogate, so that the bars hold its error
+        options.setdefault("surrogate", fitted if getattr(options.get("method"), "takes_surrogate", True) else None)
     if "as_random_set" in given and given["as_random_set"].of(bool):
         with given["as_random_set"].blamed():
             inputs = inputs.as_random_set()
     check = _cross_check(given["cross_check"]) if "cross_check" in given else None
     question = Question(ask, narrowed, inputs, options, entry, save, check)
     if check and not (
-        ask is probability and (question.may_learn or isinstance(options.get("surrogate"), FittedSurrogate))
+        ask is probability
+        and not is_saved
+        and (question.may_learn or isinstance(options.get("surrogate"), FittedSurrogate))
     ):
         if "cross_check" in entry:
-            raise given["cross_check"].error("Only a probability on a surrogate can be cross-checked. Leave this out.")
+            raise given["cross_check"].error(
+                "Only a probability on a surrogate of the true model can be cross-checked. Leave this out."
+            )
         question = dataclasses.replace(question, check=None)
     if save and not question.may_learn:
         raise given["save_surrogate"].error("This question learns no surrogate, so there is none to save.")
