@@ -70,6 +70,69 @@ def test_each_form_gives_what_the_clean_file_gives(save, text, column):
 
 
 @pytest.mark.parametrize(
+    "unit", ["Mrev", "10^6 rev", "10⁶ cycles", "x1000", "in.", "lb/sq. in.", "microstrain", "MPa√m", "F8.2", "%.2f"]
+)
+def test_a_row_of_units_or_formats_changes_nothing(save, unit):
+    first = {"F8.2": "A10", "%.2f": "%s"}.get(unit, "-")
+    assert read_sample(save(f"x\n{unit}\n12.5\n1013.25\n-7\n")).tolist() == VALUES
+    for mark in ",\t ":
+        text = f"id|x\n{first}|{unit}\na|12.5\nb|1013.25\nc|-7\n".replace("|", mark)
+        assert read_sample(save(text), "x").tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "first", ["A,(broke)", ",[run out]", "A,(slipped)", "A,F", "A,10^7 cycles", ",10^7", ",106 rev", "A1,A2"]
+)
+def test_a_failed_first_test_is_not_a_row_of_units(save, first):
+    with pytest.raises(InputError, match=r"line 2: .* not a number"):
+        read_sample(save(f"id,x\n{first}\nB,412\nC,398\n"), "x")
+
+
+def test_an_unknown_word_in_brackets_is_taken_as_a_unit_with_a_warning(save):
+    with pytest.warns(UserWarning, match=r"line 2: '\(slipped\)' was taken as a unit"):
+        assert read_sample(save("x\n(slipped)\n1\n2\n"), "x").tolist() == [1, 2]
+
+
+SERIES = "id,load\n1,412\n2,398\n3,431\n"  # mean 413.67, sum 1241, deviation 16.56
+
+
+@pytest.mark.parametrize(
+    ("rows", "lines"),
+    [
+        *((f"{name},400", [5]) for name in ("Mean value", "Mean (MPa)", "Batch average", "Max load", "SD [kN]")),
+        ("\nAverage strength,400\nStandard deviation (MPa),15\nn,3", [6, 7, 8]),
+        ("n,3\nKeskiarvo,413.7", [5, 6]),
+        (",1241", [5]),
+        ("s,16.56", [5]),
+        ("\n4,414\n5,16.6", [6, 7]),
+    ],
+)
+def test_summary_rows_are_told_by_label_or_by_value(save, rows, lines):
+    path = save(SERIES + rows)
+    with pytest.raises(InputError, match=rf"summary.*skip=\{lines}"):
+        read_sample(path, "load")
+    assert read_sample(path, "load", skip=lines).tolist() == [412, 398, 431]
+    assert len(read_sample(path, "load", keep=lines)) == 3 + len(lines)
+
+
+def test_summaries_are_found_between_groups_in_long_files_and_in_workbooks(save):
+    for content, line in [
+        (SERIES + "Mean of batch 1,413.7\n" + "4,400\n" * 20, 5),
+        ("id,load\n" + "a1,1\na2,2\n" * 800 + "all,2400", 1602),
+        (workbook(only=[["load"], [412], [398], [431], [], [1241 / 3]]), 6),
+    ]:
+        with pytest.raises(InputError, match=f"line {line}: .* summary"):
+            read_sample(save(content), "load")
+
+
+def test_ordinary_labels_and_remarks_are_not_summaries(save):
+    for name in ("SD-1", "Std 2", "Max B", "Max Weber", "Summer", "Meander", "AVG-3", "4 (below average)", "\n4"):
+        assert read_sample(save(f"{SERIES}{name},420"), "load").tolist() == [412, 398, 431, 420]
+    assert read_sample(save(SERIES + "4,414"), "load")[-1] == 414
+    assert read_sample(save("id,x,note\na,1,\nb,2,below average\nc,4,at max load"), "x").tolist() == [1, 2, 4]
+
+
+@pytest.mark.parametrize(
     ("encoding", "name"),
     [("utf-32", "σ"), ("cp1252", "Höhe"), ("cp850", "Höhe"), ("cp1250", "siła"), ("cp1251", "сила"), ("cp932", "荷重")],  # noqa: RUF001
 )

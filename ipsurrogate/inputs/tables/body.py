@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import is_number, is_summary, shown
+from .cells import is_number, shown
 from .layout import Layout, filled, is_comment
 from .numerals import first_mark, table_marks, to_floats
 from .source import Row
-
-TAIL = 12  # summary rows are looked for among this many last lines
 
 
 class Body(NamedTuple):
@@ -88,17 +86,3 @@ def read_plain(text: str, lines: list[str], layout: Layout, positions: list[int]
         if has_hundreds or delimiter == ";" or "," in table_marks(layout):
             return None
     return Body(values, range(start + 1, len(lines) + 1), [])
-
-
-def refuse_summaries(tail: Iterable[Row], layout: Layout) -> None:
-    """Refuse last rows that are labelled as a total or a mean, in a column whose first row has no such label."""
-    source, first = layout.source, layout.body[0]
-    found = {
-        row.line: cell
-        for row in tail
-        for cell, top in zip(row.cells, first.cells, strict=False)
-        if row.line > first.line and row.line not in source.keep and is_summary(cell) and not is_summary(top)
-    }
-    if found:
-        cause = f"{shown(found[min(found)])} seems to mark a summary, not a measurement."
-        raise source.error(f"{cause} Pass skip={[*found]} to leave such rows out, or keep={[*found]}.", min(found))

@@ -20,23 +20,24 @@ def _numeral(decimal: str, group: str) -> re.Pattern[str]:
 NUMERAL = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 SHEET_ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]+[!?]|#{2,})$")
 _MISSING = re.compile(r"|n[./]?[ad]\.?|[-+]?nan|<na>|null|none|nil|missing|[-\u2013\u2014?.*]{1,3}", re.IGNORECASE)
-_ATTEMPT = re.compile(r"\W{0,3}\d|[-+]?inf(inity)?$|(fail(ed)?|broken?|invalid|run-?out|bdl)$", re.IGNORECASE)
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum(me)?|mean|average|avg|median|std|st(d|andard)?\.? ?dev(iation)?|sd|variance|count"
-    r"|min(imum)?|max(imum)?|mittelwert|gesamt|moyenne)[.:]?",
-    re.IGNORECASE,
-)
-_SYMBOLS = "m|g|s|N|Pa|J|W|Wh|V|A|K|Hz|L|l|t|T|F|C|H|S|Nm|Ω|ε|mol|bar|rad|eV|ohm|strain"
+_MISHAP = re.compile(r"fail(ed)?|broken?|invalid|run-? ?out|bdl", re.IGNORECASE)
+_ATTEMPT = re.compile(rf"\W{{0,3}}\d|[-+]?inf(inity)?$|[(\[]?({_MISHAP.pattern})[)\]]?$", re.IGNORECASE)
+_FORMAT = re.compile(r"\d?(?:[FEGD]|E[SN])\d+\.\d+|I\d+|%[-+ ]?\d*(?:\.\d+)?l?[dieEfgG]", re.ASCII)
+_SYMBOLS = "m|g|s|N|Pa|J|W|Wh|V|A|K|Hz|L|l|t|T|F|C|H|S|Nm|Ω|ε|mol|bar|rad|eV|ohm|rev|cycles?|strain"
 _WORDS = (
     "in|inch|inches|ft|feet|foot|yd|mi|mil|mile|lb|lbf|kgf|kip|oz|ton|tonne|psi|ksi|psf|pcf|atm|torr|mmhg|mph|kph|kmh"
-    "|kn|kt|knot|cfs|gpm|gal|rpm|rev|cycle|sec|second|min|minute|h|hr|hour|d|day|week|month|a|y|yr|year|deg|degc|degf"
+    "|kn|kt|knot|cfs|gpm|gal|rpm|rev|revolution|cycle|sec|second|min|minute|h|hr|hour|d|day|week|month|a|y|yr|year|deg|degc|degf"
     "|degree|celsius|kelvin|met(?:er|re)|newton|volt|amp|watt|mpa|gpa|kpa|kg|mm|db|hp|btu|ppm|ppb|pct|percent|hv|hb|hrc"
-    "|usd|eur|unit|unitless|dimensionless|(?:float|int)(?:32|64)?|integer|double|real|number|numeric"
+    "|strain|micron|gram|pascal|joule|usd|eur|unit|unitless|dimensionless|(?:float|int)(?:32|64)?|integer|double|real|number|numeric"
 )
 _FACTOR = (
-    rf"(?:[pnμumcdhkMGT]?(?:{_SYMBOLS})|(?i:(?:{_WORDS})s?)|[°o] ?[CFK]|[°%‰$€£])(?:\^?(?:[-\u2212]\d|[234]|0\.5))?"
+    rf"(?:[pnμumcdhkMGT]?(?:{_SYMBOLS})|(?i:(?:micro|milli|centi|kilo|mega|giga|sq\.? |cu\.? )?(?:{_WORDS})s?\.?)"
+    r"|[°o] ?[CFK]|[°%‰$€£])(?:\^?(?:[-\u2212]\d|[234]|0\.5))?"
 )
-_UNIT = re.compile(rf"(?:1/)?{_FACTOR}(?:[-/*·. ]{_FACTOR}){{0,4}}")
+_SCALE = r"(?:10(?:\^|\*\*)[-\u2212]?\d\d?|1[eE][-+]?\d\d?|(?i:thousand|million)s?(?: of)?)"
+_UNIT = re.compile(
+    rf"(?:[x\xd7] ?(?:{_SCALE}|10+) ?|{_SCALE} ?|1/)?{_FACTOR}(?:[-/*·.√ ]{_FACTOR}){{0,4}}|[x\xd7] ?(?:{_SCALE}|100+)"
+)
 
 
 def fold(name: str) -> str:
@@ -64,13 +65,28 @@ def is_entry(cell: str) -> bool:
     return bool(cell) and (is_missing(cell) or bool(_ATTEMPT.match(cell)))
 
 
+def is_format(cell: str) -> bool:
+    """Tell whether a cell is a Fortran or C format for numbers."""
+    return bool(_FORMAT.fullmatch(cell.strip("()")))
+
+
+def is_common_unit(cell: str) -> bool:
+    """Tell whether a cell is a known unit or type name, in brackets or not."""
+    bare = _bracketed(cell) or cell
+    plain = unicodedata.normalize("NFKC", re.sub("(?<=10)(?=[⁻²³⁴-⁹])", "^", bare))
+    return _bracketed(cell) in ("-", "1") or (not is_missing(bare) and bool(_UNIT.fullmatch(plain)))
+
+
 def is_unit(cell: str) -> bool:
-    """Tell whether a cell is a common unit or type name, or any word in brackets."""
-    if len(cell) > 2 and cell[0] + cell[-1] in ("()", "[]"):
-        return cell[1:-1] in ("-", "1") or not (is_number(cell[1:-1]) or is_missing(cell[1:-1]))
-    return not is_missing(cell) and bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", cell)))
+    """Tell whether a cell is a common unit, or a word in brackets that does not stand for a value."""
+    word = _bracketed(cell)
+    return is_common_unit(cell) or not (is_missing(word) or is_number(word) or _MISHAP.fullmatch(word))
 
 
-def is_summary(cell: str) -> bool:
-    """Tell whether a cell labels a total, a mean or the like."""
-    return bool(_SUMMARY.fullmatch(cell))
+def _bracketed(cell: str) -> str:
+    return cell[1:-1] if cell[:1] + cell[-1:] in ("()", "[]") else ""
+
+
+def form(cell: str) -> tuple[bool, bool, bool]:
+    """Return what the labels of one series share: whether they are filled, have a digit, and have a word."""
+    return bool(cell), any(map(str.isdigit, cell)), bool(re.search(r"[^\W\d_]{3}", cell))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from ...errors import MissingColumn, unknown_name
-from .cells import SHEET_ERROR, fold, is_entry, is_missing, is_number, is_unit, shown
+from .cells import SHEET_ERROR, fold, form, is_common_unit, is_entry, is_format, is_missing, is_number, is_unit, shown
 from .source import Row, Source
 
 HEAD = 1000  # the layout is judged from this many lines
@@ -117,6 +117,12 @@ class Layout:
             positions += matches
         return positions
 
+    def guessed_units(self, positions: list[int]) -> list[tuple[int, str]]:
+        """Return the line and text of cells above these columns that only their brackets mark as units."""
+        rows = [row for row in self.rows if self.header and self.header.line < row.line < self.body[0].line]
+        cells = [(row.line, cell) for row in rows for k in positions for cell in row.cells[k : k + 1]]
+        return [(line, cell) for line, cell in cells if is_unit(cell) and not (is_common_unit(cell) or is_format(cell))]
+
     def _likely_data(self) -> list[Row]:
         """Take the last run of rows with digits in them, and any earlier rows that are mostly digits."""
         probe: list[Row] = []
@@ -140,12 +146,26 @@ class Layout:
         if any(map(is_number, row.cells)) or row.line in self.source.keep:
             return False
         is_rule = all(re.fullmatch(r"([-=_+: ]{3,})?", cell) for cell in row.cells) and len("".join(row.cells)) > 2
-        is_format = len(row.cells) > 1 and all(re.fullmatch(r"\d+[sdnSDN]", cell) for cell in row.cells)
-        cells = row.cells if self.delimiter == " " and len(row.cells) != self.width else self._values(row)
-        units = [cell for cell in cells if is_unit(cell)]
-        words = "".join(cell for cell in row.cells if not (is_unit(cell) or is_missing(cell)))
-        is_labelled = bool(words) and (all(len(unit) == 1 for unit in units) or any(map(str.isdigit, words)))
-        return is_rule or is_format or (bool(units) and not is_labelled)  # "bar 1, F" is a failed test
+        is_rdb = len(row.cells) > 1 and all(re.fullmatch(r"\d+[sdnSDN]", cell) for cell in row.cells)
+        others = [cell for cell in row.cells if not (is_format(cell) or is_missing(cell))]
+        is_formats = any(map(is_format, row.cells)) and all(re.fullmatch(r"A\d*|%-?\d*s", cell) for cell in others)
+        return is_rule or is_rdb or is_formats or self._gives_units(row)
+
+    def _gives_units(self, row: Row) -> bool:
+        """Tell a row of units from a failed test, such as ``bar 1, F`` or ``A, (slipped)``."""
+        cells, values = row.cells, self._values(row)
+        if self.delimiter == " " and len(cells) != self.width:
+            cells = values = re.sub(r"(10\^-?\d+|10[²³⁴-⁹])\n", r"\1 ", "\n".join(cells)).split("\n")  # rejoin 10^6 rev
+        units = [cell for cell in values if is_unit(cell)]
+        words = "".join(cell for cell in cells if not (is_unit(cell) or is_missing(cell)))
+        if any(map(str.isdigit, words)) or (words and all(len(unit) == 1 for unit in units)):
+            return False
+        is_specimen = any(
+            k not in self.numeric and cell[:1].isalpha() and form(cell) == form(below)
+            for data in self.probe[-1:]
+            for k, (cell, below) in enumerate(zip(cells, data.cells, strict=False))
+        )
+        return any(not is_specimen or (len(unit) > 1 and is_common_unit(unit) and unit[0] != "1") for unit in units)
 
     def _first_data(self) -> int:
         """Find the first full row of numbers, then go up over rows that hold any value, however damaged."""

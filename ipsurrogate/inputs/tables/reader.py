@@ -12,13 +12,14 @@ from typing import Literal, Unpack
 import numpy as np
 
 from ...errors import InputError, unknown_name
-from .body import TAIL, Body, label, read_plain, read_rows, refuse_summaries
-from .cells import is_number
+from .body import Body, label, read_plain, read_rows
+from .cells import is_number, shown
 from .decoding import decode
 from .dialect import detect
 from .layout import HEAD, Layout
 from .source import Options, Source
 from .splitting import split
+from .summaries import TAIL, refuse_computed, refuse_labelled
 from .workbook import is_workbook, read_sheet
 
 
@@ -150,8 +151,8 @@ def _read(source: Source) -> tuple[Body, list[str], Source]:
         source = replace(source, sheet=title)
         used = [row for row in rows if not row.is_empty and row.line >= (source.header_line or 0)]
         layout = Layout(used[:HEAD], None, source)
-        positions = _locate(layout)
-        refuse_summaries(used[-TAIL:], layout)
+        positions, tail = _locate(layout), used[-TAIL:]
+        refuse_labelled(tail, layout)
         body = read_rows((row for row in rows if row.line >= layout.body[0].line), layout, positions)
     else:
         if source.sheet is not None:
@@ -162,11 +163,16 @@ def _read(source: Source) -> tuple[Body, list[str], Source]:
             lines.pop()
         layout = detect(lines, source)
         positions, delimiter = _locate(layout), layout.delimiter or ""
-        refuse_summaries(split(lines, delimiter, source, -TAIL), layout)
+        tail = list(split(lines, delimiter, source, -TAIL))
+        refuse_labelled(tail, layout)
         remaining = split(lines, delimiter, source, layout.body[0].line - 1)
         body = read_plain(text, lines, layout, positions) or read_rows(remaining, layout, positions)
     if len(set(positions)) < len(positions):
         raise source.error(f"two of {source.names} name the same column. Give each column once.")
+    refuse_computed(tail, layout, body)
+    for line, cell in layout.guessed_units(positions):
+        cause = f"{shown(cell)} was taken as a unit. Check that it is not a failed test, and pass skip=[{line}]."
+        warnings.warn(source.message(cause, line), stacklevel=3)
     if layout.doubt:
         line, cause = layout.doubt
         warnings.warn(source.message(f"{cause} It was taken as the header: name the column.", line), stacklevel=3)
