@@ -90,6 +90,25 @@ def test_an_open_tail_reaches_any_threshold_and_a_support_stops_it(options):
         assert any("open tail" in warning for warning in result.warnings) == (support is None)
 
 
+@pytest.mark.parametrize("options", [{"budget": 15}, {"surrogate": None}])
+def test_an_output_that_turns_within_the_search_is_followed_along_the_open_tail(options):
+    inputs = {"x": ips.from_data(np.linspace(8, 12, 20))}
+    result = ips.probability(lambda x: np.minimum(x[:, 0] - 5, 30 - x[:, 0]), inputs, rng=1, **options)
+    assert (result.lower, result.upper) == pytest.approx((0, 2 * HEIGHT), abs=1e-4)
+
+
+def test_a_surrogate_finds_no_trend_in_an_open_tail_that_the_model_ignores():
+    result = ips.probability(lambda x: 1 - x[:, 1], {"x": ips.from_data(TWENTY), "y": N}, budget=14, rtol=0.1, rng=0)
+    assert (result.lower, result.upper) == pytest.approx((ndtr(-1), ndtr(-1)), rel=0.1)
+
+
+def test_a_result_names_the_range_searched_and_the_mass_beyond_it():
+    result = ips.probability(lambda x: 100 - np.maximum(x[:, 0], 70), {"x": ips.from_data(TWENTY)}, surrogate=None)
+    assert "covers 0.1 to 58 " in result.warnings[-1] and f"up to {2 * HEIGHT:.2f}." in result.warnings[-1]
+    [warning] = ips.from_data([*TWENTY[:10], *[(10, np.inf)] * 10], support=(0, np.inf)).warnings
+    assert "covers 0 to 28 " in warning and f"up to {0.5 + HEIGHT:.2f}." in warning
+
+
 def test_the_band_of_censored_values_and_its_quantiles():
     box = ips.distribution(first, {"x": ips.from_data([*TWENTY[:10], *[(10, np.inf)] * 10])}, surrogate=None, rng=0)
     assert box.cdf(15) == pytest.approx((0.5 - HEIGHT, 1), abs=1e-4) and box.quantile(0.1)[0] == -np.inf

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -236,13 +237,45 @@ class BoxResponse(Response):
                 )
             else:
                 outputs.ends[end] = sign * best[None]
-            # An output that is still moving outward where the search of an open tail stops is taken to go on for ever.
-            at_horizon = (is_open[0] & (fractions == 0)) | (is_open[1] & (fractions == 1))
-            if len(rows := np.flatnonzero(at_horizon.any(axis=1))):
-                inward = place(rows, np.where(at_horizon, 0.1 + 0.8 * fractions, fractions)[rows])
-                rise = sign * self.evaluator.as_end(self.evaluator(inward), end)[CENTRAL] - best[rows]
-                outputs.ends[end][:, rows[rise > 1e-4 * np.ptp(values[rows], axis=1)]] = -sign * FAILED
+            if is_open.any():
+                self._follow_tails(outputs, end, is_open, fractions, np.ptp(values, axis=1), place)
         return outputs
+
+    def _follow_tails(
+        self,
+        outputs: Outputs,
+        end: int,
+        is_open: Array,
+        best: Array,
+        spans: Array,
+        place: Callable[[Array, Array], Array],
+    ) -> None:
+        """Make `end` unbounded where the output is still moving outward as the search of an open tail stops.
+
+        Each tail is tried from the `best` point of its draw, which lies elsewhere if the output has only just turned.
+        """
+        sides, rows, columns = np.nonzero(is_open)
+        far, sign = best[rows], 1.0 if end == LEAST else -1.0
+        far[np.arange(len(rows)), columns] = sides
+        at_horizon = (is_open[0, rows] & (far == 0)) | (is_open[1, rows] & (far == 1))
+        x = place(np.tile(rows, 2), np.vstack([far, np.where(at_horizon, 0.1 + 0.8 * far, far)]))
+        bands = sign * self.evaluator.as_end(self.evaluator(x, self.evaluator.is_surrogate), end)
+        (outer, inner), least = np.split(bands, 2, axis=1), 1e-4 * spans[rows]
+        is_sure = inner.min(axis=0) - outer.max(axis=0) > least
+        outputs.ends[end][:, rows[is_sure]] = -sign * FAILED
+        if self.evaluator.is_surrogate:  # a trend within the band counts only outward, and asks for a run
+            likely = np.flatnonzero(~is_sure & (inner[CENTRAL] - outer[CENTRAL] > np.maximum(least, self._ripple)))
+            outputs.ends[end][CENTRAL, rows[likely]] = -sign * FAILED
+            if outputs.where:
+                outputs.ends[end][LOW if end == LEAST else HIGH, rows[likely]] = -sign * FAILED
+                wider = np.ptp(bands, axis=0).reshape(2, -1).argmax(axis=0)
+                outputs.where[end][rows[likely]] = x[wider[likely] * len(rows) + likely]
+
+    @cached_property
+    def _ripple(self) -> float:
+        """The change that a surrogate may show along an input which the model ignores."""
+        y = self.evaluator(between_ends(*self.inputs.extent(3.0), spread(len(self.inputs), 32, 32)), band=True)
+        return 1e-3 * float(np.ptp(y[CENTRAL]))
 
     def _polish(self, values: Array, sign: float, place: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
         count = len(values)

@@ -128,9 +128,14 @@ def _band(low: Array, high: Array, confidence: float, support: Any) -> PBox:
     box.edges = band.edges
     box.horizon = (start if math.isinf(least) else -math.inf, stop if math.isinf(most) else math.inf)
     if math.isinf(most - least):
+        masses = band.height + np.isinf([low, high]).mean(axis=1)
+        missed, (first, last) = min(1.0, np.isinf([least, most]) @ masses), box.span(8.0)
         box.warnings = (
             f"{len(low)} measurements leave a mass of {band.height:.2g} anywhere in an open tail, so an upper "
-            "probability that this tail can reach is no smaller. Give a support or a family, if you can defend one.",
+            "probability that this tail can reach is no smaller. A search covers "
+            f"{first:.6g} to {last:.6g} and follows the trend at its ends: if the model turns or starts to change "
+            f"farther out, the bounds and their error bars miss a mass of up to {missed:.2g}. Give a support, which is "
+            "searched in full, or a family, if you can defend one.",
         )
     return box
 
