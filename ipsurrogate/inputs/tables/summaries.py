@@ -61,9 +61,7 @@ def refuse_computed(tail: list[Row], layout: Layout, body: Body) -> None:
             hits = _are_statistics(body.values[-count:], body.values[:-count])
             found = [row for row, hit in zip(last, hits, strict=True) if hit and row.line not in layout.source.keep]
             if len(found) >= (1 if is_unlike else count / 2):
-                cause = (
-                    f"line {found[0].line} holds the mean, sum or deviation of the rows above, so this seems a summary"
-                )
+                cause = f"{shown(' '.join(found[0].cells).strip())} seems to be a summary of the rows above"
                 raise _refusal(cause, [row.line for row in last], layout)
 
 
@@ -106,7 +104,7 @@ def _are_statistics(rows: np.ndarray, above: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             statistics = np.array([values.mean(), values.sum(), values.std(), values.std(ddof=1)])
             for j in np.flatnonzero(~np.isnan(rows[:, k])):
-                slack = min(finest, _last_place(rows[j, k])) / 2 + 1e-9 * abs(rows[j, k])
+                slack = min(finest, _last_place(rows[j, k])) / 2 + 1e-13 * abs(rows[j, k])
                 hits[j, k] = (np.abs(statistics - rows[j, k]) <= slack).any()
     return 2 * hits.sum(axis=1) > (~np.isnan(rows)).sum(axis=1)
 
