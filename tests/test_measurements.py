@@ -136,6 +136,20 @@ def test_sobol_bounds_over_an_interval_on_the_true_model():
     assert (*result.first["a"], *result.total["b"]) == pytest.approx((0.2, 0.5, 0.5, 0.8), abs=0.005)
 
 
+def test_a_small_scatter_on_a_large_offset_is_not_rounding():
+    result = ips.sensitivity(lambda x: 1e10 + x[:, 0] + 2 * x[:, 1], {"a": N, "b": N}, surrogate=None, rng=0)
+    assert result.first["a"] == pytest.approx((0.2, 0.2), abs=0.005)
+
+
+def test_heavy_tails_are_blamed_on_sampling_and_not_on_the_budget(monkeypatch):
+    monkeypatch.setattr("ipsurrogate.estimators.sobol._MOST_POINTS", 2**17)
+    inputs = dict.fromkeys("ab", ips.LogNormal.from_log(0, 1))
+    result = ips.sensitivity(lambda x: x.prod(axis=1), inputs, rng=0)
+    low, high = result.first_ci["a"][0]
+    assert low < 1 / (np.e + 1) < high and not result.converged
+    assert "from sampling" in result.warnings[0] and "budget" not in result.warnings[0]
+
+
 def test_pinching_agrees_with_closed_forms_at_no_further_runs():
     inputs = {"x": ips.Normal((0, 1), 1), "gap": ips.Interval(2, 2.2)}
     result = ips.pinching(lambda x: x[:, 1] - x[:, 0], inputs, budget=12, rng=0)
@@ -182,6 +196,8 @@ def test_pinching_a_random_set_and_a_correlation():
         (lambda: ips.sensitivity(never_run, ips.Inputs({"a": N, "b": N}, {("a", "b"): 0.3})), "correlated"),
         (lambda: ips.sensitivity(lambda x: 0 * x[:, 0], {"a": N}, budget=9), "no variance"),
         (lambda: ips.sensitivity(lambda x: 0 * x[:, 0], {"a": N}, surrogate=None), "no variance"),
+        (lambda: ips.sensitivity(lambda x: np.hypot(np.sin(x), np.cos(x))[:, 0], {"a": N}, surrogate=None), "rounding"),
+        (lambda: ips.sensitivity(lambda x: (x[:, 0] + 0.1) - x[:, 0], {"a": N}, budget=9, rng=0), "rounding"),
         (lambda: ips.pinching(never_run, {"a": N}), "nothing to pin"),
     ],
 )

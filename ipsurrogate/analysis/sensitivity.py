@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ..arrays import Array, sobol, spread
 from ..errors import InputError
 from ..estimators.response import Evaluator
-from ..estimators.sobol import SobolBounds, check_inputs
+from ..estimators.sobol import SobolBounds, check_inputs, is_constant
 from ..results import Sensitivity
 from ..surrogates.acquisition import Doubts, probe
 from ..surrogates.base import FittedSurrogate, Surrogate
@@ -45,7 +45,7 @@ def answer(plan: Plan) -> Sensitivity:
     warnings = []
     halves = (full[:, 2] - full[:, 1]) / 2
     if (halves > plan.tolerance.allowed(full[:, 0], 10.0)).any():
-        remedy = "Continue with start=result and a larger budget." if fitted else "Raise the budget, or loosen atol."
+        remedy = _remedy(plan, found, doubts)
         warnings.append(f"An index is known only to +-{halves.max():.2g}, which misses the tolerance. {remedy}")
     if not found.is_searched:
         warnings.append("The search over the parameters did not finish, so the bounds may be wider. Fix some of them.")
@@ -72,6 +72,24 @@ def answer(plan: Plan) -> Sensitivity:
     )
 
 
+def _remedy(plan: Plan, found: SobolBounds, doubts: Array) -> str:
+    """Say what would narrow the error bars, given each member's surrogate error."""
+    if plan.surrogate is None and found.is_short:
+        return "Raise the budget, or loosen atol."
+    if found.errors.max() >= doubts.max():
+        return (
+            "The error is from sampling, which is at its limit, so more runs will not help. If a few extreme outputs "
+            "carry the variance, the bars may be too narrow as well: ask about the output's logarithm. Or loosen atol."
+        )
+    if not isinstance(plan.surrogate, Surrogate):
+        return "Pass the fitted surrogate as start=, so that runs can be added where they matter."
+    if plan.runner.remaining:
+        return (
+            "The surrogate is in doubt at an extreme member. Narrow the parameters' intervals, or use surrogate=None."
+        )
+    return "Continue with start=result and a larger budget."
+
+
 def _doubts(plan: Plan, fitted: FittedSurrogate, members: Array) -> tuple[Array, Array, Array]:
     """Return each member's surrogate error over its output's scatter, and draws with their shares of those errors."""
     z = ndtri(sobol(512, plan.inputs.scores, plan.rng))
@@ -92,7 +110,8 @@ def _learn(plan: Plan, surrogate: Surrogate) -> FittedSurrogate:
         fitted, before = trainer.fit(runner.runs), len(runner.runs)
         doubts, x, shares = _doubts(plan, fitted, members)
         good = good + 1 if doubts.max() <= 0.5 * plan.tolerance.allowed(0.5, 10.0) else 0
-        if runner.remaining and (good < 2 or (fitted.is_flat and before < 40)):
+        is_flat = is_constant(runner.runs.y)
+        if runner.remaining and (before < 40 if is_flat else good < 2):
             count = min(runner.remaining, plan.batch * -(-max(4, before // 4) // plan.batch))
             points = Doubts(x, shares, (), plan.rng).choose(
                 trainer.follow(runner.runs), count - count // 4, runner.runs.x
@@ -102,8 +121,10 @@ def _learn(plan: Plan, surrogate: Surrogate) -> FittedSurrogate:
                 points = np.vstack([points, probe(trainer.domain, 3.0, plan.inputs.centre, known, plan.rng)])
             runner(points)
         if len(runner.runs) == before:
-            if fitted.is_flat:
-                raise InputError(f"All {before} runs gave the same output, and a constant has no variance to split.")
+            if is_flat:
+                raise InputError(
+                    f"All {before} runs gave the same output but for rounding, and a constant has no variance to split."
+                )
             return fitted
 
 

@@ -42,6 +42,11 @@ def check_inputs(inputs: Inputs) -> None:
         raise InputError("No input is random, so the output has no variance. Ask output_range.")
 
 
+def is_constant(y: Array) -> bool:
+    """Tell whether outputs differ by no more than rounding."""
+    return bool(np.ptp(y) <= 1e-13 * np.abs(y).max())
+
+
 class SobolBounds:
     """Indices are arrays ``(2, random inputs)``: first order, then total.
 
@@ -53,6 +58,8 @@ class SobolBounds:
         Their indices, and the half-widths from sampling.
     stds : ndarray of shape (m,)
         Their outputs' standard deviations.
+    is_short : bool
+        Whether the evaluator's allowance, rather than the limit on a sample, caps their samples.
     """
 
     def __init__(self, inputs: Inputs, evaluator: Evaluator, tolerance: Tolerance, rng: np.random.Generator) -> None:
@@ -81,7 +88,7 @@ class SobolBounds:
         for k, column in enumerate(self._inputs.random):
             x[2 + k, :, column] = second[:, column]
         y = self._evaluator(x.reshape(-1, len(self._inputs)))[0].reshape(self._cost, -1)
-        if not np.ptp(y[:2]):
+        if is_constant(y[:2]):
             return np.zeros((2, self._inputs.scores)), 0.0
         y, unit = (y - y[:2].mean()) / np.ptp(y[:2]), np.ptp(y[:2])  # SALib takes a variance under 2e-16 for none
         found = [[estimator(y[0], mixed, y[1]) for mixed in y[2:]] for estimator in (first_order, total_order)]
@@ -105,7 +112,8 @@ class SobolBounds:
         values = table(candidates)
         if values.min() == 9.0:
             raise InputError(
-                "The output is constant, so it has no variance to split. Check that the model reads its inputs."
+                "The output is constant but for rounding, so it has no variance to split. Check that the model reads "
+                "its inputs."
             )
         moving = np.flatnonzero(np.ptp(values[values[:, 0] < 9.0], axis=0) > 1e-3)
         starts = values[:, moving].argmin(axis=0)
@@ -124,9 +132,8 @@ class SobolBounds:
 
     def _measure(self) -> None:
         """Estimate the members again on fresh samples, which grow until they meet a third of the tolerance."""
-        affordable = min(_MOST_POINTS, self._evaluator.remaining // (2 * len(self.members))) // (
-            _REPLICATES * self._cost
-        )
+        each = self._evaluator.remaining // (2 * len(self.members))
+        affordable, self.is_short = min(_MOST_POINTS, each) // (_REPLICATES * self._cost), each < _MOST_POINTS
         largest = 1 << (max(2, affordable).bit_length() - 1)
         factor = stdtrit(_REPLICATES - 1, (1 + self._tolerance.confidence) / 2) / np.sqrt(_REPLICATES)
         measured = []
