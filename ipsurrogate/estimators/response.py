@@ -275,7 +275,7 @@ class BoxResponse(Response):
     def _ripple(self) -> float:
         """The change that a surrogate may show along an input which the model ignores."""
         y = self.evaluator(between_ends(*self.inputs.extent(3.0), spread(len(self.inputs), 32, 32)), band=True)
-        return 1e-3 * float(np.ptp(y[CENTRAL]))
+        return 1e-5 * float(np.ptp(y[CENTRAL]))
 
     def _polish(self, values: Array, sign: float, place: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
         count = len(values)
