@@ -1,10 +1,12 @@
 import csv
+import importlib
 import json
 import shutil
 import sqlite3
 import subprocess
 import sys
 import threading
+import types
 from pathlib import Path
 
 import numpy as np
@@ -124,6 +126,108 @@ def test_the_fingerprint_follows_values_and_helpers_but_not_counters():
     assert fingerprint(used) == fingerprint(build()) and fingerprint(recorder) == fingerprint(Recorder(margin))
     others = build(), build(3.0), build(settings={"load": 2}), build(helper=np.sin), recorder, Recorder(np.sin)
     assert len(set(map(fingerprint, others))) == len(others)
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Write a script and its helpers, with a capacity for each ``$``, and return its model as a new process would."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def forget():
+        for name in ("helper", "fem", "fem.beam"):
+            sys.modules.pop(name, None)
+
+    def call(text, capacity=4, ending=""):
+        (tmp_path / "fem").mkdir(exist_ok=True)
+        (tmp_path / "fem" / "beam.py").write_text(f"CAP = {capacity}\ndef solve(x): return CAP\n{ending}")
+        (tmp_path / "helper.py").write_text("def solve(x):\n from fem import beam\n return beam.solve(x)")
+        forget()
+        importlib.invalidate_caches()
+        scope = {"__name__": "script"}
+        exec(PRELUDE + text.replace("$", str(capacity)) + "\n" + ending, scope)
+        return scope["g"]
+
+    yield call
+    forget()
+
+
+PRELUDE = "import collections, dataclasses, datetime, decimal, enum, functools, os, types, typing, numpy as np\n"
+EDITS = [
+    "cap = $\ndef g(x):\n b = types.SimpleNamespace(); b.cap = cap; return b.cap",
+    "P = {'cap': $}\ndef g(x):\n P['load'] = x; return P['cap']",
+    "class B:\n def __init__(self): self.cap = $\ng = lambda x: B().cap",
+    "class B:\n @property\n def cap(self): return $\ng = lambda x: B().cap",
+    "class B:\n @functools.cached_property\n def cap(self): return $\ng = lambda x: B().cap",
+    "class B:\n @staticmethod\n def cap(): return $\ng = lambda x: B.cap()",
+    "class A:\n @classmethod\n def cap(cls): return $\nclass B(A): pass\ng = lambda x: B.cap()",
+    "class B:\n def set(self, c): self.c = c\n def __call__(self, x): return self.c\ng = B(); g.set($)",
+    "class B:\n c = []\n def run(self, x):\n  self.c.append(0); return self.c[0]\ng = B().run; B.c.append($)",
+    "@dataclasses.dataclass(slots=True)\nclass B:\n cap: float\nb = B($)\ng = lambda x: b.cap",
+    "class B(typing.NamedTuple):\n k: int\n def cap(self): return $\nb = B(1)\ng = lambda x: b.cap()",
+    "class B(list):\n def add(self, x): return $\nb = B()\ng = lambda x: b.add(x)",
+    "class G(enum.Enum):\n S = $\ng = lambda x: G.S.value",
+    "C = decimal.Decimal('$')\ng = lambda x: float(C)",
+    "C = datetime.timedelta($)\ng = lambda x: C.days",
+    "C = collections.deque([range($)])\ng = lambda x: len(C[0])",
+    "from scipy.interpolate import CubicSpline\nf = CubicSpline([0, 1], [$, $])\ng = lambda x: f(0)",
+    "from scipy.sparse import csr_array\nK = csr_array([[$]])\ng = lambda x: K.sum()",
+    "@functools.wraps(np.sin)\ndef g(x): return $",
+    "def g(x): return g.cap\ng.cap = $",
+    "f = lambda a2=0, a4=0: a2\ng = lambda x: f(a$=1)",
+    "cap = $\ng = lambda x: eval('cap + 0')",
+    "import fem.beam\ng = lambda x: fem.beam.solve(x)",
+    "import fem.beam\ng = lambda x: getattr(fem.beam, 'so' + 'lve'[:3])(x)",
+    "def g(x):\n from helper import solve\n return solve(x)",
+    "def g(x):\n import fem.beam as b\n return b.solve(x)",
+    "def g(x):\n os.chdir('.')\n import helper\n return helper.solve(x)",
+]
+
+
+@pytest.mark.parametrize("text", EDITS)
+def test_an_edit_to_the_model_changes_its_digest_and_an_edit_around_it_does_not(load, text):
+    first = fingerprint(load(text))
+    assert fingerprint(load(text, ending="# a remark")) == first != fingerprint(load(text, capacity=2))
+    assert fingerprint(load(text + "\nbudget = 40\ndef analyse(): return g(budget)")) == first
+
+
+@pytest.mark.parametrize("text", EDITS[-3:])
+def test_the_digest_is_the_same_before_and_after_a_late_import(load, text):
+    before, model = fingerprint(load(text)), load(text)
+    assert model(0) == 4 and fingerprint(model) == before
+
+
+def test_a_module_is_not_imported_before_the_model_has_prepared_for_it(load):
+    fingerprint(load(EDITS[-1]))
+    assert "helper" not in sys.modules
+
+
+def test_what_a_model_changes_in_itself_is_no_change_but_an_edit_between_calls_is(path):
+    class Counter:
+        count = 0
+
+        def bump(self):
+            self.count = self.count + 1
+
+    def build(capacity=4):
+        memo, rows, counter, settings = {}, [], Counter(), types.SimpleNamespace(capacity=capacity)
+
+        def model(x):
+            counter.bump()
+            (lambda log: log.append(len(x)))(rows)
+            settings.capacity = float(settings.capacity)
+            return memo.setdefault(x.tobytes(), settings.capacity - x[:, 0])
+
+        return model, settings
+
+    model, settings = build()
+    assert corners(ips.Model(model, store=path)).calls == 4
+    corners(model)
+    assert [corners(ips.Model(fn, store=path)).calls for fn in (model, build()[0])] == [0, 0]
+    settings.capacity = 2
+    with pytest.raises(ips.InputError, match="has changed"):
+        corners(ips.Model(model, store=path))
+    assert fingerprint(model) == fingerprint(build(2)[0])
 
 
 def test_a_stored_failure_is_run_again_only_on_request(path):

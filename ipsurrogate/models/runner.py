@@ -16,6 +16,7 @@ from ..results import Failure, Runs
 from ..threads import serial_blas
 from .batch import Batch, Stop
 from .calling import Call, Outcome
+from .fingerprint import watching
 from .ledger import Diverged, Ledger
 from .levels import LevelModel
 from .model import SEVERAL, Model
@@ -302,7 +303,7 @@ def study(
     `description` holds all else that decides which points it asks for. With a store, that is how it is known again.
     """
     settings, stream = plain(model), generator(rng)
-    with contextlib.ExitStack() as stack:
+    with watching(settings), contextlib.ExitStack() as stack:
         ledger = None
         if settings.store is not None:
             Runner(model, names, 0, several=options.get("several", False))  # bad input is found before a file is made
