@@ -63,6 +63,35 @@ def test_fortran_numbers(text, value):
 
 
 @pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        ("g = 1.0D+03", r"g = ([-+.\dEe]+)", None),
+        ("g=1.5e-3", r"g=([\d.]+)", None),
+        ("g=1.5e-3", r"([\d.]+)", None),
+        ("g=0.25-100", r"g=([\d.]+)", None),
+        ("g = -1.5", r"g\D*([\d.]+)", None),
+        ("g = 12.5", r"g.*(\d\.\d)", None),
+        ("g = 1,5", r"g = ([\d.]+)", None),
+        ("g = 1,5 mm", r"([\d.]+) mm", None),
+        ("g = 1,234.5", r"g = ([\d.]{1,9})", None),
+        ("g = 1.5,2.5", r"g = ([\d.]+)", 1.5),
+        ("10,25", r"^10,(\d+)", 25),
+        ("g = +3.", r"(\d+)", 3),
+        ("g....1.5dB", r"g\.+([\d.]+)", 1.5),
+        ("1.0E+00-2.0E+00", r"^.{7}(.{8})", -2),
+        ("1.0-200.5", r"^(.{3})", 1),
+    ],
+)
+def test_a_pattern_must_take_the_whole_number(tmp_path, text, pattern, value):
+    command = ips.Command(["echo", text], pattern=pattern, folder=tmp_path)
+    if value is None:
+        with pytest.raises(ips.ModelError, match="takes only"):
+            corners(command)
+    else:
+        assert command() == [value]
+
+
+@pytest.mark.parametrize(
     ("body", "words"),
     [
         ("echo mesh is bad >&2; exit 3", r"(?s)exit code 3 at x=0\.0.*kept in.*mesh is bad"),

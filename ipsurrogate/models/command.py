@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import hashlib
 import os
@@ -16,19 +17,12 @@ from typing import Any, TypeAlias
 
 from ..errors import InputError, RunFailed, Unavailable, finite_number, unknown_name
 from .model import Simulator, checked_outputs
+from .numerals import cut_number, read_number
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=[\d.])([+-]\d{3}))?", re.IGNORECASE)
 _LARGEST_FILE = 256 * 2**20
-
-
-def read_number(text: str) -> float | None:
-    """Read a number as C or Fortran writes it, such as ``1.0D+03`` or ``1.0-100``; return None if it is not one."""
-    if match := _NUMBER.fullmatch(text.strip()):
-        return float(f"{match[1]}e{match[2] or match[3] or 0}")
-    return float(text) if re.fullmatch(r"[+-]?(nan|inf|infinity)", text.strip(), re.IGNORECASE) else None
 
 
 def _tail(path: Path, size: int = 2000) -> str:
@@ -262,9 +256,11 @@ class Command(Simulator):
     def _read(self, text: str) -> list[float]:
         words = []
         for pattern in self._patterns:
-            if not (matches := pattern.findall(text)):
+            if not (last := collections.deque(pattern.finditer(text), 1)):
                 raise RunFailed(f"wrote nothing that matches the pattern {pattern.pattern!r}")
-            words.append(matches[-1])
+            words.append(last[0][1] or "")
+            if whole := cut_number(last[0]):
+                raise RunFailed(f"wrote {whole!r}, of which the pattern {pattern.pattern!r} takes only {words[-1]!r},")
         count = len(self.outputs or "g")
         words = words or text.replace(", ", " ").split(maxsplit=count)
         numbers = [number for word in words if (number := read_number(word)) is not None]

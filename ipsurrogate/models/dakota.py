@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, RunFailed
-from .command import AnyPath, Command, read_number
+from .command import AnyPath, Command
+from .numerals import read_number
 
 
 class DakotaDriver(Command):
