@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from scipy import stats
 from support import Recorder, never_run
 
 import ipsurrogate as ips
+from ipsurrogate.models.boxes import by_arithmetic
 from ipsurrogate.models.runner import Runner
 
 INPUTS = ips.Inputs({"a": ips.Normal((0, 1), 1), "b": ips.Normal(0, 1)})
@@ -32,6 +34,33 @@ def test_every_calling_style_gives_the_same_outputs(model):
 def test_a_function_of_one_point_is_never_read_as_vectorised(count, dimension):
     with pytest.raises(ips.ModelError, match="vectorized=False"):
         Runner(lambda x: x[0] + x[1], tuple("abcdef"[:dimension]), 100)(np.ones((count, dimension)))
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_function_of_several_arguments_is_told_to_use_names(vectorized):
+    with pytest.raises(ips.ModelError, match="named=True"):
+        Runner(ips.Model(lambda a, b: a - b, vectorized), ("a", "b"), 10)(np.ones((3, 2)))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8])
+@pytest.mark.parametrize("outputs", [["u", "v"], None])
+def test_a_tuple_of_outputs_is_read_as_columns(count, outputs):
+    x = np.arange(2.0 * count).reshape(count, 2)
+    with ThreadPoolExecutor(2) as executor:
+        model = ips.Model(lambda a, b: (3 - a, 10 + b), named=True, outputs=outputs, executor=executor)
+        assert np.array_equal(Runner(model, ("a", "b"), 10, several=True).table(x), x * [-1, 1] + [3, 10])
+
+
+def test_a_row_for_each_output_is_never_read_as_a_row_for_each_point():
+    model = ips.Model(lambda a, b: np.array([3 - a, 10 + b]), named=True, outputs=["u", "v"])
+    with pytest.raises(ips.ModelError, match="column_stack"):
+        Runner(model, ("a", "b"), 10, several=True).table(np.ones((2, 2)))
+
+
+def test_intervals_pass_through_a_tuple_of_outputs():
+    model = ips.Model(lambda a, b: (3 - a, 10 + b), named=True, outputs=["u", "v"]).output("v")
+    bounds, _ = by_arithmetic(Runner(model, ("a", "b"), 10), np.zeros((3, 2)), np.ones((3, 2)))
+    assert bounds == pytest.approx(np.array([[10] * 3, [11] * 3]))
 
 
 @pytest.mark.parametrize("surrogate", ["auto", None])

@@ -107,6 +107,19 @@ def test_a_failure_keeps_its_folder_and_says_why(tmp_path, body, words):
     assert len(list(tmp_path.glob("run-*"))) == 1
 
 
+def test_a_simulators_outputs_are_matched_by_name(tmp_path):
+    def model(names, outputs):
+        patterns = dict(zip(names, [r"stress (\S+)", r"sag (\S+)"], strict=True))
+        command = ips.Command(["echo", "stress 100 sag 5"], pattern=patterns)
+        return ips.Model(command, outputs=outputs, store=tmp_path / "runs.db")
+
+    assert corners(model(["stress", "sag"], ["sag", "stress"]).output("stress")).upper == 100
+    with pytest.raises(ips.InputError, match="has changed"):
+        corners(model(["sag", "stress"], ["sag", "stress"]))
+    with pytest.raises(ips.InputError, match="Use its names"):
+        model(["stress", "sag"], ["sag", "other"])
+
+
 def test_a_time_out_ends_the_whole_process_group(tmp_path):
     with pytest.raises(ips.ModelError, match="timed out"):
         corners(ips.Command([script(tmp_path, "sleep 60 & echo $! > child; wait")], timeout=0.5, folder=tmp_path))
@@ -126,6 +139,22 @@ def test_an_edited_script_is_a_changed_model(tmp_path):
     corners(ips.Model(ips.Command([script(tmp_path, "echo 1")]), store=tmp_path / "runs.db"))
     with pytest.raises(ips.InputError, match="has changed"):
         corners(ips.Model(ips.Command([script(tmp_path, "echo 2")]), store=tmp_path / "runs.db"))
+
+
+@pytest.mark.parametrize("args", [["solver"], [sys.executable, "run.py"]])
+def test_scripts_on_the_path_and_what_scripts_draw_on_are_part_of_the_model(tmp_path, monkeypatch, args):
+    def identity(name, text):
+        (tmp_path / name).write_text(text)
+        return ips.Command(args).identity()
+
+    (tmp_path / "bin").mkdir()
+    script(tmp_path, f"python {tmp_path}/run.py").rename(tmp_path / "bin" / "solver")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    identity("run.py", "import sys, lib")
+    first = identity("lib.py", "CAP = 4")
+    assert identity("study.py", "budget = 9") == identity("lib.py", "CAP = 4  # kN") == first
+    assert len({first, identity("lib.py", "CAP = 2"), identity("run.py", "import lib")}) == 3
 
 
 def test_a_dakota_driver_runs_unchanged(tmp_path):

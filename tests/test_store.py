@@ -107,6 +107,16 @@ def test_a_changed_model_or_other_inputs_are_refused(path):
         ips.probability(ips.Model(margin, store=path), {"b": 1, "a": 2})
 
 
+def test_an_accepted_change_may_rename_outputs_but_not_move_them(path):
+    def model(*outputs):
+        return ips.Model(lambda x: x * [1, 2], outputs=outputs, store=path, accept_change=True).output(outputs[1])
+
+    corners(model("stress", "sag"))
+    with pytest.raises(ips.InputError, match="in that order"):
+        corners(model("sag", "stress"))
+    assert corners(model("stress", "dip")).upper == 2
+
+
 def test_the_fingerprint_follows_values_and_helpers_but_not_counters():
     def build(stiffness=2.0, settings=(("load", 1),), helper=margin):
         log, counts, total, settings = [], {"runs": 0}, 0, dict(settings)

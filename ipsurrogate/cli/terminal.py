@@ -17,6 +17,7 @@ _IN_A_STUDY = {
     "pass accept_change=True once": "set accept_change = true in [model] for one run",
     "wrap it as Model(fn, vectorized=False)": "set vectorized = false in [model]",
     "add vectorized=False to Model": "set vectorized = false in [model]",
+    "add named=True to Model": "set named = true in [model]",
     "rerun_failed=True": "rerun_failed = true in [model]",
     "on_failure='bound'": 'on_failure = "bound" in [model]',
     "Model(fn, outputs=[...]).output(name)": 'output = "name" in [run] or the question',

@@ -64,9 +64,12 @@ class Batch:
         size = min(-(-len(rows) // shares), _LARGEST_PIECE) if self._call.vectorized else 1
         for start in range(0, len(rows), size):
             piece = rows[start : start + size]
-            # On a square array, x[0] + x[1] has the right shape and the wrong meaning.
-            is_square = len(piece) == len(self._call.names) > 1 and not is_proven and not self._call.named
-            yield from (piece[:-1], piece[-1:]) if is_square else (piece,)
+            kept = len(piece)
+            while self._call.may_mislead(
+                kept, is_proven
+            ):  # x[0] + x[1] would have the right shape and the wrong meaning
+                kept -= 1
+            yield from np.split(piece, range(kept, len(piece)))
 
     def run(self, pool: Pool, is_proven: bool) -> None:
         """Run all the points, or raise `Stop`. `is_proven` says that the model is known to take batches."""

@@ -18,13 +18,17 @@ from .model import Model, Simulator
 
 @dataclass(eq=False)
 class Outcome:
-    """Outputs `y` ``(n, k)``; or the `reason` why there are none, which `is_fatal` if it is no fault of the points."""
+    """Outputs `y` ``(n, k)``; or the `reason` why there are none, which `is_fatal` if it is no fault of the points.
+
+    `advice` is given where the remedy is known.
+    """
 
     y: Array | None = None
     reason: str = ""
     is_fatal: bool = False
     cause: BaseException | None = None
     seconds: float = 0.0
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,13 @@ class Call:
     level: int | None
     outputs: Sequence[str] | None
     width: int | None
+    order: list[int] | None
 
     @classmethod
     def of(cls, model: Model, names: tuple[str, ...], several: bool) -> Call:
         """Return the call of a model, after checking that it can take these inputs."""
         width = len(model.outputs) if model.outputs else None if several or model.chosen is not None else 1
-        call = cls(model.fn, model.vectorized, model.named, names, model.level, model.outputs, width)
+        call = cls(model.fn, model.vectorized, model.named, names, model.level, model.outputs, width, model.order)
         if model.named:
             call._check_keywords()
         return call
@@ -76,8 +81,26 @@ class Call:
         else:
             returned = self.fn(x if self.vectorized else x[0], *level.values())
         if self.outputs and isinstance(returned, Mapping):
-            return np.stack([returned[name] for name in self.outputs], axis=-1)
-        return returned
+            return _columns([returned[name] for name in self.outputs])
+        if self.order and len(returned) == len(self.order):
+            return [returned[k] for k in self.order]
+        is_tuple = self.vectorized and isinstance(returned, tuple) and returned
+        return _columns(returned) if is_tuple and all(_is_column(item, x) for item in returned) else returned
+
+    def may_mislead(self, count: int, is_proven: bool) -> bool:
+        """Return whether so many points make the inputs or the outputs square, so that rows may pass for columns."""
+        return count > 1 and (count == self.width or (count == len(self.names) and not is_proven and not self.named))
+
+    @property
+    def wants_names(self) -> bool:
+        """Whether the function is given one array, but its signature does not allow that."""
+        try:
+            inspect.signature(self.fn).bind(*[None] * (1 + (self.level is not None)))
+        except TypeError:
+            return not self.named
+        except ValueError:  # some compiled functions have no signature
+            pass
+        return False
 
     def as_table(self, y: Any, count: int) -> Any:
         """Return what came back for `count` points as ``(count, k)``, or None if it has no such meaning."""
@@ -107,14 +130,28 @@ class Call:
 
     def _checked(self, returned: Any, count: int) -> Outcome:
         try:
-            y = np.asarray(returned)
+            y = np.asarray(_unmasked(returned))
             if returned is None or y.dtype.kind not in "biufO":
                 raise TypeError(f"values of type {'None' if returned is None else y.dtype} are not real numbers")
-            y = np.where(np.ma.getmaskarray(returned), np.nan, y) if np.ma.isMaskedArray(returned) else y
             y = y.astype(float)
         except (TypeError, ValueError) as error:
             return Outcome(reason=f"did not return real numbers ({error})", is_fatal=True, cause=error)
         if (table := self.as_table(y, count)) is None:
             wanted = f"{self.width or 'the same count of'} number(s) for each; name several with Model(outputs=[...])"
-            return Outcome(reason=f"returned shape {y.shape} for {count} point(s), and not {wanted},", is_fatal=True)
+            reason = f"returned shape {y.shape} for {count} point(s), and not {wanted},"
+            is_transposed = self.vectorized and y.shape == (self.width, count)
+            advice = " Return the outputs as a tuple of arrays, or as np.column_stack of them." * is_transposed
+            return Outcome(reason=reason, is_fatal=True, advice=advice)
         return Outcome(table)
+
+
+def _is_column(item: Any, x: Any) -> bool:
+    return getattr(item, "shape", None) == x.shape[:1]
+
+
+def _columns(outputs: Sequence[Any]) -> Any:
+    return np.stack([_unmasked(output) for output in outputs], axis=-1)
+
+
+def _unmasked(y: Any) -> Any:
+    return np.where(np.ma.getmaskarray(y), np.nan, y) if np.ma.isMaskedArray(y) else y

@@ -18,6 +18,7 @@ from typing import Any, TypeAlias
 from ..errors import InputError, RunFailed, Unavailable, finite_number, unknown_name
 from .model import Simulator, checked_outputs
 from .numerals import cut_number, read_number
+from .sources import is_script, script_digests
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
@@ -170,15 +171,22 @@ class Command(Simulator):
 
         def contents(path: Path) -> Any:
             if path.is_dir():
-                return [(item.name, contents(item)) for item in sorted(path.iterdir())]
+                return [(item.name, contents(item)) for item in sorted(path.iterdir()) if item.name != "__pycache__"]
             with open(path, "rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
 
         # A script is part of the model. A compiled program is known by its name, since it may be installed elsewhere.
-        args = [contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg for arg in self._args[1:]]
-        program = Path(self._args[0])
-        is_script = program.is_absolute() and program.is_file() and _begins(program) == b"#!"
-        args.append(contents(program) if is_script else program.name)
+        program = Path(shutil.which(self._args[0], path=self._env.get("PATH")) or self._args[0])
+        scripts = [program] if program.is_absolute() and is_script(program) else []
+        args: list[Any] = [None if scripts else program.name]
+        for arg in self._args[1:]:
+            if os.path.isabs(arg) and is_script(Path(arg)):
+                scripts.append(Path(arg))
+                args.append(None)
+            else:
+                args.append(contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg)
+        folders = [Path(folder) for folder in self._env.get("PYTHONPATH", "").split(os.pathsep) if folder]
+        args += script_digests(scripts, folders)
         patterns = [pattern.pattern for pattern in self._patterns]
         return repr(
             (args, self._templates, [contents(path) for path in self._files], self._output, patterns, self._env)
@@ -269,8 +277,3 @@ class Command(Simulator):
             remedy = "" if self._patterns else "; give a pattern if there is other text"
             raise RunFailed(f"wrote {shown!r}, which cannot be read as {count} number(s){remedy},")
         return numbers
-
-
-def _begins(path: Path) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(2)

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .calling import Outcome
 from .fingerprint import fingerprint
-from .model import Model
+from .model import Model, is_renaming
 from .store import Store, Stored
 
 MOST_REUSED = 600
@@ -41,6 +41,7 @@ class Ledger:
         self._store = store
         key = hashlib.sha256(description.encode("utf-8", "backslashreplace")).hexdigest()
         mark = fingerprint(model.fn) if model.version is None else f"version {model.version}"
+        mark += f" {model.order}" if model.order and model.version is None else ""
         with store.transaction():
             self._admit(model, mark)
             store.query(
@@ -54,12 +55,14 @@ class Ledger:
     def _admit(self, model: Model, mark: str) -> None:
         store, outputs = self._store, list(model.outputs or ())
         marks = store.get("models") or []
-        if not store.query("SELECT 1 FROM runs WHERE y IS NOT NULL LIMIT 1") and marks and mark not in marks:
+        has_runs, known = store.query("SELECT 1 FROM runs WHERE y IS NOT NULL LIMIT 1"), store.get("outputs") or outputs
+        may_rename = model.accept_change and (not has_runs or is_renaming(known, outputs))
+        if not has_runs and marks and mark not in marks:
             marks = []  # a model that has never run may be mended freely, and its failures say nothing of the new one
             store.query("DELETE FROM runs")
-        elif outputs and (store.get("outputs") or outputs) != outputs and not model.accept_change:
+        elif outputs and known != outputs and not may_rename:
             raise InputError(
-                f"{store.path} holds the outputs {store.get('outputs')}, not {outputs}. Use another store."
+                f"{store.path} holds the outputs {known}, not {outputs}. Use those, in that order, or another store."
             )
         if marks and mark not in marks and not model.accept_change:
             other = (

@@ -55,7 +55,7 @@ class Model:
     workers : int, optional
         The processes to start for each question; or, with an `executor`, the runs that it can make at once.
     outputs : sequence of str, optional
-        The names of several outputs, which `fn` returns as columns or as a mapping.
+        The names of several outputs, which `fn` returns as columns, as a tuple or as a mapping.
     retries : int, default 0
         Further attempts at a point that fails. Each counts as a run.
     rerun_failed : bool, default False
@@ -110,6 +110,17 @@ class Model:
         settled["outputs"] = checked_outputs(settled.get("outputs", self.outputs))
         for key, value in settled.items():
             object.__setattr__(self, key, value)
+        if isinstance(self.fn, Simulator) and not self.order and not is_renaming(self.fn.outputs, self.outputs):
+            raise InputError(
+                f"The simulator gives the outputs {self.fn.outputs}, not {self.outputs}. Use its names, or leave "
+                "outputs out."
+            )
+
+    @property
+    def order(self) -> list[int] | None:
+        """Where each of `outputs` is among a simulator's own, if it has the same names in another order."""
+        own, names = self.fn.outputs or () if isinstance(self.fn, Simulator) else (), self.outputs or ()
+        return [own.index(name) for name in names] if own != names and set(own) == set(names) else None
 
     def output(self, which: str | int | System) -> Model:
         """Return the model of one of several outputs. A store keeps them all, so the others cost no further runs.
@@ -155,6 +166,13 @@ class Model:
 
 
 SEVERAL = "The model has several outputs. Ask about one with Model(fn, outputs=[...]).output(name), or use any_of."
+
+
+def is_renaming(old: Sequence[str] | None, new: Sequence[str] | None) -> bool:
+    """Return whether columns can take new names: there are as many, and no name moves to another column."""
+    return not (old and new) or (
+        len(old) == len(new) and all(b == a or b not in old for a, b in zip(old, new, strict=True))
+    )
 
 
 def checked_outputs(outputs: Sequence[str] | None) -> tuple[str, ...] | None:

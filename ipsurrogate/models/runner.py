@@ -260,6 +260,8 @@ class Runner:
 
     def hint(self) -> str:
         """Return the advice for a model that may not be written for batches."""
+        if self.call.wants_names:
+            return " The model is given one array; if it takes an argument for each input, add named=True to Model."
         if not self.model.vectorized or self._is_proven:
             return ""
         if self.model.named:
@@ -273,7 +275,7 @@ class Runner:
         what, *details = outcome.reason.split("\n")
         where = self.describe(x[0]) if len(x) == 1 else "; ".join(map(self.describe, x[:12])) + "; ..." * (len(x) > 12)
         where = f"at {where}" if len(x) == 1 else f"in a batch of {len(x)} points: {where}"
-        remedy = self.hint() if outcome.cause or outcome.is_fatal else ""
+        remedy = outcome.advice or (self.hint() if outcome.cause or outcome.is_fatal else "")
         if not outcome.is_fatal:
             remedy += " Mend the model, or give the inputs a support that leaves this point out; "
             remedy += "on_failure='bound' " + (
