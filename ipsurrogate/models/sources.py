@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import hashlib
 import importlib.util
 import os
@@ -61,32 +62,39 @@ def module_files(name: str, taken: Iterable[str], folders: Sequence[Path]) -> It
 
 def script_digests(scripts: Iterable[Path], folders: Sequence[Path]) -> list[str]:
     """Return a digest of each script, and of those that it imports or names, beside it or in `folders`."""
-    queue = [(path.resolve(), path.resolve().parent) for path in scripts]
+    queue: list[tuple[Path, Path | None]] = [(path, None) for path in scripts]
     digests: dict[Path, str] = {}
-    for path, home in queue:
-        if path not in digests:
-            text, others = _read(path, [home, *folders])
+    for file, home in queue:
+        if (path := file.resolve()) not in digests:
+            text, tree = _parsed(path)
             digests[path] = hashlib.sha256(text).hexdigest()
-            queue += [(other.resolve(), home) for other in others if _is_own_file(str(other))]
+            home = home or path.parent  # a module imports from the folder of the script that was started
+            others = _named(path, text) if tree is None else _imported(path, tree, [home, *folders])
+            queue += [(other, home if tree else None) for other in others if _is_own_file(str(other))]
     return list(digests.values())
 
 
-def _read(path: Path, folders: Sequence[Path]) -> tuple[bytes, list[Path]]:
-    """Return a script's text, without its comments if it is Python, and the scripts that it draws on."""
+def _parsed(path: Path) -> tuple[bytes, ast.Module | None]:
+    """Return a script's text; or, if it is Python, that without comments, and its syntax tree."""
     text = path.read_bytes()
-    try:
-        tree = ast.parse(text) if path.suffix == ".py" or re.match(rb"#!.*python", text) else None
-    except (SyntaxError, ValueError):  # it may be for another Python
-        tree = None
-    if tree is None:
-        words = re.findall(r"[\w./+-]+", re.sub(r"(?m)^\s*#.*", "", text.decode(errors="replace")))
-        named = [place for word in dict.fromkeys(words) for place in (path.parent / word.lstrip("/"), Path("/", word))]
-        return text, [place for place in named if place.suffix.lower() in _SCRIPTS and is_script(place)]
-    others: list[Path] = []
+    if path.suffix == ".py" or re.match(rb"#!.*python", text):
+        with contextlib.suppress(SyntaxError, ValueError):  # it may be for another Python
+            tree = ast.parse(text)
+            return ast.unparse(tree).encode(errors="backslashreplace"), tree
+    return text, None
+
+
+def _named(path: Path, text: bytes) -> list[Path]:
+    """Return the scripts that a script names: beside it, as in ``$(dirname $0)/lib.sh``, or by their full paths."""
+    words = re.findall(r"[\w./+-]+", re.sub(r"(?m)^\s*#.*", "", text.decode(errors="replace")))
+    places = [place for word in dict.fromkeys(words) for place in (path.parent / word.lstrip("/"), Path("/", word))]
+    return [place for place in places if place.suffix.lower() in _SCRIPTS and is_script(place)]
+
+
+def _imported(path: Path, tree: ast.Module, folders: Sequence[Path]) -> Iterator[Path]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            others += [file for alias in node.names for file in module_files(alias.name, (), folders)]
+            yield from (file for alias in node.names for file in module_files(alias.name, (), folders))
         elif isinstance(node, ast.ImportFrom):
             places = path.parents[node.level - 1 : node.level] if node.level else folders
-            others += module_files(node.module or "", [alias.name for alias in node.names], places)
-    return ast.unparse(tree).encode(errors="backslashreplace"), others
+            yield from module_files(node.module or "", [alias.name for alias in node.names], places)
