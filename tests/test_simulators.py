@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -289,6 +290,33 @@ def test_an_interrupt_ends_the_workers_and_keeps_finished_runs_and_a_terminal_sh
     os.close(reader), os.close(terminal)
     with ips.Store(tmp_path / "runs.db") as store:
         assert [run.y for run in store] == [np.ones(1)] * 3
+
+
+def test_an_interrupt_keeps_the_runs_under_way_on_the_users_executor(tmp_path):
+    started, both = [], threading.Barrier(2)
+
+    def slow(x):
+        started.append(x[0] + x[1])
+        time.sleep(0.05)
+        if both.wait(5) == 0:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.3)
+        return x[0] + x[1]
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with ThreadPoolExecutor(2) as executor, pytest.raises(KeyboardInterrupt):
+        model = ips.Model(slow, False, store=tmp_path / "runs.db", executor=executor, version="1")
+        corners(model, a=ips.Interval(0, 1), b=ips.Interval(0, 2))
+    signal.signal(signal.SIGINT, handler)
+    with ips.Store(tmp_path / "runs.db") as store:
+        assert len(started) == 2 and sorted(run.y[0] for run in store) == sorted(started)
+
+
+def test_a_solver_does_not_outlive_a_study_that_is_terminated(tmp_path):
+    solver = script(tmp_path, "sleep 20 & echo $! > child; sleep 0.2; kill -TERM $PPID; wait")
+    code = "import sys; from ipsurrogate.models.command import Command; Command(sys.argv[1:], folder='.')()"
+    assert subprocess.run([sys.executable, "-c", code, solver], cwd=tmp_path).returncode == -signal.SIGTERM
+    assert is_gone(int(next(tmp_path.glob("run-*/child")).read_text()))
 
 
 def test_nothing_is_printed_into_a_pipe(capfd):

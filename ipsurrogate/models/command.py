@@ -11,7 +11,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -38,6 +38,22 @@ def _inside(name: AnyPath) -> str:
     if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).name:
         raise InputError(f"{str(name)!r} must be the name of a file inside the run's folder, such as 'job.inp'.")
     return os.fspath(name)
+
+
+@contextlib.contextmanager
+def _ended_with_us(group: int) -> Iterator[None]:
+    """Have a process group ended if this process dies within the block, by whatever signal.
+
+    A guard waits on a pipe from this process. A signal handler would miss SIGKILL, and the runs of other threads.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # there is no such shell on Windows
+            args = ["/bin/sh", "-c", f"read line; kill -s KILL -- -{group}"]
+            quiet = subprocess.DEVNULL
+            guard = subprocess.Popen(args, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True)
+            stack.enter_context(guard)
+            stack.callback(guard.kill)
+        yield
 
 
 class Command(Simulator):
@@ -241,7 +257,9 @@ class Command(Simulator):
                 "Install it, or give its full path, and make it executable."
             ) from error
         try:
-            if code := process.wait(self._timeout):
+            with _ended_with_us(process.pid):
+                code = process.wait(self._timeout)
+            if code:
                 raise RunFailed(f"ended with exit code {code}" if code > 0 else f"was ended by signal {-code}")
         except subprocess.TimeoutExpired:
             raise RunFailed(f"timed out after {self._timeout:g} s") from None

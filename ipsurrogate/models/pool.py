@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, as_completed, wait
 from typing import Any
 
 from ..arrays import Array
@@ -101,21 +101,24 @@ class Pool:
                         goes_on &= take(rows, _outcome(future))
                 if not goes_on and not hasattr(self._executor, "_client"):  # Dask would drop runs that are under way
                     flying = {future: rows for future, rows in flying.items() if not future.cancel()}
-        except BaseException:
-            for future, rows in flying.items():
-                if (
-                    future.done()
-                    and not future.cancelled()
-                    and future.exception() is None
-                    and future.result().y is not None
-                ):
-                    take(rows, future.result())
-                elif not self._is_own:
-                    future.cancel()
+        except BaseException as error:
+            self._land(flying, take, may_wait=isinstance(error, KeyboardInterrupt))
             raise
         if suspects:
             self.close()
         return goes_on, sorted(suspects, key=lambda rows: rows[0])
+
+    def _land(
+        self, flying: dict[Future[Outcome], Array], take: Callable[[Array, Outcome], bool], may_wait: bool
+    ) -> None:
+        """Hand over the runs that have succeeded. A user's executor goes on with those under way, so wait for them."""
+        ending = [future for future in flying if future.done() or not (self._is_own or future.cancel())]
+        ending = [future for future in ending if not future.cancelled() and (may_wait or future.done())]
+        if count := sum(len(flying[future]) for future in ending if not future.done()):
+            print(f"Waiting for {count} run(s) under way. Press Ctrl-C again to give them up.", file=sys.stderr)
+        for future in as_completed(ending):
+            if future.exception() is None and future.result().y is not None:
+                take(flying[future], future.result())
 
     def _submit(self, call: Call, x: Array) -> Future[Outcome]:
         try:
