@@ -271,6 +271,15 @@ def test_levels_and_outputs_are_kept_apart_and_exported_to_the_last_bit(path, tm
     assert next(csv.reader((tmp_path / "runs.csv").read_text().splitlines()))[1] == "'=1+1"
 
 
+@pytest.mark.parametrize("names", [["g", "h"], ["level", "seconds"], ["Level", "error"], ["g", "g_"]])
+def test_an_export_is_imported_whatever_the_inputs_are_named(path, tmp_path, names):
+    with ips.Store(path, names) as store, ips.Store(tmp_path / "copy.db", names) as copy:
+        store.add([[1, 2], [3, 4]], [5, 6], level=7)
+        store.export(tmp_path / "runs.csv")
+        copy.import_table(tmp_path / "runs.csv")
+        assert [(run.level, *run.x, *run.y) for run in copy] == [(7, 1, 2, 5), (7, 3, 4, 6)]
+
+
 def test_two_processes_share_a_store(path):
     code = (
         "import sys, ipsurrogate as ips\n"

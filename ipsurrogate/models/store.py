@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError, MissingColumn, whole_number
+from ..inputs.tables.cells import fold
 from ..results import Runs, read_runs
 
 FORMAT_VERSION = 1
@@ -244,6 +245,15 @@ class Store:
         width = self.get("width") or 1
         return tuple(self.get("outputs") or (["g"] if width == 1 else [f"g{k}" for k in range(width)]))
 
+    def _header(self, outputs: Sequence[str]) -> list[str]:
+        """Return the columns of an export. A name that is taken gets a trailing underscore."""
+        header = list(self.names)
+        for name in (*outputs, "level", "seconds", "error"):
+            while name in (header if name in outputs else map(fold, header)):  # the reader falls back on any case
+                name += "_"
+            header.append(name)
+        return header
+
     def import_table(
         self,
         path: str | os.PathLike[str],
@@ -268,15 +278,16 @@ class Store:
         int
             The number of runs that are new.
         """
-        columns = [outputs] if isinstance(outputs, str) else list(outputs or self.outputs)
+        header = self._header([outputs] if isinstance(outputs, str) else outputs or self.outputs)
+        *columns, level_column, _, _ = header[len(self.names) :]
         try:
             table = read_runs(path, self.names, columns, **options)
         except MissingColumn:  # as `export` writes them
             table = read_runs(path, list(map(as_text, self.names)), list(map(as_text, columns)), **options)
         levels = np.full(len(table), np.nan if level is None else level)
-        if level is None and "level" not in (*self.names, *columns):
+        if level is None:
             with contextlib.suppress(MissingColumn):
-                levels = read_runs(path, [], ["level"], **options)[:, 0]
+                levels = read_runs(path, [], [level_column], **options)[:, 0]
         count, codes = len(self.names), np.nan_to_num(levels, nan=-1.0)
         return sum(
             self.add(table[codes == code, :count], table[codes == code, count:], None if code == -1 else code)
@@ -305,7 +316,7 @@ class Store:
         try:
             with open(path, "w", newline="", encoding="utf-8") as file:
                 writer = csv.writer(file)
-                writer.writerow(map(as_text, (*self.names, *outputs, "level", "seconds", "error")))
+                writer.writerow(map(as_text, self._header(outputs)))
                 for run in self:
                     values = [None] * len(outputs) if run.y is None else run.y.tolist()
                     error = as_text(" ".join((run.error or "").split()))
