@@ -38,11 +38,15 @@ def watching(model: Model) -> Iterator[None]:
     try:
         yield
     finally:
-        code, after = survey(model.fn)
-        changes = _OWN_CHANGES.setdefault(code, {})
-        for place in {place for place, _ in before.items() ^ after.items()}:
-            if not all(texts.get(place, "").startswith(ON_DISK) for texts in (before, after)):  # or the user edited it
-                changes[place, after.get(place)] = before.get(place)
+        with contextlib.suppress(Exception):  # a model that is left unreadable must not cost the study its answer
+            _remember(before, *survey(model.fn))
+
+
+def _remember(before: dict[str, str], code: str, after: dict[str, str]) -> None:
+    changes = _OWN_CHANGES.setdefault(code, {})
+    for place in {place for place, _ in before.items() ^ after.items()}:
+        if not all(texts.get(place, "").startswith(ON_DISK) for texts in (before, after)):  # or the user edited it
+            changes[place, after.get(place)] = before.get(place)
 
 
 def _as_at_first(fn: Any) -> dict[str, str]:
