@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -63,6 +64,35 @@ def test_fortran_numbers(text, value):
 
 
 @pytest.mark.parametrize(
+    ("text", "pattern", "value"),
+    [
+        ("g = 1.0D+03", r"g = ([-+.\dEe]+)", None),
+        ("g=1.5e-3", r"g=([\d.]+)", None),
+        ("g=1.5e-3", r"([\d.]+)", None),
+        ("g=0.25-100", r"g=([\d.]+)", None),
+        ("g = -1.5", r"g\D*([\d.]+)", None),
+        ("g = 12.5", r"g.*(\d\.\d)", None),
+        ("g = 1,5", r"g = ([\d.]+)", None),
+        ("g = 1,5 mm", r"([\d.]+) mm", None),
+        ("g = 1,234.5", r"g = ([\d.]{1,9})", None),
+        ("g = 1.5,2.5", r"g = ([\d.]+)", 1.5),
+        ("10,25", r"^10,(\d+)", 25),
+        ("g = +3.", r"(\d+)", 3),
+        ("g....1.5dB", r"g\.+([\d.]+)", 1.5),
+        ("1.0E+00-2.0E+00", r"^.{7}(.{8})", -2),
+        ("1.0-200.5", r"^(.{3})", 1),
+    ],
+)
+def test_a_pattern_must_take_the_whole_number(tmp_path, text, pattern, value):
+    command = ips.Command(["echo", text], pattern=pattern, folder=tmp_path)
+    if value is None:
+        with pytest.raises(ips.ModelError, match="takes only"):
+            corners(command)
+    else:
+        assert command() == [value]
+
+
+@pytest.mark.parametrize(
     ("body", "words"),
     [
         ("echo mesh is bad >&2; exit 3", r"(?s)exit code 3 at x=0\.0.*kept in.*mesh is bad"),
@@ -76,6 +106,19 @@ def test_a_failure_keeps_its_folder_and_says_why(tmp_path, body, words):
     with pytest.raises(ips.ModelError, match=words):
         corners(ips.Command([script(tmp_path, body)], folder=tmp_path))
     assert len(list(tmp_path.glob("run-*"))) == 1
+
+
+def test_a_simulators_outputs_are_matched_by_name(tmp_path):
+    def model(names, outputs):
+        patterns = dict(zip(names, [r"stress (\S+)", r"sag (\S+)"], strict=True))
+        command = ips.Command(["echo", "stress 100 sag 5"], pattern=patterns)
+        return ips.Model(command, outputs=outputs, store=tmp_path / "runs.db")
+
+    assert corners(model(["stress", "sag"], ["sag", "stress"]).output("stress")).upper == 100
+    with pytest.raises(ips.InputError, match="has changed"):
+        corners(model(["sag", "stress"], ["sag", "stress"]))
+    with pytest.raises(ips.InputError, match="Use its names"):
+        model(["stress", "sag"], ["sag", "other"])
 
 
 def test_a_time_out_ends_the_whole_process_group(tmp_path):
@@ -97,6 +140,22 @@ def test_an_edited_script_is_a_changed_model(tmp_path):
     corners(ips.Model(ips.Command([script(tmp_path, "echo 1")]), store=tmp_path / "runs.db"))
     with pytest.raises(ips.InputError, match="has changed"):
         corners(ips.Model(ips.Command([script(tmp_path, "echo 2")]), store=tmp_path / "runs.db"))
+
+
+@pytest.mark.parametrize("args", [["solver"], [sys.executable, "run.py"]])
+def test_scripts_on_the_path_and_what_scripts_draw_on_are_part_of_the_model(tmp_path, monkeypatch, args):
+    def identity(name, text):
+        (tmp_path / name).write_text(text)
+        return ips.Command(args).identity()
+
+    (tmp_path / "bin").mkdir()
+    script(tmp_path, f"python {tmp_path}/run.py").rename(tmp_path / "bin" / "solver")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    identity("run.py", "import sys, lib")
+    first = identity("lib.py", "CAP = 4")
+    assert identity("study.py", "budget = 9") == identity("lib.py", "CAP = 4  # kN") == first
+    assert len({first, identity("lib.py", "CAP = 2"), identity("run.py", "import lib")}) == 3
 
 
 def test_a_dakota_driver_runs_unchanged(tmp_path):
@@ -231,6 +290,33 @@ def test_an_interrupt_ends_the_workers_and_keeps_finished_runs_and_a_terminal_sh
     os.close(reader), os.close(terminal)
     with ips.Store(tmp_path / "runs.db") as store:
         assert [run.y for run in store] == [np.ones(1)] * 3
+
+
+def test_an_interrupt_keeps_the_runs_under_way_on_the_users_executor(tmp_path):
+    started, both = [], threading.Barrier(2)
+
+    def slow(x):
+        started.append(x[0] + x[1])
+        time.sleep(0.05)
+        if both.wait(5) == 0:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.3)
+        return x[0] + x[1]
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with ThreadPoolExecutor(2) as executor, pytest.raises(KeyboardInterrupt):
+        model = ips.Model(slow, False, store=tmp_path / "runs.db", executor=executor, version="1")
+        corners(model, a=ips.Interval(0, 1), b=ips.Interval(0, 2))
+    signal.signal(signal.SIGINT, handler)
+    with ips.Store(tmp_path / "runs.db") as store:
+        assert len(started) == 2 and sorted(run.y[0] for run in store) == sorted(started)
+
+
+def test_a_solver_does_not_outlive_a_study_that_is_terminated(tmp_path):
+    solver = script(tmp_path, "sleep 20 & echo $! > child; sleep 0.2; kill -TERM $PPID; wait")
+    code = "import sys; from ipsurrogate.models.command import Command; Command(sys.argv[1:], folder='.')()"
+    assert subprocess.run([sys.executable, "-c", code, solver], cwd=tmp_path).returncode == -signal.SIGTERM
+    assert is_gone(int(next(tmp_path.glob("run-*/child")).read_text()))
 
 
 def test_nothing_is_printed_into_a_pipe(capfd):

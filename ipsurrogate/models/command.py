@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import hashlib
 import os
@@ -10,25 +11,19 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..errors import InputError, RunFailed, Unavailable, finite_number, unknown_name
 from .model import Simulator, checked_outputs
+from .numerals import cut_number, read_number
+from .sources import is_script, script_digests
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=[\d.])([+-]\d{3}))?", re.IGNORECASE)
 _LARGEST_FILE = 256 * 2**20
-
-
-def read_number(text: str) -> float | None:
-    """Read a number as C or Fortran writes it, such as ``1.0D+03`` or ``1.0-100``; return None if it is not one."""
-    if match := _NUMBER.fullmatch(text.strip()):
-        return float(f"{match[1]}e{match[2] or match[3] or 0}")
-    return float(text) if re.fullmatch(r"[+-]?(nan|inf|infinity)", text.strip(), re.IGNORECASE) else None
 
 
 def _tail(path: Path, size: int = 2000) -> str:
@@ -43,6 +38,22 @@ def _inside(name: AnyPath) -> str:
     if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).name:
         raise InputError(f"{str(name)!r} must be the name of a file inside the run's folder, such as 'job.inp'.")
     return os.fspath(name)
+
+
+@contextlib.contextmanager
+def _ended_with_us(group: int) -> Iterator[None]:
+    """Have a process group ended if this process dies within the block, by whatever signal.
+
+    A guard waits on a pipe from this process. A signal handler would miss SIGKILL, and the runs of other threads.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # there is no such shell on Windows
+            args = ["/bin/sh", "-c", f"read line; kill -s KILL -- -{group}"]
+            quiet = subprocess.DEVNULL
+            guard = subprocess.Popen(args, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True)
+            stack.enter_context(guard)
+            stack.callback(guard.kill)
+        yield
 
 
 class Command(Simulator):
@@ -176,15 +187,22 @@ class Command(Simulator):
 
         def contents(path: Path) -> Any:
             if path.is_dir():
-                return [(item.name, contents(item)) for item in sorted(path.iterdir())]
+                return [(item.name, contents(item)) for item in sorted(path.iterdir()) if item.name != "__pycache__"]
             with open(path, "rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
 
         # A script is part of the model. A compiled program is known by its name, since it may be installed elsewhere.
-        args = [contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg for arg in self._args[1:]]
-        program = Path(self._args[0])
-        is_script = program.is_absolute() and program.is_file() and _begins(program) == b"#!"
-        args.append(contents(program) if is_script else program.name)
+        program = Path(shutil.which(self._args[0], path=self._env.get("PATH")) or self._args[0])
+        scripts = [program] if program.is_absolute() and is_script(program) else []
+        args: list[Any] = [None if scripts else program.name]
+        for arg in self._args[1:]:
+            if os.path.isabs(arg) and is_script(Path(arg)):
+                scripts.append(Path(arg))
+                args.append(None)
+            else:
+                args.append(contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg)
+        folders = [Path(folder) for folder in self._env.get("PYTHONPATH", "").split(os.pathsep) if folder]
+        args += script_digests(scripts, folders)
         patterns = [pattern.pattern for pattern in self._patterns]
         return repr(
             (args, self._templates, [contents(path) for path in self._files], self._output, patterns, self._env)
@@ -239,7 +257,9 @@ class Command(Simulator):
                 "Install it, or give its full path, and make it executable."
             ) from error
         try:
-            if code := process.wait(self._timeout):
+            with _ended_with_us(process.pid):
+                code = process.wait(self._timeout)
+            if code:
                 raise RunFailed(f"ended with exit code {code}" if code > 0 else f"was ended by signal {-code}")
         except subprocess.TimeoutExpired:
             raise RunFailed(f"timed out after {self._timeout:g} s") from None
@@ -262,9 +282,11 @@ class Command(Simulator):
     def _read(self, text: str) -> list[float]:
         words = []
         for pattern in self._patterns:
-            if not (matches := pattern.findall(text)):
+            if not (last := collections.deque(pattern.finditer(text), 1)):
                 raise RunFailed(f"wrote nothing that matches the pattern {pattern.pattern!r}")
-            words.append(matches[-1])
+            words.append(last[0][1] or "")
+            if whole := cut_number(last[0]):
+                raise RunFailed(f"wrote {whole!r}, of which the pattern {pattern.pattern!r} takes only {words[-1]!r},")
         count = len(self.outputs or "g")
         words = words or text.replace(", ", " ").split(maxsplit=count)
         numbers = [number for word in words if (number := read_number(word)) is not None]
@@ -273,8 +295,3 @@ class Command(Simulator):
             remedy = "" if self._patterns else "; give a pattern if there is other text"
             raise RunFailed(f"wrote {shown!r}, which cannot be read as {count} number(s){remedy},")
         return numbers
-
-
-def _begins(path: Path) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(2)

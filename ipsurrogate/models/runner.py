@@ -16,6 +16,7 @@ from ..results import Failure, Runs
 from ..threads import serial_blas
 from .batch import Batch, Stop
 from .calling import Call, Outcome
+from .fingerprint import watching
 from .ledger import Diverged, Ledger
 from .levels import LevelModel
 from .model import SEVERAL, Model
@@ -259,6 +260,8 @@ class Runner:
 
     def hint(self) -> str:
         """Return the advice for a model that may not be written for batches."""
+        if self.call.wants_names:
+            return " The model is given one array; if it takes an argument for each input, add named=True to Model."
         if not self.model.vectorized or self._is_proven:
             return ""
         if self.model.named:
@@ -272,7 +275,7 @@ class Runner:
         what, *details = outcome.reason.split("\n")
         where = self.describe(x[0]) if len(x) == 1 else "; ".join(map(self.describe, x[:12])) + "; ..." * (len(x) > 12)
         where = f"at {where}" if len(x) == 1 else f"in a batch of {len(x)} points: {where}"
-        remedy = self.hint() if outcome.cause or outcome.is_fatal else ""
+        remedy = outcome.advice or (self.hint() if outcome.cause or outcome.is_fatal else "")
         if not outcome.is_fatal:
             remedy += " Mend the model, or give the inputs a support that leaves this point out; "
             remedy += "on_failure='bound' " + (
@@ -302,7 +305,7 @@ def study(
     `description` holds all else that decides which points it asks for. With a store, that is how it is known again.
     """
     settings, stream = plain(model), generator(rng)
-    with contextlib.ExitStack() as stack:
+    with watching(settings), contextlib.ExitStack() as stack:
         ledger = None
         if settings.store is not None:
             Runner(model, names, 0, several=options.get("several", False))  # bad input is found before a file is made
