@@ -130,7 +130,8 @@ def test_a_surrogate_is_saved_and_used_again(cli):
         NORMAL + run + 'surrogate = "f.json"',
         NORMAL.replace('python = "m.py:g', 'surrogate = "f.json') + run,
     ):
-        assert json.loads(cli(text, "--json")[1])["upper"] == pytest.approx(3, rel=0.05)
+        result = json.loads(cli(text, "--json")[1])
+        assert result["upper"] == pytest.approx(3, rel=0.05) and result["surrogate"] and not result["calls"]
     assert not Path("ran").exists()
 
 

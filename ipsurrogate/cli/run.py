@@ -17,7 +17,7 @@ from .main import Exit
 from .read_question import Question
 from .rehearsal import rehearse
 from .study import Study, opened
-from .terminal import note, show
+from .terminal import note, reworded, show
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,7 +104,11 @@ def _write_report(path: Path, study: Study, answers: list[_Answer]) -> None:
         "study file": document.path.name,
         "study": document.text,
     }
-    results = [result for item in answers for result in item.results]
+    results = [
+        dataclasses.replace(result, warnings=tuple(map(reworded, result.warnings)))
+        for item in answers
+        for result in item.results
+    ]
     events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in item.results]
     shared = study.questions[0].inputs
     inputs = shared if all(repr(question.inputs) == repr(shared) for question in study.questions) else study.inputs

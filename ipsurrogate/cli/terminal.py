@@ -33,13 +33,18 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
-def note(text: str) -> None:
-    """Write to standard error, with advice that was worded for Python in the words of a study file."""
+def reworded(text: str) -> str:
+    """Put advice that was worded for Python in the words of a study file."""
     for python, toml in _IN_A_STUDY.items():
         text = text.replace(python, toml)
+    return text
+
+
+def note(text: str) -> None:
+    """Write to standard error."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
-            print(printable(text), file=sys.stderr, flush=True)
+            print(printable(reworded(text)), file=sys.stderr, flush=True)
 
 
 def show(text: str, out: TextIO) -> None:

@@ -65,9 +65,8 @@ class Batch:
         for start in range(0, len(rows), size):
             piece = rows[start : start + size]
             kept = len(piece)
-            while self._call.may_mislead(
-                kept, is_proven
-            ):  # x[0] + x[1] would have the right shape and the wrong meaning
+            # On a square array, x[0] + x[1] has the right shape and the wrong meaning.
+            while self._call.may_mislead(kept, is_proven):
                 kept -= 1
             yield from np.split(piece, range(kept, len(piece)))
 
