@@ -82,6 +82,21 @@ def test_the_p_box_of_a_discrete_output_has_its_steps():
 
 
 @pytest.mark.parametrize(
+    ("other", "median"),
+    [
+        (ips.Interval(1, 2), (1, 3)),
+        (ips.Evidence([(0, 1, 0.3), (2, 3, 0.7)]), (2, 4)),
+        (stats.binom(2, 0.5), (1, 2)),
+        (ips.Normal(0, 1e-6), (0, 1)),
+    ],
+)
+def test_a_stepped_distribution_moves_over_the_whole_of_an_interval(other, median):
+    inputs = {"a": ips.Interval(0, 1), "b": other}
+    box = ips.distribution(lambda x: x.sum(axis=1), inputs, surrogate=None, budget=10**6, rng=0)
+    assert box.quantile(0.5) == pytest.approx(median, abs=1e-5)
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"budget": 2}, "at least 3 runs"),

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Array, effective_size
+from ..arrays import Array, Function, effective_size
 from ..inputs.joint import Inputs
 from ..results import first_reaching
 from .extreme import RELIABLE, Estimate, Focus, Target, Tolerance
@@ -22,6 +22,7 @@ CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
 """The quantiles whose error bars decide convergence."""
 
 _SEARCHED_LEVELS = ndtr(np.linspace(-3.6, 3.6, 13))
+_SIGNS = np.repeat([1.0, -1.0], len(_SEARCHED_LEVELS))
 _TABLED_LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-6.0, 6.0, 4001)), np.linspace(0.0, 1.0, 4001)]))
 _MOST_AIMED = 8
 _SIDES = ((MOST, np.min), (LEAST, np.max))  # the lower curve, then the upper: the end that it reads, and its extreme
@@ -117,8 +118,10 @@ class CdfBounds(Target):
     def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
         """Search a sample for the extreme members, and tabulate their envelope."""
         if len(self.inputs.parameters) and (everywhere or self.sampler.is_shared):
-            for _ in range(2 if self._rounds == 0 else 1):  # the first pass only places the thresholds
-                self._search(sample, everywhere)
+            # Where the curve steps, only a quantile tells members apart; where it is flat, only a probability.
+            if self._rounds == 0:
+                self._search(self._by_quantile(sample), everywhere)
+            self._search(self._by_probability(sample), everywhere)
         self._tabulate(sample)
         self._rounds += 1
         if self.sampler.is_adaptive and len(self.inputs.parameters):
@@ -126,32 +129,51 @@ class CdfBounds(Target):
         is_sound = self._size >= min(3 * RELIABLE, sample.size / 4) and (self._rounds > 1 or not len(self.theta))
         self.is_settled = is_sound or not self.sampler.is_adaptive
 
+    def _quantiles(self, draws: Draws, levels: Array, row: int = CENTRAL) -> Array:
+        """Return one member's quantiles ``(2, len(levels))`` of the greatest and of the least output."""
+        most = self._ranked(draws, MOST, row).quantiles(levels)
+        return np.array([most, self._ranked(draws, LEAST, row).quantiles(levels) if self.inputs.has_sets else most])
+
     def _envelope_quantiles(self, sample: Sample, levels: Array, row: int = CENTRAL) -> Array:
         """Return the quantiles ``(2, len(levels))`` of the lower and of the upper curve."""
-        tables = []
-        for theta in self._members:
-            draws = sample.at(theta)
-            most = self._ranked(draws, MOST, row).quantiles(levels)
-            tables.append([most, self._ranked(draws, LEAST, row).quantiles(levels) if self.inputs.has_sets else most])
+        tables = [self._quantiles(sample.at(theta), levels, row) for theta in self._members]
         return np.array([np.max(tables, axis=0)[0], np.min(tables, axis=0)[1]])
 
-    def _search(self, sample: Sample, everywhere: bool) -> None:
-        thresholds = self._envelope_quantiles(sample, _SEARCHED_LEVELS)
-        count = len(_SEARCHED_LEVELS)
-        signs = np.repeat([1.0, -1.0], count)
-        guard = 10.0 * self.sampler.is_adaptive
+    def _penalty(self, sizes: Array | float) -> Array:
+        return 10.0 * self.sampler.is_adaptive * bool(self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
+
+    def _by_quantile(self, sample: Sample) -> Function:
+        """Return the scores of members at each level of each curve, from their quantiles."""
+        sizes = np.abs(self._envelope_quantiles(sample, _SEARCHED_LEVELS))
+        scale, known = sizes[sizes < FAILED / 2].max(initial=0.0) or 1.0, dict[bytes, Array]()
+
+        def scores(thetas: Array) -> Array:
+            for theta in thetas:
+                if theta.tobytes() not in known:
+                    draws = sample.at(theta)
+                    found = np.arctan(self._quantiles(draws, _SEARCHED_LEVELS).ravel() / scale)
+                    known[theta.tobytes()] = self._penalty(effective_size(draws.weights)) - _SIGNS * found
+            return np.array([known[theta.tobytes()] for theta in thetas])
+
+        return scores
+
+    def _by_probability(self, sample: Sample) -> Function:
+        """Return those from their distribution functions at the envelope's quantiles: for the lower, just before."""
+        late, early = self._envelope_quantiles(sample, _SEARCHED_LEVELS)
 
         def integrand(outputs: Outputs) -> Array:
-            under = [outputs.ends[end][CENTRAL][:, None] <= thresholds[k] for k, (end, _) in enumerate(_SIDES)]
-            return np.hstack([np.ones((sample.size, 1), dtype=bool), *under])
+            most, least = (outputs.ends[end][CENTRAL][:, None] for end in (MOST, LEAST))
+            return np.hstack([np.ones((sample.size, 1), dtype=bool), most < late, least <= early])
 
         tally = sample.tally(integrand)
 
         def scores(thetas: Array) -> Array:
             averages, sizes = tally(thetas)
-            cdf = averages[:, 1:] / np.maximum(averages[:, :1], 1e-300)
-            return signs * cdf + guard * np.maximum(0.0, 1.0 - sizes[:, :1] / RELIABLE)
+            return _SIGNS * averages[:, 1:] / np.maximum(averages[:, :1], 1e-300) + self._penalty(sizes[:, :1])
 
+        return scores
+
+    def _search(self, scores: Function, everywhere: bool) -> None:
         members = self.sampler.candidates
         if not self.sampler.on_grid:
             members = np.vstack([self._members, members]) if everywhere else self._members
@@ -163,10 +185,14 @@ class CdfBounds(Target):
                 members,
                 table.min(axis=0),
                 step=0.25 if everywhere else 0.0625,
-                finest=0.01,
+                finest=0.01 if self.inputs.random else 1e-6,
             )
         # Members that the middle thresholds chose come first, and are the first to get a share of the proposal.
-        members = members[distinct_best(members, np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), len(members), 0.01)]
+        members = members[
+            distinct_best(
+                members, np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), len(members), 0.01 * bool(self.inputs.random)
+            )
+        ]
         self._members = members
 
     def _tabulate(self, sample: Sample) -> None:
