@@ -50,6 +50,12 @@ def texts_drawn(draw):
     return [node.text.strip() for node in svg.findall(".//{*}text") if node.text]
 
 
+def test_each_of_several_ranges_is_drawn():
+    ranges = ips.output_range(lambda x: x * [1, 100], dict.fromkeys("ab", ips.Interval(1, 2)), method=ips.Vertex())
+    tops = [ax.get_ylim()[1] for ax in ranges.plot([new_axes(), new_axes()])]
+    assert 2 <= tops[0] < 10 and tops[1] >= 200
+
+
 @pytest.fixture(scope="module")
 def learnt():
     model = Recorder(margin)

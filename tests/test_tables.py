@@ -104,7 +104,7 @@ SERIES = "id,load\n1,412\n2,398\n3,431\n"  # mean 413.67, sum 1241, deviation 16
         ("n,3\nKeskiarvo,413.7", [5, 6]),
         (",1241", [5]),
         ("s,16.56", [5]),
-        ("\n4,414\n5,16.6", [6, 7]),
+        ("\n0,414\n0,16.6", [6, 7]),
     ],
 )
 def test_summary_rows_are_told_by_label_or_by_value(save, rows, lines):
@@ -128,7 +128,11 @@ def test_summaries_are_found_between_groups_in_long_files_and_in_workbooks(save)
 def test_ordinary_labels_and_remarks_are_not_summaries(save):
     for name in ("SD-1", "Std 2", "Max B", "Max Weber", "Summer", "Meander", "AVG-3", "4 (below average)", "\n4"):
         assert read_sample(save(f"{SERIES}{name},420"), "load").tolist() == [412, 398, 431, 420]
-    assert read_sample(save(SERIES + "4,414"), "load")[-1] == 414
+    for rows in "4,414", "\n4,414", "\n4,414\n5,430":
+        assert read_sample(save(SERIES + rows), "load")[3] == 414
+    with pytest.warns(UserWarning, match="summary.*read as measurements"):
+        assert read_sample(save("x,load\n1.5,412\n2.5,398\n0.5,431\n\n1.2,414"), "load")[3] == 414
+    assert read_sample(save("name,x\nAnna,4\nMax,3\nTom,2"), "x").tolist() == [4, 3, 2]
     assert read_sample(save("id,x,note\na,1,\nb,2,below average\nc,4,at max load"), "x").tolist() == [1, 2, 4]
 
 

@@ -104,8 +104,9 @@ def answer(plan: Plan) -> Bounds | Ranges:
             warnings.append(
                 "Every run gave the same output. A change in a part of the box that none reached is missed."
             )
-        if len(spans) == 1:
-            record(span)
+        if len(spans) > 1:
+            history = History(plan)
+        record(span)
         results[name] = (CauchyBounds if isinstance(method, CauchyOptions) else Bounds)(
             question=str(plan.question)
             if len(spans) == 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +66,21 @@ class Ranges(Mapping[Any, Bounds]):
     def to_dict(self) -> dict[str, Any]:
         """Return plain data for JSON, with each output's result in a list under ``results``."""
         return {"format_version": 1, "results": [result.to_dict() for result in self.values()]}
+
+    def plot(self, axes: Sequence[Any] | None = None) -> list[Any]:
+        """Draw each output's range. Needs the extra ``[plot]``.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib.axes.Axes, optional
+            One for each output.
+
+        Returns
+        -------
+        list of matplotlib.axes.Axes
+        """
+        each = [None] * len(self) if axes is None else axes
+        return [result.plot(ax) for result, ax in zip(self.values(), each, strict=True)]
 
     def _repr_html_(self) -> str:
         return "".join(result._repr_html_() for result in self.values())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -32,6 +33,7 @@ def refuse_labelled(tail: list[Row], layout: Layout) -> None:
     names = {"value", *re.findall(r"\w+", fold(" ".join(layout.header.cells if layout.header else [])))}
     late = min((row.line for row in tail), default=0)
     found: dict[int, str] = {}
+    is_clear = False
     for row in rows[1:]:
         lead, is_late = next((k for k, cell in enumerate(row.cells) if cell), 0), row.line >= late
         for k, (cell, top) in enumerate(
@@ -42,27 +44,49 @@ def refuse_labelled(tail: list[Row], layout: Layout) -> None:
             is_label = k == lead or (bool(top) and form(cell) != form(top))  # a remark may well mention an average
             if _is_summary(cell, is_label, names) and not _is_summary(top, is_label, names):
                 found.setdefault(row.line, cell)
-    if found:
+                is_clear |= bool(_WITHIN.search(fold(cell))) or form(cell) != form(top) or row is rows[-1]
+    if is_clear:  # Max between Anna and Tom is a name
         above = [row for row in rows if row.line < min(found)]
         below = [row.line for row in rows[-TAIL:] if row.line > max(found) and _is_unlike(row, above)]
         raise _refusal(f"{shown(found[min(found)])} seems to mark a summary", [*found, *below], layout)
 
 
 def refuse_computed(tail: list[Row], layout: Layout, body: Body) -> None:
-    """Refuse last rows that are set apart or labelled differently, and hold a statistic of the rows above."""
+    """Refuse last rows that are set apart or labelled differently, and hold a statistic of the rows above.
+
+    A measurement may equal the mean, so a row that is only set apart, with the usual size and digits, is a warning.
+    """
     rows = _data(tail, layout)
     for count in range(min(TAIL, len(rows) - 2), 0, -1):
         above, last, lines = rows[:-count], rows[-count:], body.lines[-count - 2 :]
         if [row.line for row in last] != list(lines[2:]):
             continue
         is_apart = lines[2] - lines[1] > lines[1] - lines[0] and lines[2] - 1 not in layout.source.skip
-        is_unlike = all(_is_unlike(row, above[-TAIL:]) for row in last)
-        if is_apart or is_unlike:
+        is_unlike = all(_is_unlike(row._replace(cells=row.cells[:1]), above[-TAIL:]) for row in last)
+        if is_unlike or (is_apart and not _goes_on(above[-1].cells[0], last[0].cells[0])):
             hits = _are_statistics(body.values[-count:], body.values[:-count])
             found = [row for row, hit in zip(last, hits, strict=True) if hit and row.line not in layout.source.keep]
             if len(found) >= (1 if is_unlike else count / 2):
                 cause = f"{shown(' '.join(found[0].cells).strip())} seems to be a summary of the rows above"
-                raise _refusal(cause, [row.line for row in last], layout)
+                refusal = _refusal(cause, [row.line for row in last], layout)
+                if is_unlike or _stand_out(body.values[-count:][hits], body.values[:-count]):
+                    raise refusal
+                warnings.warn(f"{refusal} They were read as measurements.", stacklevel=4)
+                return
+
+
+def _stand_out(rows: np.ndarray, above: np.ndarray) -> bool:
+    """Tell whether any value is far from those above it, or has at least two more digits."""
+    low, high = np.fmin.reduce(above), np.fmax.reduce(above)
+    places = [min(map(_last_place, part[np.isfinite(part)]), default=1.0) for part in (rows, above[-TAIL:])]
+    return bool((np.abs(rows - (low + high) / 2) > 2 * (high - low)).any()) or 50 * places[0] < places[1]
+
+
+def _goes_on(before: str, after: str) -> bool:
+    """Tell whether a first cell continues a series of labels, or of counts."""
+    if before.isdecimal() and after.isdecimal():
+        return Decimal(after) == Decimal(before) + 1
+    return bool(after) and not is_number(after)
 
 
 def _data(tail: list[Row], layout: Layout) -> list[Row]:
