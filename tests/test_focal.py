@@ -140,6 +140,13 @@ def test_atoms_on_the_threshold_count_once(enclosure):
     assert result.lower <= stats.binom(15, 0.3).sf(8) <= result.upper and result.converged
 
 
+def test_an_extreme_member_inside_the_parameters_is_enclosed():
+    """At a mean of 1, P(x >= 2) is greatest where the logarithm's variance is 2 log 2."""
+    method = ips.FocalSearch(ips.Monotone({"x": 1}))
+    result = ips.probability(first, {"x": ips.LogNormal(1, (0.2, 3))}, ips.above(2), method=method, rtol=1e-4)
+    assert 0 <= result.upper - ndtr(-np.sqrt(2 * np.log(2))) < 3e-5
+
+
 def test_a_discrete_family_is_enclosed():
     result = search(first, {"n": ips.Family(stats.poisson, mu=(2, 3))}, ips.Monotone({"n": 1}), ips.above(7))
     assert_covers(result, stats.poisson([2, 3]).sf(6))

@@ -109,3 +109,9 @@ def test_a_tolerance_out_of_reach_does_not_heap_runs_on_one_point():
     result = ips.expectation(lambda x: (x[:, 0] - 0.3) ** 2, inputs, atol=0, budget=30, rng=0)
     assert (result.lower, result.upper) == pytest.approx((0, 0.49), abs=1e-4)
     assert pdist(result.runs.x).min() > 1e-6
+
+
+def test_a_mean_is_probed_far_enough_to_see_a_rare_loss():
+    inputs = {"a": ips.Normal(1, 0.1), "b": ips.Normal(0, 1)}
+    result = ips.expectation(lambda x: x[:, 0] + 2e4 * np.maximum(x[:, 1] - 3.5, 0), inputs, budget=18, rng=1)
+    assert result.runs.x[:, 1].max() > 3.5 and not result.converged

@@ -161,6 +161,19 @@ def test_pinching_agrees_with_closed_forms_at_no_further_runs():
     assert json.loads(json.dumps(result.to_dict()))["bounds"]["format_version"] == 1 and "narrower" in str(result)
 
 
+def test_pinching_finds_the_widest_bounds_between_its_first_pins():
+    inputs = {"a": ips.Interval(0, 8), "b": ips.Interval(0, 1), "c": ips.Normal(0, 0.5)}
+    result = ips.pinching(lambda x: x.sum(axis=1), inputs, ips.above(2.5), surrogate=None, atol=0.01, rng=0)
+    assert result.reduction["a"] == pytest.approx((2 * ndtr(-1), 1), abs=0.02)
+
+
+def test_a_very_wide_region_from_censored_values_can_be_learnt():
+    x = ips.from_data([(0, 1)] * 4 + [1.5, 2, 3, 4], ips.Weibull)
+    (_, shape), (_, scale) = ips.Inputs({"x": x}).parameters.values()
+    result = ips.probability(lambda x: x[:, 0], {"x": x}, ips.below(1), budget=22, rng=1)
+    assert result.lower == pytest.approx(-np.expm1(-(scale**-shape)), rel=0.03)
+
+
 def test_pinching_a_random_set_and_a_correlation():
     inputs = {"a": ips.Evidence([(0, 1, 0.5), (0, 3, 0.5)]), "b": ips.Evidence([(0, 0.1, 1)])}
     result = ips.pinching(lambda x: 2 - x.sum(axis=1), inputs, surrogate=None, rng=0)

@@ -162,6 +162,11 @@ def test_a_peak_between_the_screened_members_is_found(options):
     assert result.upper == pytest.approx(2 * ndtr(2) - 1, abs=0.02)
 
 
+def test_a_step_that_nearly_cancels_does_not_pass_for_a_stall():
+    result = to(0.01, shifted(lambda level: 0.5 * 2.0**-level - 1.4 * 4.0**-level), X, method=MC())
+    assert result.converged and result.upper == pytest.approx(ndtr(-1), abs=0.01)
+
+
 def test_a_mean_is_not_believed_before_rare_large_outputs_could_show():
     exact = 10 + 1000 * (stats.norm.pdf(2.5) - 2.5 * ndtr(-2.5))
     for seed in range(20):

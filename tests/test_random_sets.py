@@ -135,3 +135,15 @@ def test_unknown_dependence_of_p_boxes_gives_makarovs_bound():
 def test_bad_input(call, words):
     with pytest.raises(ips.InputError, match=words):
         call()
+
+
+def test_corners_that_tie_with_the_threshold_are_exact_on_a_surrogate():
+    item = ips.Evidence([(0, 1, 0.5), (1, 2, 0.3), (2, 3, 0.2)])
+    result = ips.probability(lambda x: x.sum(axis=1), {"a": item, "b": item}, ips.below(2), rng=0)
+    assert (result.lower, result.upper) == pytest.approx((0.25, 1 - 0.2**2 - 2 * 0.2 * 0.3))
+    assert result.converged and result.calls < 40
+
+
+def test_a_mean_and_one_end_give_markovs_bound():
+    inputs, method = {"x": ips.PBox.from_moments(low=0, mean=1)}, ips.FocalSearch(ips.Monotone({"x": 1}))
+    assert 0.25 <= ips.probability(lambda x: x[:, 0], inputs, ips.above(4), method=method).upper < 0.27

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from ..arrays import spread
+from ..arrays import Array, spread
 from ..errors import InputError
 from ..inputs.joint import Inputs
 from ..results import Bounds, Pinching
@@ -15,17 +16,26 @@ from .plan import Plan
 from .routes import answer
 from .sampled import suitable_method
 
-_PINS = np.linspace(0.0, 1.0, 3)
+_PINS = np.linspace(0.0, 1.0, 3)[:, None]
+_MOST_HALVINGS = 6
+_LEAP = 0.3  # of the whole width: pins whose bounds lie farther apart may hide the widest between them
 
 
-def _pinned(inputs: Inputs, whole: Bounds | None) -> Iterator[tuple[str, list[Inputs]]]:
-    """Yield each thing that could be known, and the inputs with it pinned at its ends, its middle and the extremes."""
+def _pinned(inputs: Inputs, whole: Bounds | None) -> Iterator[tuple[str, Callable[[Array], Inputs], Array]]:
+    """Yield each thing that could be known, how to pin it, and the first pins: its ends, middle and the extremes."""
+
+    def at_values(labels: list[str], row: Array) -> Inputs:
+        return inputs.pinned(dict(zip(labels, row.tolist(), strict=True)))
+
+    def at_fraction(name: str, row: Array) -> Inputs:
+        return inputs.replaced({name: family[name].pinched(float(row[0]))})  # type: ignore[attr-defined]
+
     family = inputs.generators()
     groups = {label: [label] for label in family.parameters}
     groups |= {name: [f"{name}.{key}" for key in item.free] for name, item in family.items() if len(item.free) > 1}
     for group, labels in groups.items():
         ends = np.array([family.parameters[label] for label in labels])
-        fractions = _PINS[:, None] if len(labels) == 1 else spread(len(labels), 4, 0)
+        fractions = _PINS if len(labels) == 1 else spread(len(labels), 4, 0)
         found = (
             [[where[label] for label in labels] for where in (whole.argmin, whole.argmax) if set(labels) <= set(where)]
             if whole
@@ -34,10 +44,25 @@ def _pinned(inputs: Inputs, whole: Bounds | None) -> Iterator[tuple[str, list[In
         values = np.unique(
             np.vstack([(1 - fractions) * ends[:, 0] + fractions * ends[:, 1], *found]).clip(*ends.T), axis=0
         )
-        yield group, [inputs.pinned(dict(zip(labels, row.tolist(), strict=True))) for row in values]
+        yield group, partial(at_values, labels), values
     for name, item in family.items():
         if item.is_set:
-            yield name, [inputs.replaced({name: item.pinched(fraction)}) for fraction in _PINS]  # type: ignore[attr-defined]
+            yield name, partial(at_fraction, name), _PINS
+
+
+def _explore(solve: Callable[[Array], list[float]], pins: Array, width: float) -> Array:
+    """Solve at `pins`, and then halfway between neighbours whose bounds leap. Rows begin with the two bounds."""
+    found = np.array([solve(pin) for pin in pins])
+    for _ in range(_MOST_HALVINGS):
+        order = np.argsort(pins[:, 0] if pins.shape[1] == 1 else found[:, :2].sum(axis=1))
+        pins, found = pins[order], found[order]
+        middles = (pins[1:] + pins[:-1]) / 2
+        is_new = (middles[:, None] != pins).any(axis=2).all(axis=1)
+        leaps = np.abs(np.diff(found[:, :2], axis=0)).max(axis=1) * is_new
+        if leaps.max(initial=0.0) <= _LEAP * width:
+            break
+        pins, found = np.vstack([pins, middles[leaps.argmax()]]), np.vstack([found, solve(middles[leaps.argmax()])])
+    return found
 
 
 def pinch(plan: Plan) -> Pinching:
@@ -52,9 +77,12 @@ def pinch(plan: Plan) -> Pinching:
 
     def widths(result: Bounds) -> list[float]:
         narrowest = max(0.0, result.upper_ci[0] - result.lower_ci[1])
-        return [result.upper - result.lower, narrowest, result.upper_ci[1] - result.lower_ci[0]]
+        return [result.lower, result.upper, narrowest, result.upper_ci[1] - result.lower_ci[0]]
 
-    def solve(inputs: Inputs) -> list[float]:
+    def solve(pin: Callable[[Array], Inputs], at: Array) -> list[float]:
+        if not (whole.surrogate or plan.runner.remaining > whole.calls):
+            return [whole.lower, whole.upper, 0.0, 1.0]
+        inputs = pin(at)
         method = suitable_method(inputs, whole.surrogate, "probability") if plan.method.takes_surrogate else plan.method
         pinned = dataclasses.replace(
             plan,
@@ -65,13 +93,13 @@ def pinch(plan: Plan) -> Pinching:
             progress=None,
             history=(),
         )
-        return widths(answer(pinned)) if whole.surrogate or plan.runner.remaining > whole.calls else [width, 0.0, 1.0]
+        return widths(answer(pinned))
 
-    _, least, most = widths(whole)
+    *_, least, most = widths(whole)
     reduction, bars = {}, {}
-    for name, variants in _pinned(plan.inputs, whole):
-        left, narrowest, widest = np.transpose([solve(inputs) for inputs in variants]) if width else np.zeros((3, 1))
-        reduction[name] = _shares(left.max(), width, left.min(), width)
+    for name, pin, first in _pinned(plan.inputs, whole):
+        lower, upper, narrowest, widest = _explore(partial(solve, pin), first, width).T if width else np.zeros((4, 1))
+        reduction[name] = _shares((upper - lower).max(), width, (upper - lower).min(), width)
         bars[name] = _shares(widest.max(), least, narrowest.min(), most) if width else (0.0, 1.0)
     ranked = sorted(reduction, key=lambda name: -sum(reduction[name]))
     warnings = list(whole.warnings) + ["The bounds have no width, so there is nothing to narrow."] * (not width)

@@ -8,13 +8,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Function
 from ..errors import InputError, ModelError
+from ..estimators.enumeration import Enumeration
 from ..estimators.extreme import Estimate, Focus, Target
 from ..estimators.response import Evaluator
 from ..estimators.rounds import Rounds, least_evaluations
 from ..events import System
 from ..models.model import Model
+from ..results import Runs
 from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate, Trainer
 from ..surrogates.design import Domain
 from ..threads import serial_blas
@@ -79,13 +81,16 @@ class Study:
 
     def _rounds_on(self, fitted: FittedSurrogate) -> Rounds:
         plan, self.fitted = self.plan, fitted
-        band = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
+        band: Function = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
         allowance = max(SURROGATE_EVALUATIONS, 20 * least_evaluations(self.sampler))
         # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
         is_blind = fitted.is_flat and bool(plan.inputs.random or plan.inputs.parameters or plan.inputs.has_sets)
         unseen = 1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0
+        value: Function = fitted.predict
+        if isinstance(plan.method, Enumeration):  # a corner's output may tie with a threshold, which only its run shows
+            value, band = _exact_at_runs(value, fitted.runs), _exact_at_runs(band, fitted.runs)
         evaluator = Evaluator(
-            fitted.predict,
+            value,
             allowance,
             band,
             fitted.memberwise(plan.inputs.generators()),
@@ -133,6 +138,21 @@ class Study:
                 foci = doubts
             self._record()
             learner.add_runs(fitted, foci, self._is_good_enough())
+
+
+def _exact_at_runs(evaluate: Function, runs: Runs) -> Function:
+    """Return `evaluate`, with the true output at each point that was run."""
+
+    def keys(x: Array) -> Array:
+        return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
+
+    known, rows = np.unique(keys(runs.x), return_index=True)
+
+    def exact(x: Array) -> Array:
+        nearest = rows[np.searchsorted(known, keys(x)).clip(max=len(known) - 1)]
+        return np.where((runs.x[nearest] == x).all(axis=1), runs.y[nearest], evaluate(x))
+
+    return exact
 
 
 def first_runs(plan: Plan, surrogate: Surrogate, edges: tuple[float, ...]) -> Trainer:

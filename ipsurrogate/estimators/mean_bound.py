@@ -105,6 +105,10 @@ class MeanBound(Extreme):
         half = critical_value(self.tolerance.confidence, searched) * reading.error
         return reading.value - half, reading.value + half
 
+    def rarity(self) -> float:
+        """Return a small probability, since a rare loss may carry much of a mean."""
+        return 1e-4
+
     def weigh(self, sample: Sample) -> list[Focus]:
         """Compare the extreme means of the band's edges with that of the prediction."""
         central, low, high = (self.read(sample, self.tracks[row].theta, row).value for row in (CENTRAL, LOW, HIGH))

@@ -183,7 +183,7 @@ class PBox(RandomSet):
         Parameters
         ----------
         low, high : float, optional
-            The ends of the range. Both are needed unless `std` is given.
+            The ends of the range. Without `std`, one is needed with a `mean`, and both without.
         mean : float, optional
         std : float, optional
             It needs the `mean`.
@@ -196,8 +196,10 @@ class PBox(RandomSet):
         high = high if high == math.inf else finite_number(high, "high")
         mean = None if mean is None else finite_number(mean, "mean")
         std = None if std is None else finite_number(std, "std")
-        if (mean is None and std is not None) or (std is None and math.isinf(high - low)):
-            raise InputError("That bounds nothing. Give low and high, or mean and std, or more of the four.")
+        if (mean is None and std is not None) or (
+            std is None and sum(map(math.isfinite, (low, high))) + (mean is not None) < 2
+        ):
+            raise InputError("That bounds nothing. Give two of low, high and mean, or mean and std.")
         if not low <= (low if mean is None else mean) <= high:
             raise InputError(f"No distribution has low={low}, mean={mean} and high={high}. Put them in that order.")
         if mean is not None and std is not None:

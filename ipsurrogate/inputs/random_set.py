@@ -54,10 +54,14 @@ class GeneratedSet(Marginal):
             candidates = self._members(score[..., None], self._corners)
         else:
             # An extreme is stationary in the parameters, so the members of the two nearest knots attain it to second
-            # order in the knots' spacing.
+            # order in the knots' spacing, and the member between those to fourth.
             right = np.searchsorted(_KNOTS, score).clip(1, len(_KNOTS) - 1)
-            members = np.stack([table[knot] for table in self._attaining for knot in (right - 1, right)], axis=-2)
-            candidates = self._members(score[..., None], members)
+            pairs = [(table[right - 1], table[right]) for table in self._attaining]
+            members = [member for pair in pairs for member in pair]
+            if self.source.broadcasts:
+                share = np.clip((score - _KNOTS[right - 1]) / (_KNOTS[1] - _KNOTS[0]), 0.0, 1.0)[..., None]
+                members += [left + share * (other - left) for left, other in pairs]
+            candidates = self._members(score[..., None], np.stack(members, axis=-2))
         return candidates.min(axis=-1), candidates.max(axis=-1)
 
     def __repr__(self) -> str:

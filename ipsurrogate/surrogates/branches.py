@@ -179,6 +179,7 @@ def find_split(sites: Array, latent: Array, slopes: Array, rng: np.random.Genera
             member = (groups[:, None, :] == np.arange(pieces)[:, None]).astype(float)
             ridge = np.diag(np.repeat([1e-8, 1e-4, stiffness], [1, dimension, dimension]))
             gram = (member @ products).reshape(*member.shape[:2], *ridge.shape) + ridge
+            gram *= 1 + 1e-12 * np.eye(len(ridge))  # a far run would swamp the ridge
             fitted = np.linalg.solve(gram, ((member * latent) @ features)[..., None])[..., 0] @ features.T
             groups = np.where(member.any(axis=2, keepdims=True), signs * fitted, np.inf).argmin(axis=1)
         errors = np.take_along_axis(fitted, groups[:, None, :], axis=1)[:, 0] - latent

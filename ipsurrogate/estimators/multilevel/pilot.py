@@ -125,5 +125,5 @@ def cautious_order(slopes: Sequence[float]) -> float:
 
 
 def has_stalled(slopes: Sequence[float]) -> bool:
-    """Return whether the steps have not fallen over several levels."""
-    return len(slopes) >= 4 and sum(slopes[-4:]) < 4 * _STALLED
+    """Return whether the steps have not fallen over several levels, nor are falling again after a cancellation."""
+    return len(slopes) >= 4 and sum(slopes[-4:]) < 4 * _STALLED and min(slopes[-2:]) < 3 * _STALLED

@@ -105,7 +105,8 @@ def _measurements(values: Any) -> Array:
     if len(table) < 3:
         raise InputError(f"There are only {len(table)} value(s), and from_data needs at least 3. Give an Interval.")
     if len(np.unique(table[np.isfinite(table)])) < 2:
-        raise InputError("All the values are equal, so they show no scatter. Give a number or an Interval.")
+        remedy = "Give a number or an Interval" if np.isfinite(table).all() else "Test on until some are not censored"
+        raise InputError(f"All the values are equal, so they show no scatter. {remedy}.")
     return table.T
 
 
