@@ -177,7 +177,7 @@ def test_a_very_wide_region_from_censored_values_can_be_learnt():
 def test_pinching_a_random_set_and_a_correlation():
     inputs = {"a": ips.Evidence([(0, 1, 0.5), (0, 3, 0.5)]), "b": ips.Evidence([(0, 0.1, 1)])}
     result = ips.pinching(lambda x: 2 - x.sum(axis=1), inputs, surrogate=None, rng=0)
-    assert result.reduction == {"a": (1, 1), "b": (0, 0)}
+    assert result.reduction == {"a": (0, 1), "b": (0, 0)}  # with half of a pinned just under 2, all rests on b
     inputs = ips.Inputs({"a": N, "b": N}, {("a", "b"): (0, 0.5)})
     result = ips.pinching(lambda x: 2 - x.sum(axis=1), inputs, surrogate=None, rng=0)
     assert result.reduction == {"correlation(a, b)": (1, 1)}
