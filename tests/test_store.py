@@ -1,12 +1,15 @@
 import csv
+import errno
 import importlib
 import json
+import os
 import shutil
 import sqlite3
 import subprocess
 import sys
 import threading
 import types
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +21,7 @@ from support import Recorder, never_run
 
 import ipsurrogate as ips
 from ipsurrogate.models.fingerprint import fingerprint
+from ipsurrogate.models.turns import turn
 from ipsurrogate.problems import CATALOGUE
 
 INPUTS = ips.Inputs({"a": ips.Normal((0, 0.5), 1), "b": ips.Normal(0, 1)})
@@ -91,6 +95,18 @@ def test_a_replay_that_takes_another_path_keeps_its_runs_and_its_budget(path):
         db.execute("UPDATE studies SET seed = seed + 1")
     result = ips.probability(ips.Model(margin, store=path, version="1"), INPUTS, budget=10)
     assert (result.calls, len(result.runs)) == (3, 10)
+
+
+def test_a_study_keeps_its_batch_size_when_the_workers_change(path):
+    def ask(fn, workers):
+        with ThreadPoolExecutor(workers) as pool:
+            model = ips.Model(fn, store=path, executor=pool, version="1")
+            return ips.probability(model, {"a": INPUTS["a"]}, budget=7, rtol=0, atol=0, rng=0)
+
+    first, again = ask(lambda x: 3 - np.exp(x[:, 0] / 2), 3), ask(np.sum, 1)
+    assert (again.calls, numbers(again)) == (0, numbers(first))
+    with ips.Store(path) as store:
+        assert store.query("SELECT batch FROM studies") == [(3,)]
 
 
 def corners(model):
@@ -292,11 +308,55 @@ def test_two_processes_share_a_store(path):
         assert len(store) == 127 and all(run.y == run.x.sum() for run in store)
 
 
-def test_threads_share_a_store(path):
-    threads = [threading.Thread(target=corners, args=(ips.Model(margin, store=path),)) for _ in range(4)]
-    [thread.start() for thread in threads]
-    [thread.join() for thread in threads]
-    assert corners(ips.Model(margin, store=path)).calls == 0
+@pytest.fixture
+def waiting(monkeypatch):
+    """An event that is set once a study has said that it waits."""
+    event = threading.Event()
+    monkeypatch.setattr("ipsurrogate.models.turns.print", lambda *_, file: event.set(), raising=False)
+    return event
+
+
+def test_threads_take_turns_at_one_study(path, waiting):
+    model = ips.Model(lambda x: margin(x) * waiting.wait(10), store=path)
+    with ThreadPoolExecutor(4) as pool:
+        assert sorted(result.calls for result in pool.map(corners, [model] * 4)) == [0, 0, 0, 4]
+    assert waiting.is_set() and list(path.parent.iterdir()) == [path]
+
+
+HOLDER = """
+import os, sys
+from ipsurrogate.models.turns import turn
+with turn(sys.argv[1], "study"):
+    if not os.fork():
+        print(flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs POSIX")
+def test_a_turn_ends_with_its_process_though_a_forked_worker_lives_on(path, waiting):
+    def enter(key):
+        with turn(path, key), turn(path, key):
+            return waiting.is_set()
+
+    command = [sys.executable, "-c", HOLDER, path]
+    with ThreadPoolExecutor(1) as pool, subprocess.Popen(command, stdin=-1, stdout=-1) as holder:
+        holder.stdout.readline()
+        assert not pool.submit(enter, "another").result(10)
+        second = pool.submit(enter, "study")
+        assert waiting.wait(10) and not second.done()
+        holder.kill()
+        assert second.result(10)
+
+
+def test_a_study_runs_where_there_are_no_locks(path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setitem(sys.modules, "fcntl", types.SimpleNamespace(lockf=refuse, LOCK_EX=2, LOCK_NB=4))
+    assert corners(ips.Model(margin, store=path)).calls == 4
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    assert corners(ips.Model(margin, store=path)).calls == 0 and list(path.parent.iterdir()) == [path]
 
 
 def foreign(path):

@@ -15,7 +15,6 @@ from ..estimators.focal.enclosures import IntervalArithmetic
 from ..estimators.focal.method import FocalSearch
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
-from ..models.pool import capacity
 from ..models.runner import ONE_LEVEL, Runner, plain, study
 from ..results import Result, Runs
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
@@ -77,7 +76,7 @@ def ask(
             f"{'batch' if start is None else 'start'} applies only while a surrogate is being learnt. "
             + ("Leave it out, or use surrogate='auto'." if method.takes_surrogate else "Leave out it or method.")
         )
-    batch = min(capacity(settings), 64) if batch is None else whole_number(batch, "batch")
+    batch = None if batch is None else whole_number(batch, "batch")
     earlier = earlier_runs(start, inputs)
     if budget is None:
         usual = method.surrogate_budget(inputs) or default_budget(inputs)
@@ -87,9 +86,10 @@ def ask(
     history = start.history if isinstance(start, Result) and start.question == str(question) else ()
 
     def work(runner: Runner, stream: np.random.Generator) -> Any:
+        size = batch or runner.batch
         with showing(progress, runner) as show:
             plan = Plan(
-                question, runner, inputs, method, surrogate, tolerance, stream, show, history, batch, is_default, reason
+                question, runner, inputs, method, surrogate, tolerance, stream, show, history, size, is_default, reason
             )
             return _with_warnings(solve(plan), plan)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import secrets
 import sys
 
@@ -13,6 +12,7 @@ from ..errors import InputError
 from .calling import Outcome
 from .fingerprint import fingerprint
 from .model import Model, is_renaming
+from .pool import usual_batch
 from .store import Store, Stored
 
 MOST_REUSED = 600
@@ -24,32 +24,30 @@ class Diverged(Exception):
 
 
 class Ledger:
-    """A study is known by its `description`. Runs up to its *horizon* were there when it began, and are free.
+    """A study is known by its `key`. Runs up to its *horizon* were there when it began, and are free.
 
     A study is a function of its seed and of those runs, so running it again asks for the same points in the same
     order. Each later run is charged whether it is made or found, and the study ends where it ended before.
 
     Attributes
     ----------
-    seed : int
+    seed, batch : int
         For a study that was given none.
     charged : int
         The runs that it had made before its horizon was last moved.
     """
 
-    def __init__(self, store: Store, model: Model, description: str) -> None:
+    def __init__(self, store: Store, model: Model, key: str) -> None:
         self._store = store
-        key = hashlib.sha256(description.encode("utf-8", "backslashreplace")).hexdigest()
         mark = fingerprint(model.fn) if model.version is None else f"version {model.version}"
         mark += f" {model.order}" if model.order and model.version is None else ""
+        fresh = secrets.randbits(62), usual_batch(model)
         with store.transaction():
             self._admit(model, mark)
             store.query(
-                "INSERT OR IGNORE INTO studies SELECT NULL, ?, ?, coalesce(max(id), 0), 0 FROM runs",
-                key,
-                secrets.randbits(62),
+                "INSERT OR IGNORE INTO studies SELECT NULL, ?, ?, ?, coalesce(max(id), 0), 0 FROM runs", key, *fresh
             )
-        [(self.number, self.seed)] = store.query("SELECT id, seed FROM studies WHERE key = ?", key)
+        [(self.number, self.seed, self.batch)] = store.query("SELECT id, seed, batch FROM studies WHERE key = ?", key)
         self._load()
 
     def _admit(self, model: Model, mark: str) -> None:

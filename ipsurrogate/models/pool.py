@@ -26,6 +26,11 @@ def capacity(model: Model) -> int:
     return model.workers or threads or getattr(model.executor, "_max_workers", None) or 1
 
 
+def usual_batch(model: Model) -> int:
+    """Return the runs that learning chooses at a time, unless it is told."""
+    return min(capacity(model), 64)
+
+
 class Pool:
     """Runs pieces of a batch, and hands over each outcome as it comes."""
 

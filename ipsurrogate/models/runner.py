@@ -20,8 +20,10 @@ from .fingerprint import watching
 from .ledger import Diverged, Ledger
 from .levels import LevelModel
 from .model import SEVERAL, Model
-from .pool import Pool
+from .pool import Pool, usual_batch
 from .store import Store
+from .survey import digest
+from .turns import turn
 
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 T = TypeVar("T")
@@ -122,6 +124,11 @@ class Runner:
     def remaining(self) -> int:
         """The runs that the budget still allows."""
         return max(0, self.budget - self.spent)
+
+    @property
+    def batch(self) -> int:
+        """The runs to choose at a time, by default. A stored study keeps the number that it began with."""
+        return self._ledger.batch if self._ledger else usual_batch(self.model)
 
     @property
     def progress(self) -> int:
@@ -305,7 +312,7 @@ def study(
     `description` holds all else that decides which points it asks for. With a store, that is how it is known again.
     """
     settings, stream = plain(model), generator(rng)
-    with watching(settings), contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
         ledger = None
         if settings.store is not None:
             Runner(model, names, 0, several=options.get("several", False))  # bad input is found before a file is made
@@ -319,8 +326,11 @@ def study(
                 settings.retries,
             )
             earlier, state = options.get("earlier"), None if rng is None else stream.bit_generator.state
-            text = re.sub(r" at 0x[0-9a-f]+", "", repr((known, state, earlier and earlier.x.tolist())))
-            ledger = Ledger(stack.enter_context(Store(settings.store, names)), settings, text)
+            key = digest(re.sub(r" at 0x[0-9a-f]+", "", repr((known, state, earlier and earlier.x.tolist()))))
+            stack.enter_context(turn(settings.store, key))
+        stack.enter_context(watching(settings))  # only now, since another thread may have been running the model
+        if settings.store is not None:
+            ledger = Ledger(stack.enter_context(Store(settings.store, names)), settings, key)
             stream = np.random.default_rng(ledger.seed) if rng is None else stream
         first_state = stream.bit_generator.state
         while True:

@@ -30,7 +30,7 @@ _SCHEMA = (
         crc INTEGER NOT NULL, error TEXT, seconds REAL, attempts INTEGER NOT NULL, study INTEGER, ended REAL NOT NULL,
         UNIQUE (level, x))""",
     """CREATE TABLE studies (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, seed INTEGER NOT NULL,
-        horizon INTEGER NOT NULL, charged INTEGER NOT NULL)""",
+        batch INTEGER NOT NULL, horizon INTEGER NOT NULL, charged INTEGER NOT NULL)""",
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
