@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -98,6 +99,20 @@ def test_init_writes_a_study_that_checks_and_overwrites_nothing(cli):
     assert code == 0 and "g = 27.5 at point_load=10.0, line_load=1.0" in out
     assert {path.name for path in Path("new").iterdir()} == {"study.toml", "model.py"}
     assert cli(None, "init", "new")[0] == 2
+
+
+def test_a_path_that_cannot_be_written_is_given_its_true_cause(cli, monkeypatch):
+    def deny(*_, **__):
+        raise OSError(errno.EACCES, "Permission denied")
+
+    assert cli(RANGE)[0] == 0 and "a folder that exists" in cli(None, "runs", "export", "s.toml", "no/r.csv")[2]
+    with monkeypatch.context() as patch:  # permissions do not bind root
+        patch.setattr(os, "open", deny)
+        patch.setattr(os, "mkdir", deny)
+        assert "s.runs.db cannot be written: Permission denied. Make it writable" in cli(None)[2]
+        Path("s.runs.db").unlink()
+        for code, _, err in (cli(None), cli(None, "init", "new")):
+            assert code == 2 and "Permission denied. Make its folder writable" in err
 
 
 def test_a_study_gives_the_answer_of_the_library_and_repeats_without_a_seed(cli):

@@ -7,10 +7,8 @@ import difflib
 import inspect
 import os
 import re
-import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -39,19 +37,6 @@ def parameters(function: Callable[..., Any], *without: str) -> dict[str, inspect
 def folded(name: str) -> str:
     """Return a name without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]", "", name).casefold()
-
-
-def check_writable(path: Path, *suffixes: str) -> None:
-    """Refuse a path that cannot be written, or that would replace a file without one of the `suffixes`."""
-    try:
-        if path.exists():
-            os.close(os.open(path, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0)))
-        else:
-            tempfile.TemporaryFile(dir=path.resolve().parent).close()
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Give a file in a folder that exists.") from None
-    if suffixes and path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes:
-        raise InputError(f"{path} exists, and would be overwritten. Give a name that ends in {suffixes[0]}.")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import TextIO
 from ..errors import InputError
 from .main import Exit
 from .terminal import show
+from .writable import writing
 
 _STUDY = """\
 # A study for `ipsurrogate run`. It runs code, so give it the trust that you would give a script.
@@ -71,8 +72,9 @@ def execute(options: Namespace, out: TextIO) -> Exit:
         raise InputError(
             f"{taken[0]} exists, so nothing was written. Give a new folder, as in: ipsurrogate init bridge"
         )
-    study.parent.mkdir(parents=True, exist_ok=True)
-    for path, text in files.items():
-        path.write_text(text, encoding="utf-8")
+    with writing(study):
+        study.parent.mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            path.write_text(text, encoding="utf-8")
     show(f"Wrote {' and '.join(map(str, files))}. Next: ipsurrogate run {shlex.quote(str(study))}", out)
     return Exit.OK

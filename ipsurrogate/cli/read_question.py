@@ -24,8 +24,9 @@ from ..surrogates.base import FittedSurrogate
 from ..surrogates.chaos import PolynomialChaos
 from ..surrogates.gaussian_process import GaussianProcess
 from ..surrogates.saving import load_surrogate
-from .entry import Entry, check_writable, folded, parameters
+from .entry import Entry, folded, parameters
 from .read_inputs import read_input
+from .writable import check_writable
 
 DEFAULT_SEED = 0
 

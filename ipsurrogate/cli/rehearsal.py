@@ -11,11 +11,11 @@ from ..estimators.focal.method import FocalSearch
 from ..models.model import Simulator
 from ..models.runner import plain
 from ..models.store import Store
-from .entry import check_writable
 from .read_model import changed
 from .read_question import Question
 from .study import Study
 from .terminal import note
+from .writable import check_writable
 
 UNSTORED: dict[str, Any] = {"store": None, "rerun_failed": False, "version": None, "accept_change": False}
 

@@ -12,12 +12,12 @@ from typing import Any, TextIO
 from ..analysis.cross_check import cross_check
 from ..errors import InputError
 from ..results import CrossCheck, Ranges
-from .entry import check_writable
 from .main import Exit
 from .read_question import Question
 from .rehearsal import rehearse
 from .study import Study, opened
 from .terminal import note, reworded, show
+from .writable import check_writable
 
 
 @dataclasses.dataclass(frozen=True)

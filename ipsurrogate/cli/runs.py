@@ -9,10 +9,10 @@ from typing import TextIO
 from ..errors import InputError, whole_number
 from ..models.runner import plain
 from ..models.store import Store
-from .entry import check_writable
 from .main import Exit
 from .study import opened
 from .terminal import note, printable, show
+from .writable import check_writable
 
 
 def execute(options: Namespace, out: TextIO) -> Exit:
