@@ -134,7 +134,7 @@ def test_a_study_resumes_and_a_changed_model_is_refused(cli):
     Path("m.py").write_text(MODEL.replace("3 - x", "4 - x"))
     for command in ("run", "check"):
         code, _, err = cli(None, command, "s.toml")
-        assert code == 2 and "s.runs.db" in err and "accept_change = true" in err
+        assert code == 2 and "s.runs.db" in err and "accept_change = true" in err and 'version = "1" in [model]' in err
 
 
 def test_a_surrogate_is_saved_and_used_again(cli):

@@ -9,8 +9,10 @@ import subprocess
 import sys
 import threading
 import types
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from support import Recorder, never_run
 
 import ipsurrogate as ips
 from ipsurrogate.models.fingerprint import fingerprint
+from ipsurrogate.models.survey import survey
 from ipsurrogate.models.turns import turn
 from ipsurrogate.problems import CATALOGUE
 
@@ -115,7 +118,7 @@ def corners(model):
 
 def test_a_changed_model_or_other_inputs_are_refused(path):
     corners(ips.Model(margin, store=path))
-    with pytest.raises(ips.InputError, match="accept_change=True"):
+    with pytest.raises(ips.InputError, match=r"accept_change=True.*version='1'"):
         corners(ips.Model(lambda x: margin(x) + 0, store=path))
     assert corners(ips.Model(lambda x: margin(x) + 0, store=path, accept_change=True)).calls == 0
     assert corners(ips.Model(lambda x: margin(x) + 0, store=path)).calls == 0
@@ -202,6 +205,14 @@ EDITS = [
     "def g(x): return g.cap\ng.cap = $",
     "f = lambda a2=0, a4=0: a2\ng = lambda x: f(a$=1)",
     "cap = $\ng = lambda x: eval('cap + 0')",
+    "from sklearn.linear_model import LinearRegression as M\ng = M().fit([[0], [1]], [0, $]).predict",
+    "from sklearn.tree import DecisionTreeRegressor as M\ng = M(random_state=0).fit([[0], [1]], [0, $]).predict",
+    "from sklearn.neighbors import KNeighborsRegressor as M\nm = M(1).fit([[0]], [$])\ng = lambda x: m.predict(x)",
+    "from scipy.stats import gaussian_kde\ng = gaussian_kde([0, 1, $])",
+    "from unittest import mock\ng = mock.Mock(side_effect=lambda x: $)",
+    "from unittest import mock\ng = mock.create_autospec(lambda x: 0, side_effect=lambda x: $)",
+    "T = [{'at': (k, [$.0])} for k in range(20)]\ng = lambda x: T[0]",
+    "T = [[$] for k in range(20)]; T[0].append(T)\ng = lambda x: T[0]",
     "import fem.beam\ng = lambda x: fem.beam.solve(x)",
     "import fem.beam\ng = lambda x: getattr(fem.beam, 'so' + 'lve'[:3])(x)",
     "def g(x):\n from helper import solve\n return solve(x)",
@@ -221,6 +232,89 @@ def test_an_edit_to_the_model_changes_its_digest_and_an_edit_around_it_does_not(
 def test_the_digest_is_the_same_before_and_after_a_late_import(load, text):
     before, model = fingerprint(load(text)), load(text)
     assert model(0) == 4 and fingerprint(model) == before
+
+
+BEAM = """
+import copy, operator
+class Part:
+    def __init__(self): self.k = 1
+class Beam(Part):
+    def __init__(self): self.k, self.part = 1, Part()
+    def margin(self, x): return self.k * self.part.k
+    def analyse(self): print("cap", self); return self.cap
+    def __repr__(self): return str(self.cap)
+    {}
+b = Beam()
+b.cap = b.part.cap = $
+g = b.margin
+"""
+
+
+@pytest.mark.parametrize(
+    ("member", "ending", "is_read"),
+    [
+        ("", "", False),
+        ("", "g = lambda x: b.margin(x) + b.k", False),
+        ("__call__ = margin", "g = b", False),
+        ("pf = property(analyse)", "", False),
+        ("", "g = lambda x: b.analyse()", True),
+        ("", "g = lambda x: (b if x else b.part).cap", True),
+        ("", "g = lambda x: repr(b)", True),
+        ("", "g = lambda x, held=[b]: repr(held)", True),
+        ("", "t = copy.Error(); t.held = b; g = lambda x: b.margin(x) + t.solve()", True),
+        ("__call__ = analyse", "g = b", True),
+        ("def get(self): return self.cap\n    pf = property(get)", "g = lambda x: b.pf", True),
+        ("def margin(self, x): return (lambda: self.cap)()", "", True),
+        ("def margin(self, x): return operator.attrgetter('ca' + x)(self)", "", True),
+        ("def margin(self, x): return operator.attrgetter('ca' + x)(self.part)", "", True),
+        ("def margin(self, x): return self.__dict__[x]", "", True),
+        ("def margin(self, x): return x.format(**locals())", "", True),
+        ("def margin(*given): return repr(given)", "", True),
+        ("margin = functools.partialmethod(getattr)", "", True),
+    ],
+)
+def test_an_attribute_counts_unless_the_model_cannot_read_it(load, member, ending, is_read):
+    first, second = (fingerprint(load(BEAM.format(member) + ending, capacity)) for capacity in (2, 4))
+    assert (first != second) == is_read
+
+
+def test_an_object_may_keep_the_result_of_its_own_study(path):
+    class Beam:
+        def margin(self, x):
+            return self.capacity - x[:, 0]
+
+        def analyse(self, capacity):
+            self.capacity = capacity
+            self.result = corners(ips.Model(self.margin, store=path))
+            return self.result.calls
+
+    beam = Beam()
+    assert [beam.analyse(3), beam.analyse(3)] == [4, 0]
+    with pytest.raises(ips.InputError, match="has changed"):
+        beam.analyse(2)
+
+
+def test_plain_data_is_digested_in_one_go():
+    mesh = [(float(k), k + 0.5, "steel") for k in range(1000)]
+    assert len(survey(lambda x: mesh[0])[1]) < 10
+
+
+def test_a_model_whose_inside_is_not_seen_warns_once(path):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for store, fn in [(path, mock.Mock(return_value=1.0))] * 2 + [(f"{path}2", np.sum), (f"{path}3", sum)]:
+            corners(ips.Model(fn, False, store=store))
+    assert len(caught) == 1 and "unnoticed. To name it yourself, pass version=" in str(caught[0].message)
+
+
+def test_a_model_that_has_no_digest_is_told_to_give_a_version(path):
+    class Shy(float):
+        def __repr__(self):
+            raise RuntimeError("no")
+
+    one = Shy(1)
+    with pytest.raises(ips.InputError, match=r"RuntimeError.*version="):
+        corners(ips.Model(lambda x: one * margin(x), store=path))
 
 
 def test_a_module_is_not_imported_before_the_model_has_prepared_for_it(load):

@@ -15,6 +15,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\u
 _IN_A_STUDY = {
     "Continue with start=result and a larger budget": "Run it again with a larger budget",
     "pass accept_change=True once": "set accept_change = true in [model] for one run",
+    "pass version='1'": 'set version = "1" in [model]',
     "wrap it as Model(fn, vectorized=False)": "set vectorized = false in [model]",
     "add vectorized=False to Model": "set vectorized = false in [model]",
     "add named=True to Model": "set named = true in [model]",

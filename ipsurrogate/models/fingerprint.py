@@ -7,10 +7,15 @@ digest for as long as it stays as the model left it. So the digest is the one th
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
+import warnings
 import weakref
 from collections.abc import Iterator
 from typing import Any
 
+from ..errors import InputError
+from .contents import opaque_name
 from .model import Model, Simulator
 from .survey import ON_DISK, digest, survey
 
@@ -24,17 +29,39 @@ def fingerprint(fn: Any) -> str:
     return digest(sorted(_as_at_first(fn).items()))
 
 
+def model_mark(model: Model) -> str:
+    """Return what a store knows a model by."""
+    if model.version is not None:
+        return f"version {model.version}"
+    mark = fingerprint(model.fn)
+    if not isinstance(model.fn, Simulator) and (name := opaque_name(model.fn)):
+        _warn_once(name, os.path.abspath(model.store or ""))
+    return f"{mark} {model.order}" if model.order else mark
+
+
+@functools.cache
+def _warn_once(name: str, store: str) -> None:
+    warnings.warn(
+        f"The store {store} cannot see inside the model ({name}), so a change to it will go unnoticed. To name it "
+        "yourself, pass version='1', and change that whenever the results would change.",
+        stacklevel=2,
+    )
+
+
 @contextlib.contextmanager
 def watching(model: Model) -> Iterator[None]:
     """Remember what a model changes in itself within the block, if a store knows it by its digest."""
     owner = getattr(model.fn, "__self__", model.fn)
     is_stored = model.store is not None and model.version is None
-    if isinstance(model.fn, Simulator) or not (is_stored or id(owner) in _STORED):
+    before = None
+    if not isinstance(model.fn, Simulator) and (is_stored or id(owner) in _STORED):
+        with contextlib.suppress(InputError):  # it is for the store to refuse a model that has no digest
+            before = _as_at_first(model.fn)
+    if before is None:
         yield
         return
     with contextlib.suppress(TypeError):
         _STORED[id(owner)] = owner
-    before = _as_at_first(model.fn)
     try:
         yield
     finally:

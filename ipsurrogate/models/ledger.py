@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .calling import Outcome
-from .fingerprint import fingerprint
+from .fingerprint import model_mark
 from .model import Model, is_renaming
 from .pool import usual_batch
 from .store import Store, Stored
@@ -39,9 +39,7 @@ class Ledger:
 
     def __init__(self, store: Store, model: Model, key: str) -> None:
         self._store = store
-        mark = fingerprint(model.fn) if model.version is None else f"version {model.version}"
-        mark += f" {model.order}" if model.order and model.version is None else ""
-        fresh = secrets.randbits(62), usual_batch(model)
+        mark, fresh = model_mark(model), (secrets.randbits(62), usual_batch(model))
         with store.transaction():
             self._admit(model, mark)
             store.query(
@@ -66,9 +64,13 @@ class Ledger:
             other = (
                 "" if store.get("python") == list(sys.version_info[:2]) else " Another Python also changes its digest."
             )
+            lasting = (
+                " If what differs each time is only a path, a timer or a switch, also pass version='1': the store "
+                "then goes by that label alone."
+            ) * (model.version is None)
             raise InputError(
                 f"The model has changed since it filled {store.path}, so those runs may not be its own.{other} Use "
-                "another store; or, if the results are the same, pass accept_change=True once."
+                f"another store; or, if the results are the same, pass accept_change=True once.{lasting}"
             )
         if mark not in marks:
             store.set("models", [*marks, mark])

@@ -34,6 +34,11 @@ def is_own(value: Any) -> bool:
     return _is_own_file(str(place)) if place else scope.get("__name__", "__main__") == "__main__"
 
 
+def is_own_function(value: Any) -> bool:
+    """Return whether a value is a function of the user's, and does not merely pass for one, as a mock may."""
+    return type(value) is types.FunctionType and is_own(value)
+
+
 def own_folder(name: str) -> Path | None:
     """Return the folder that holds a top-level module or package, if it is the user's. Nothing is imported."""
     try:

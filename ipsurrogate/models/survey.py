@@ -15,10 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, ModelError
 from .bytecode import uses
-from .contents import attributes, contents, is_special
+from .contents import attributes, contents, in_bulk, is_special
 from .model import Simulator
-from .sources import is_own, module_files, own_folder, script_digests
+from .sources import is_own, is_own_function, module_files, own_folder, script_digests
+from .unread import Way, unread
 
 ON_DISK = "on disk: "
 """Begins the text of what was read from files."""
@@ -36,11 +38,20 @@ def digest(value: object) -> str:
 def survey(fn: Any) -> tuple[str, dict[str, str]]:
     """Return a digest of the code that `fn` reaches, and a text for each place that it reaches.
 
-    A counter or a log that the code adds to and never reads is left out.
+    A counter or a log that the code adds to and never reads is left out, and so is an attribute that it cannot read.
     """
-    walk = _Walk(fn, set())
-    if idle := walk.idle_attributes():
-        walk = _Walk(fn, idle)
+    try:
+        walk = _Walk(fn, set(), set())
+        idle, unseen = walk.idle_attributes(), unread(walk.objects.values(), walk.functions)
+        if idle or unseen:
+            walk = _Walk(fn, idle, unseen)
+    except (InputError, ModelError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The store cannot make a digest of the model ({error!r:.200}). To name it yourself, pass version='1', "
+            "and change that whenever the results would change."
+        ) from error
     return digest(sorted({digest(uses(function.__code__).steps) for function in walk.functions})), walk.texts
 
 
@@ -51,16 +62,17 @@ def _is_tally(value: Any) -> bool:
 class _Walk:
     """A place is a digest of the way to it from the function, in which no file or module of the user's is named."""
 
-    def __init__(self, fn: Any, idle: set[str]) -> None:
+    def __init__(self, fn: Any, idle: set[str], unseen: set[tuple[int, str]]) -> None:
         self.texts: dict[str, str] = {}
         self.functions: list[types.FunctionType] = []
-        self._idle = idle
+        self.objects: dict[int, tuple[Any, list[Way]]] = {}  # the user's, and how each is reached
+        self._idle, self._unseen = idle, unseen
         self._names: set[str] = set()  # every name in the code
         self._words: set[str] = set()  # those that may be looked up in a module: attributes, and words in strings
         self._seen: dict[int, tuple[str, Any]] = {}
         self._scopes: list[tuple[str, dict[str, Any], bool]] = []
         self._imports: list[tuple[str, str, tuple[str, ...]]] = []
-        self._queue = collections.deque([("", fn)])
+        self._queue: collections.deque[tuple[str, Any, Way]] = collections.deque([("", fn, True)])
         while self._queue:
             while self._queue:
                 self._visit(*self._queue.popleft())
@@ -82,10 +94,15 @@ class _Walk:
     def _is_idle(self, attribute: str, value: Any) -> bool:
         return attribute in self._idle and _is_tally(value)
 
-    def _add(self, place: str, key: object, value: Any) -> None:
-        self._queue.append((digest((place, key)), value))
+    def _add(self, place: str, key: object, value: Any, way: Way = False) -> None:
+        self._queue.append((digest((place, key)), value, way))
 
-    def _visit(self, place: str, value: Any) -> None:
+    def _note(self, value: Any, way: Way) -> None:
+        if is_own(type(value)):
+            self.objects.setdefault(id(value), (value, []))[1].append(way)
+
+    def _visit(self, place: str, value: Any, way: Way) -> None:
+        self._note(value, way)
         if id(value) in self._seen:
             self.texts[place] = self._seen[id(value)][0]
             return
@@ -93,28 +110,32 @@ class _Walk:
             self.texts[place] = ON_DISK + digest(value.identity())
             return
         kind = type(value)
-        if isinstance(value, types.FunctionType) and is_own(value):
+        if is_own_function(value):
             self.texts[place], held = digest(uses(value.__code__).steps), self._enter(place, value)
         else:
-            self.texts[place], held = contents(value)
+            self.texts[place], held = in_bulk(value, self._seen.keys()) or contents(value)
         if isinstance(value, str | types.MethodType):
             self._words.update(re.findall(r"\w+", value if isinstance(value, str) else getattr(value, "__name__", "")))
         if is_own(kind):
             held += [kind, *self._members(place, value)]
-        elif isinstance(value, type | types.FunctionType) and is_own(value):
+        elif issubclass(kind, type | types.FunctionType) and is_own(value):
             held += self._members(place, value)
         elif isinstance(value, types.ModuleType) and is_own(value):
             self._scopes.append((place, vars(value), True))
+        elif not isinstance(value, type | types.ModuleType):
+            for item in list(getattr(value, "__dict__", {}).values()):  # a library may read what it has been given
+                self._note(item, False)
+        is_method = kind is types.MethodType and is_own_function(value.__func__)
         for k, item in enumerate(held):
-            self._add(place, k, item)
+            self._add(place, k, item, is_method and value.__func__)
         if (held and kind not in (tuple, frozenset)) or isinstance(value, types.ModuleType):
             self._seen[id(value)] = place, value  # holding it keeps its id from being used again
 
     def _members(self, place: str, value: Any) -> list[Any]:
         """Queue the attributes of an object of the user's, and return the classes that it derives from."""
         for key, item in attributes(value).items():
-            if not self._is_idle(key, item):
-                self._add(place, f".{key}", item)
+            if not self._is_idle(key, item) and (id(value), key) not in self._unseen:
+                self._add(place, f".{key}", item, id(value) in self.objects and (id(value), key))
         return [value.__bases__ if isinstance(value, type) else ()]
 
     def _enter(self, place: str, function: types.FunctionType) -> list[Any]:
@@ -130,7 +151,7 @@ class _Walk:
                 scopes["cell"][name] = cell.cell_contents
         for kind, name in sorted(used.read | used.tallied):
             if name in scopes[kind] and ((kind, name) in used.read or not _is_tally(scopes[kind][name])):
-                self._add(place, (kind, name), scopes[kind][name])
+                self._add(place, (kind, name), scopes[kind][name], (kind, name) not in used.loose)
         if used.read & {("global", "globals"), ("global", "eval"), ("global", "exec")}:
             self._scopes.append((place, function.__globals__, False))
         for name, taken in used.imports:
