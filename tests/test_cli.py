@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -100,6 +101,20 @@ def test_init_writes_a_study_that_checks_and_overwrites_nothing(cli):
     assert cli(None, "init", "new")[0] == 2
 
 
+def test_a_path_that_cannot_be_written_is_given_its_true_cause(cli, monkeypatch):
+    def deny(*_, **__):
+        raise OSError(errno.EACCES, "Permission denied")
+
+    assert cli(RANGE)[0] == 0 and "a folder that exists" in cli(None, "runs", "export", "s.toml", "no/r.csv")[2]
+    with monkeypatch.context() as patch:  # permissions do not bind root
+        patch.setattr(os, "open", deny)
+        patch.setattr(os, "mkdir", deny)
+        assert "s.runs.db cannot be written: Permission denied. Make it writable" in cli(None)[2]
+        Path("s.runs.db").unlink()
+        for code, _, err in (cli(None), cli(None, "init", "new")):
+            assert code == 2 and "Permission denied. Make its folder writable" in err
+
+
 def test_a_study_gives_the_answer_of_the_library_and_repeats_without_a_seed(cli):
     text = NORMAL.replace("[inputs", "store = false\n[inputs") + '[run]\nsurrogate = "none"\nrtol = 0.3\n'
     expected = ips.probability(lambda x: 3 - x[:, 0], {"a": ips.Normal((0, 1), 1)}, surrogate=None, rtol=0.3, rng=0)
@@ -119,7 +134,7 @@ def test_a_study_resumes_and_a_changed_model_is_refused(cli):
     Path("m.py").write_text(MODEL.replace("3 - x", "4 - x"))
     for command in ("run", "check"):
         code, _, err = cli(None, command, "s.toml")
-        assert code == 2 and "s.runs.db" in err and "accept_change = true" in err
+        assert code == 2 and "s.runs.db" in err and "accept_change = true" in err and 'version = "1" in [model]' in err
 
 
 def test_a_surrogate_is_saved_and_used_again(cli):
