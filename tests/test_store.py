@@ -567,3 +567,10 @@ def test_files_of_format_1_open(tmp_path):
     (tmp_path / "new.json").write_text(json.dumps({"format": "ipsurrogate surrogate", "format_version": 2}))
     with pytest.raises(ips.InputError, match="newer"):
         ips.load_surrogate(tmp_path / "new.json")
+
+
+def test_opening_a_store_again_does_not_free_its_write_lock(tmp_path):
+    code = "import sqlite3, sys; sqlite3.connect(sys.argv[1], timeout=0).execute('BEGIN IMMEDIATE')"
+    with ips.Store(tmp_path / "runs.db", ["x"]) as store, store.transaction(), ips.Store(tmp_path / "runs.db"):
+        other = subprocess.run([sys.executable, "-c", code, tmp_path / "runs.db"], capture_output=True, text=True)
+    assert "locked" in other.stderr

@@ -8,6 +8,7 @@ import json
 import os
 import sqlite3
 import time
+import weakref
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -49,6 +50,9 @@ class Stored(NamedTuple):
     attempts: int
 
 
+_OPEN: weakref.WeakValueDictionary[int, Store] = weakref.WeakValueDictionary()
+
+
 def _key(point: Array) -> bytes:
     return (np.asarray(point, dtype="<f8") + 0.0).astype("<f8").tobytes()  # adding zero makes -0.0 and 0.0 one point
 
@@ -76,9 +80,13 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], names: Sequence[str] | None = None) -> None:
         self.path = Path(path)
-        self._check_header(may_create=names is not None)
+        self._real = os.path.realpath(path)
+        # Closing the file outside SQLite would free the locks of another thread that has it open.
+        if not (self.path.is_file() and any(other._real == self._real for other in _OPEN.copy().values())):
+            self._check_header(may_create=names is not None)
         with self._errors():
             self._db = sqlite3.connect(self.path.absolute(), timeout=120, isolation_level=None, check_same_thread=False)
+        _OPEN[id(self)] = self
         try:
             self._open(None if names is None else tuple(names))
         except BaseException:
@@ -327,6 +335,7 @@ class Store:
     def close(self) -> None:
         """Close the file."""
         self._db.close()
+        _OPEN.pop(id(self), None)
 
     def __enter__(self) -> Store:
         return self
