@@ -309,10 +309,9 @@ def tables(draw):
     writer = csv.writer(file, delimiter=delimiter, quoting=pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL), lineterminator="\n")
     writer.writerow(["id"] * labelled + [case(name) for name in names])
     writer.writerows([["-"] * labelled + ["kN", "°C", "[-]", "m/s"][: len(names)]] * pick(0, 1))
-    gap = pick("", "", "\n") if len(names) + labelled > 1 else ""  # even, since a row set apart may be a summary
     for k, row in enumerate(values):
         writer.writerow([f"bar {k}"] * labelled + [form.format(value).translate(marks) for value in row])
-        file.write(gap)
+        file.write(pick("", "", "\n") if len(names) + labelled > 1 else "")
     text = file.getvalue().replace("\n", pick("\n", "\r\n", "\r"))
     encoding = pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
     return text.encode(encoding), names, np.array(values)
