@@ -51,6 +51,11 @@ def spread(dimension: int, corners: int, interior: int, rng: np.random.Generator
     return np.vstack([np.full((1, dimension), 0.5), vertices, sobol(interior, dimension, rng)])
 
 
+def row_keys(x: Array) -> Array:
+    """Return each row of `x` as one item of bytes, equal for equal rows. Adding zero makes -0.0 and 0.0 one."""
+    return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
+
+
 def between_ends(low: Array | float, high: Array | float, fraction: Array) -> Array:
     """Return the point `fraction` of the way from `low` to `high`: exact at both ends, and never outside them."""
     return np.clip((1.0 - fraction) * low + fraction * high, low, high)

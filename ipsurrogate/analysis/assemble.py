@@ -15,6 +15,8 @@ GRID_WARNING = (
     "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error bars. "
     "Leave out grid for a full search."
 )
+GO_ON = "Continue with start=result and a larger budget."
+AS_START = "Pass the fitted surrogate as start=, so that runs can be added where they matter."
 
 _NOISY = 3e-3
 
@@ -60,7 +62,7 @@ def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
     if not study.is_checked and not warnings:
         warnings.append(
             "The budget ran out before the surrogate was checked far from its runs, so a failure region may be "
-            "missing. Continue with start=result and a larger budget."
+            f"missing. {GO_ON}"
         )
     converged = not warnings
     if fitted is not None and fitted.is_flat and len(fitted.runs) > 1:
@@ -109,12 +111,12 @@ def _shortfall(study: Study, name: str, target: Any) -> list[str]:
 def _remedy(study: Study, is_surrogate_to_blame: bool, size: float) -> str:
     if study.fitted is not None and is_surrogate_to_blame:
         if not isinstance(study.plan.surrogate, Surrogate):
-            return "Pass the fitted surrogate as start=, so that runs can be added where they matter."
+            return AS_START
         if len(study.fitted.runs) >= MOST_RUNS:
             return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
         if study.runner.remaining:
             return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
-        return "Continue with start=result and a larger budget."
+        return GO_ON
     if math.isinf(size):
         return "The slices are as fine as the budget and their limit allow. Loosen rtol or atol."
     if study.sampler.fixed_size:

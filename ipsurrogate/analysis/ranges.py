@@ -19,7 +19,7 @@ from ..models.runner import plain
 from ..results import Bounds, CauchyBounds, Ranges
 from ..surrogates.base import FittedSurrogate
 from ..threads import serial_blas
-from .assemble import too_wide
+from .assemble import GO_ON, too_wide
 from .guided import by_learning, on_fitted
 from .plan import History, Plan
 
@@ -96,9 +96,8 @@ def answer(plan: Plan) -> Bounds | Ranges:
     for name, span in zip(names, spans, strict=False):
         warnings = list(span.warnings)
         if fitted is not None:
-            remedy = "Continue with start=result and a larger budget."
             sides = zip(("lower bound", "upper bound"), _estimates(span, plan), strict=True)
-            warnings += [too_wide(side, estimate, remedy) for side, estimate in sides if estimate.excess > 1]
+            warnings += [too_wide(side, estimate, GO_ON) for side, estimate in sides if estimate.excess > 1]
         converged = not warnings or isinstance(method, Vertex)
         if span.lower == span.upper and box.dimension and assumption == _LINEAR:
             warnings.append(

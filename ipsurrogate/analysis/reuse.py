@@ -33,10 +33,12 @@ def check_reuse(model: Model, surrogate: object, inputs: Inputs) -> None:
 def _check_inputs(fitted: FittedSurrogate, inputs: Inputs) -> None:
     fitted.runs.check_names(inputs.names, "The fitted surrogate")
     for (name, marginal), column in zip(inputs.items(), fitted.runs.x.T, strict=True):
+        if np.ptp(column):
+            continue
         low, high = marginal.support
         has_atoms = marginal.is_discrete or marginal.is_set
         is_same = low <= column[0] <= high if has_atoms else np.allclose([low, high], column[0], rtol=1e-12, atol=0)
-        if not np.ptp(column) and not is_same:
+        if not is_same:
             raise InputError(f"The surrogate was fitted at {name}={column[0]:.12g} alone, not at {marginal}. {_GO_ON}")
 
 

@@ -16,6 +16,7 @@ from ..surrogates.acquisition import Doubts, probe
 from ..surrogates.base import FittedSurrogate, Surrogate
 from ..surrogates.design import Domain
 from ..threads import serial_blas
+from .assemble import AS_START, GO_ON
 from .plan import Plan
 from .study import SURROGATE_EVALUATIONS, first_runs
 
@@ -82,12 +83,12 @@ def _remedy(plan: Plan, found: SobolBounds, doubts: Array) -> str:
             "carry the variance, the bars may be too narrow as well: ask about the output's logarithm. Or loosen atol."
         )
     if not isinstance(plan.surrogate, Surrogate):
-        return "Pass the fitted surrogate as start=, so that runs can be added where they matter."
+        return AS_START
     if plan.runner.remaining:
         return (
             "The surrogate is in doubt at an extreme member. Narrow the parameters' intervals, or use surrogate=None."
         )
-    return "Continue with start=result and a larger budget."
+    return GO_ON
 
 
 def _doubts(plan: Plan, fitted: FittedSurrogate, members: Array) -> tuple[Array, Array, Array]:

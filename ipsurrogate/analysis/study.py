@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Array, Function
+from ..arrays import Array, Function, row_keys
 from ..errors import InputError, ModelError
 from ..estimators.enumeration import Enumeration
 from ..estimators.extreme import Estimate, Focus, Target
@@ -142,14 +142,10 @@ class Study:
 
 def _exact_at_runs(evaluate: Function, runs: Runs) -> Function:
     """Return `evaluate`, with the true output at each point that was run."""
-
-    def keys(x: Array) -> Array:
-        return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
-
-    known, rows = np.unique(keys(runs.x), return_index=True)
+    known, rows = np.unique(row_keys(runs.x), return_index=True)
 
     def exact(x: Array) -> Array:
-        nearest = rows[np.searchsorted(known, keys(x)).clip(max=len(known) - 1)]
+        nearest = rows[np.searchsorted(known, row_keys(x)).clip(max=len(known) - 1)]
         return np.where((runs.x[nearest] == x).all(axis=1), runs.y[nearest], evaluate(x))
 
     return exact

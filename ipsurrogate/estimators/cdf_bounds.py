@@ -188,12 +188,8 @@ class CdfBounds(Target):
                 finest=0.01 if self.inputs.random else 1e-6,
             )
         # Members that the middle thresholds chose come first, and are the first to get a share of the proposal.
-        members = members[
-            distinct_best(
-                members, np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), len(members), 0.01 * bool(self.inputs.random)
-            )
-        ]
-        self._members = members
+        ranks, apart = np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), 0.01 if self.inputs.random else 0.0
+        self._members = members[distinct_best(members, ranks, len(members), apart)]
 
     def _tabulate(self, sample: Sample) -> None:
         grid = np.unique(self._envelope_quantiles(sample, _TABLED_LEVELS))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 
-from ...arrays import Array
+from ...arrays import Array, row_keys
 from ...errors import InputError, ModelError, OutOfRuns
 from ...models.boxes import by_arithmetic, by_own
 from ...models.runner import Runner
@@ -113,8 +113,10 @@ class _FromPoints(Bounder):
         return self._failures > max(_MOST_FAILURES, 0.8 * len(self._outputs))
 
     def audit(self) -> None:
+        if len(self._outputs) >= 2 * self._varying.sum() + 2:
+            return
         low, high = self.space.inputs.extent(1.0)
-        if len(self._outputs) < 2 * self._varying.sum() + 2 and np.isfinite([low, high]).all():
+        if np.isfinite([low, high]).all():
             self._values(np.vstack([low, np.where(np.diag(self._varying), high, low)]))
 
     @abstractmethod
@@ -134,7 +136,7 @@ class _FromPoints(Bounder):
 
     def _values(self, x: Array) -> Array:
         """Return the outputs at `x`; NaN where a run failed, or the budget allows none."""
-        keys = (x + 0.0).view(f"V{8 * x.shape[1]}").ravel().tolist()
+        keys = row_keys(x).tolist()
         new = list({key: row for row, key in enumerate(keys) if key not in self._outputs}.items())
         if new := new[: self.runner.remaining]:
             points = x[[row for _, row in new]]

@@ -91,11 +91,12 @@ class Quantity:
         For a probability, as many rows follow: the further change if each draw goes on the way that it is moving.
         Draws that are all still short of the limit state change nothing, however far they have yet to go.
         """
-        change = self.values(fine) - self.values(coarse)
+        now = self.values(fine)
+        change = now - self.values(coarse)
         if not self.event:
             return change
         step = np.where(np.maximum(np.abs(fine), np.abs(coarse)) < FAILED / 2, fine - coarse, 0.0)
-        return np.vstack([change, self.values(fine + FORESIGHT * steps_left * step) - self.values(fine)])
+        return np.vstack([change, self.values(fine + FORESIGHT * steps_left * step) - now])
 
     def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
         """Return the values of a term, with a column for each draw."""

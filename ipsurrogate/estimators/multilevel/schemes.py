@@ -107,11 +107,11 @@ class Scheme(ABC):
 
         If far more draws are heading for the limit state than have crossed it, (40) is blind, and they are the bias.
         """
+        order, remainder = self.order(moments), self.remainder(moments)
 
         def extrapolated(means: Array) -> Array:
             sizes = np.maximum(means, 0.0)[:, :0:-1][:, :3]
-            falls = self.refinement ** (-self.order(moments) * np.arange(sizes.shape[1]))
-            return self.remainder(moments) * (sizes * falls).max(axis=1)
+            return remainder * (sizes * self.refinement ** (-order * np.arange(sizes.shape[1]))).max(axis=1)
 
         coming, noise = np.abs(moments.coming[:, 0]), self.critical * moments.coming[:, 1]
         is_blind = coming - noise > 1.5 * FORESIGHT * extrapolated(np.abs(moments.mean))
