@@ -18,10 +18,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 import ipsurrogate as ips
-from ipsurrogate.estimators.reweighting import reweighted
+from ipsurrogate.methods.reweighting.method import reweighted
 from ipsurrogate.problems import rk4, wave
-from ipsurrogate.surrogates.polynomials import Basis, Expansion, hermite, index_set
-from ipsurrogate.surrogates.regressor import fit_regressor
+from ipsurrogate.surrogates.chaos.polynomials import Basis, Expansion, hermite, index_set
+from ipsurrogate.surrogates.kriging.likelihood import fit_regressor
 from ipsurrogate.threads import serial_blas
 
 RNG = np.random.default_rng(0)
@@ -72,9 +72,9 @@ def process(fitted: ips.FittedSurrogate) -> list[dict[str, Any]]:
     x, runs = RNG.standard_normal((200_000, 6)), fitted.runs
     peer = GaussianProcessRegressor(Matern(np.full(6, 3.0), nu=2.5), optimizer=None).fit(runs.x, runs.y)
     posterior = fitted.posterior
-    own = fit_regressor(posterior.sites, posterior.frame.to_latent(runs.y), posterior.covariance, 0)
+    own = fit_regressor(posterior.sites, posterior.transforms.to_latent(runs.y), posterior.covariance, 0)
     np.testing.assert_allclose(
-        fitted(x[:99]), posterior.frame.from_latent(own.predict(posterior.frame.inputs(x[:99]))), atol=1e-7
+        fitted(x[:99]), posterior.transforms.from_latent(own.predict(posterior.transforms.inputs(x[:99]))), atol=1e-7
     )
     with serial_blas():
         gradient = race(

@@ -12,7 +12,7 @@ import numpy as np
 from record import publish
 
 from ipsurrogate.errors import InputError
-from ipsurrogate.inputs.tables import read_sample, read_table
+from ipsurrogate.tables import read_sample, read_table
 
 ROWS = 10**6
 TARGET = 3

@@ -1,52 +1,71 @@
 import ast
+import importlib
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import ipsurrogate
+from ipsurrogate.moved import MOVED
 
 ROOT = Path(ipsurrogate.__file__).parent
-LAYERS = [
-    {"errors", "arrays", "labels", "threads", "jit", "inputs", "intervals", "events", "results"},
-    {"models"},
-    {"estimators", "surrogates"},
-    {"analysis"},
-    {"problems"},
-    {"report", "cli"},
-]
-HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
+# From the bottom up. A part may import only from those before it.
+LAYERS = """errors threads jit arrays labels plain tables intervals events inputs results models surrogates search sampling
+learning methods questions problems extending report api cli moved""".split()  # noqa: SIM905
 
 
-def imported_parts(path):
-    """Yield each part of the package that a file imports, and whether it does so at module level."""
-    package = path.relative_to(ROOT).parts[:-1]
-    tree = ast.parse(path.read_text())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.level:
-            base = [*package[: len(package) - node.level + 1], *filter(None, (node.module or "").split("."))]
-            for alias in node.names:
-                yield [*base, alias.name][0], node in tree.body
-        elif isinstance(node, ast.Import | ast.ImportFrom):
-            names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-            assert not any(name.startswith("ipsurrogate") for name in names), f"{path} must import relatively"
+def offences(root):
+    """Return each pair of parts of which the first imports the second, though that lies above it."""
+    found = set()
+    for path in root.rglob("*.py"):
+        *package, _ = parts = path.relative_to(root).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = [*package[: len(package) - node.level + 1], *filter(None, (node.module or "").split("."))]
+                found |= {(parts[0], [*base, alias.name][0]) for alias in node.names}
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                assert not any(name.startswith("ipsurrogate") for name in names), f"{path} must import relatively"
+    named = {pair for pair in found if not any(part.startswith("__") for part in pair)}
+    return {(own, other) for own, other in named if LAYERS.index(other) > LAYERS.index(own)}
 
 
-def test_each_layer_imports_only_from_below():
-    offences = set()
-    for path in ROOT.rglob("*.py"):
-        own = path.relative_to(ROOT).parts[0].removesuffix(".py")
-        if own.startswith("__"):
-            continue
-        for part, is_early in imported_parts(path):
-            if part != "__version__" and (HEIGHT[part] > HEIGHT[own] or {own, part} == LAYERS[2]):
-                offences.add((own, part, is_early))
-    assert offences == {("results", "report", False)}
+def test_each_part_imports_only_from_below():
+    assert offences(ROOT) == set()
 
 
-def test_importing_the_package_loads_no_slow_dependency():
-    slow = {"numba", "sklearn", "chaospy", "matplotlib", "SALib", "loky"}
-    code = f"import sys, ipsurrogate; print(*{slow} & set(sys.modules))"
+def test_an_import_from_above_is_caught_even_inside_a_function(tmp_path):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results" / "late.py").write_text("from ..inputs import x\ndef f():\n    from .. import report\n")
+    assert offences(tmp_path) == {("results", "report")}
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import ipsurrogate", "numpy"),
+        ("import ipsurrogate.models.pool", "scipy.stats"),  # All that a worker needs to start.
+        ("from ipsurrogate import *; import ipsurrogate.extending", "numba sklearn chaospy matplotlib SALib loky"),
+    ],
+)
+def test_slow_libraries_are_loaded_late(code, absent):
+    code = f"import sys; {code}; print(*{set(absent.split())} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_the_import_paths_of_the_first_release_lead_to_the_same_objects():
+    from ipsurrogate.estimators.method import Method
+    from ipsurrogate.inputs.tables import read_sample, read_table  # noqa: F401
+    from ipsurrogate.surrogates.gaussian_process import GaussianProcess
+
+    assert (read_sample, GaussianProcess) == (ipsurrogate.read_sample, ipsurrogate.GaussianProcess)
+    assert (
+        isinstance(ipsurrogate.Vertex(), Method) and ipsurrogate.estimators.ranges.vertex.Vertex is ipsurrogate.Vertex
+    )
+    assert all(importlib.import_module(f"ipsurrogate.{path}") for path in MOVED)
+    with pytest.raises(ImportError):
+        from ipsurrogate.estimators.method import Nothing  # noqa: F401
 
 
 def test_the_package_is_marked_as_typed():

@@ -12,10 +12,10 @@ from typing import TextIO
 import numpy as np
 
 from ..events import System
-from ..models.ledger import Ledger
 from ..models.levels import LevelModel
 from ..models.runner import Runner, plain
-from ..models.store import Store
+from ..models.store.database import Store
+from ..models.store.ledger import Ledger
 from .main import Exit
 from .read_model import changed
 from .rehearsal import UNSTORED, rehearse

@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import TextIO
 
-from ..analysis.questions import probability
 from ..problems import CATALOGUE
+from ..questions.functions import probability
 from .main import Exit
 from .terminal import show
 

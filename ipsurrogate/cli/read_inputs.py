@@ -8,15 +8,15 @@ from typing import Any
 
 from scipy import stats
 
+from ..inputs.adapters import Family
 from ..inputs.data import from_data
 from ..inputs.evidence import Evidence
 from ..inputs.families import Gumbel, LogNormal, Normal, Uniform, Weibull
-from ..inputs.foreign import Family
 from ..inputs.joint import Inputs, as_marginal
 from ..inputs.marginal import Interval
 from ..inputs.pbox import PBox
-from ..inputs.tables import read_sample
-from ..inputs.tables.source import Options
+from ..tables import read_sample
+from ..tables.source import Options
 from .entry import Entry, parameters
 
 _FAMILIES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Normal, LogNormal, Gumbel, Uniform, Weibull)}

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.joint import Inputs
-from ..models.command import Command
-from ..models.dakota import DakotaDriver
 from ..models.levels import LevelModel
 from ..models.model import Model
-from ..models.umbridge import UMBridge
+from ..models.simulators.command import Command
+from ..models.simulators.dakota import DakotaDriver
+from ..models.simulators.umbridge import UMBridge
 from ..surrogates.saving import load_surrogate
 from .entry import Entry, parameters
 

@@ -8,21 +8,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..analysis.cross_check import LEAST_RUNS
-from ..analysis.questions import distribution, expectation, output_range, pinching, probability, sensitivity
-from ..analysis.routes import ROUTES
 from ..errors import whole_number
-from ..estimators.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
-from ..estimators.focal.method import March
 from ..events import Event, System, above, all_of, any_of, below, between
 from ..inputs.joint import Inputs
+from ..methods.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
+from ..methods.focal.method import March
 from ..models.levels import LevelModel
 from ..models.model import Model
 from ..models.runner import plain
+from ..questions.cross_check import LEAST_RUNS
+from ..questions.defaults import ROUTES
+from ..questions.functions import distribution, expectation, output_range, pinching, probability, sensitivity
 from ..results import Runs
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.chaos import PolynomialChaos
-from ..surrogates.gaussian_process import GaussianProcess
+from ..surrogates.kriging import GaussianProcess
 from ..surrogates.saving import load_surrogate
 from .entry import Entry, folded, parameters
 from .read_inputs import read_input

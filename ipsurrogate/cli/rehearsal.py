@@ -8,10 +8,10 @@ import functools
 import os
 from typing import Any, NoReturn
 
-from ..estimators.focal.method import FocalSearch
+from ..methods.focal.method import FocalSearch
 from ..models.model import Simulator
 from ..models.runner import plain
-from ..models.store import Store
+from ..models.store.database import Store
 from .read_model import changed
 from .read_question import Question
 from .study import Study

@@ -9,8 +9,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..analysis.cross_check import cross_check
 from ..errors import InputError
+from ..questions.cross_check import cross_check
 from ..results import CrossCheck, Ranges
 from .main import Exit
 from .read_question import Question

@@ -9,7 +9,7 @@ from typing import TextIO
 from ..errors import InputError, whole_number
 from ..models.model import is_renaming
 from ..models.runner import plain
-from ..models.store import Store, in_order
+from ..models.store.database import Store, in_order
 from .main import Exit
 from .study import opened
 from .terminal import note, printable, show

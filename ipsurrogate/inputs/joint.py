@@ -12,9 +12,9 @@ import numpy as np
 from ..arrays import Array, between_ends
 from ..errors import InputError, finite_number, unknown_name
 from ..labels import warn
+from .adapters import Precise
 from .chaospy_checks import related_pairs
 from .copula import Copula
-from .foreign import Precise
 from .marginal import Interval, Marginal, RandomSet, Range
 from .random_set import GeneratedSet
 

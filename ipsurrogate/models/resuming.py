@@ -13,13 +13,13 @@ import numpy as np
 from ..arrays import Seed, generator
 from ..errors import InputError
 from ..results import Ranges, Result
-from .calls import hidden_content
-from .fingerprint import watching
-from .ledger import Diverged, Ledger, Unwritable
+from .digest.calls import hidden_content
+from .digest.fingerprint import watching
+from .digest.walk import digest
 from .runner import AnyModel, ByHand, Runner, plain
-from .store import Store
-from .survey import digest
-from .turns import turn
+from .store.database import Store
+from .store.ledger import Diverged, Ledger, Unwritable
+from .store.locks import turn
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs.marginal import Marginal
-from .ledger import Ledger
-from .placeholders import WIDEST, as_written, is_bare
-from .store import Stored
+from .simulators.placeholders import WIDEST, as_written, is_bare
+from .store.database import Stored
+from .store.ledger import Ledger
 
 _NEGLIGIBLE = 1e-3
 """The share of an input's range by which rounding may move it without a warning.
@@ -20,7 +20,7 @@ Runs span some eight standard deviations, and a shift of this share changes a pr
 
 
 class Rounding:
-    """Rounds points as a simulator writes them, and tells where that matters.
+    """AdaptiveSampling points as a simulator writes them, and tells where that matters.
 
     Parameters
     ----------

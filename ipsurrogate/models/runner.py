@@ -15,12 +15,12 @@ from ..results import Failure, Runs
 from ..threads import serial_blas
 from .batch import Batch, Stop
 from .calling import Call, Outcome
-from .ledger import Ledger
 from .levels import LevelModel
 from .model import SEVERAL, Model, Simulator
 from .pool import Pool, usual_batch
 from .rounding import Rounding
-from .store import Stored
+from .store.database import Stored
+from .store.ledger import Ledger
 
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 

@@ -12,9 +12,9 @@ from scipy import stats
 
 from ..arrays import Array, Function
 from ..events import Event, below, between
+from ..inputs.adapters import Family
 from ..inputs.evidence import Evidence
 from ..inputs.families import LogNormal, Normal
-from ..inputs.foreign import Family
 from ..inputs.joint import Inputs
 from ..inputs.marginal import Interval, Range
 from ..results import Pair

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..analysis.questions import expectation, probability
 from ..arrays import Array
 from ..errors import InputError, whole_number
 from ..events import Event, System, below
 from ..inputs.joint import Inputs
 from ..models.model import Model
+from ..questions.functions import expectation, probability
 from ..results import Bounds, Pair
 from ..surrogates.base import FittedSurrogate
 from .style import BLUE, RED, SIDES, axes, legend, literal, positions

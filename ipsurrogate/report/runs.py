@@ -126,11 +126,11 @@ def _steepest(fitted: FittedSurrogate, anchor: Array) -> list[int]:
 
 
 def _left_out_errors(fitted: FittedSurrogate) -> Array:
-    runs, frame, expansion = fitted.runs, fitted.posterior.frame, getattr(fitted, "expansion", None)
+    runs, transforms, expansion = fitted.runs, fitted.posterior.transforms, getattr(fitted, "expansion", None)
     if fitted.is_flat:
         return np.zeros(len(runs))
     if expansion is None:
-        return frame.from_latent(frame.to_latent(runs.y) - fitted.posterior.leave_one_out()[0]) - runs.y
+        return transforms.from_latent(transforms.to_latent(runs.y) - fitted.posterior.leave_one_out()[0]) - runs.y
     matrix = expansion.basis.matrix(runs.x, expansion.indices)
     hat = matrix @ np.linalg.pinv(matrix)
     freedom = 1 - hat.diagonal()

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..inputs.tables import read_table
 from ..labels import by_names, labels_of, places_of, rows_like
+from ..tables import read_table
 
 
 @dataclass(frozen=True)

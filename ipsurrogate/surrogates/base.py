@@ -22,7 +22,7 @@ from .design import Domain
 from .failures import FailureMap
 
 if TYPE_CHECKING:
-    from .posterior import Posterior
+    from .kriging.posterior import Posterior
 
 MOST_RUNS = 2000
 """The most runs that a surrogate is fitted to: the work grows with their cube."""
@@ -92,7 +92,7 @@ class FittedSurrogate(ABC):
     @property
     def is_flat(self) -> bool:
         """Whether all its runs gave the same output."""
-        return not self.posterior.frame.scale
+        return not self.posterior.transforms.scale
 
     def _as_array(self, x: Any) -> Array:
         """Pass on the package's own arrays unchecked, and check whatever else a user gives."""
@@ -193,8 +193,8 @@ class Surrogate(ABC):
     """A recipe for a surrogate."""
 
     @abstractmethod
-    def trainer(self, domain: Domain, edges: tuple[float, ...], rng: np.random.Generator) -> Trainer:
-        """Return a trainer for these inputs. `edges` are the outputs that matter most, if known."""
+    def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
+        """Return a trainer for these inputs. `thresholds` are the outputs that matter most, if known."""
 
     def fit(
         self,

@@ -21,7 +21,7 @@ from ..threads import serial_blas
 from .base import MOST_RUNS, FittedSurrogate
 
 if TYPE_CHECKING:
-    from .posterior import Posterior, Process
+    from .kriging.posterior import Posterior, Process
 
 FORMAT_VERSION = 1
 
@@ -35,15 +35,20 @@ def _checksum(body: Any) -> int:
 
 def save(fitted: Any, path: str | os.PathLike[str]) -> None:
     """Write a surrogate. An earlier file is replaced only by a whole one."""
-    from .branches import Branched
+    from .kriging.branches import Branched
 
     posterior = fitted.posterior
     whole = posterior.whole if isinstance(posterior, Branched) else posterior
-    body = {"runs": fitted.runs, "frame": whole.frame, "covariance": whole.covariance, "inflation": posterior.inflation}
+    body = {
+        "runs": fitted.runs,
+        "frame": whole.transforms,
+        "covariance": whole.covariance,
+        "inflation": posterior.inflation,
+    }
     if isinstance(posterior, Branched):
         covariances = [branch.covariance for branch in posterior.branches]
         body["branches"] = {
-            "frame": posterior.frame,
+            "frame": posterior.transforms,
             "labels": posterior.labels,
             "sign": posterior.sign,
             "covariances": covariances,
@@ -126,8 +131,8 @@ def _require(condition: Any, problem: str) -> None:
 
 
 def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
-    from .chaos_trainer import FittedChaos, FittedMemberChaos
-    from .process_trainer import FittedProcess
+    from .chaos.trainer import FittedChaos, FittedMemberChaos
+    from .kriging.trainer import FittedProcess
 
     table = body["runs"]
     named = tuple(table.get("output_names") or ()) or None  # files of release 0.1 have none
@@ -146,16 +151,16 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     return FittedMemberChaos(*shared, family, chaos["degree"])
 
 
-def _process(frame: dict[str, Any], covariance: dict[str, Any], runs: Runs, rows: Any = slice(None)) -> Process:
-    from .covariance import Covariance
-    from .regressor import fit_process
-    from .warps import Frame, InputMap, OutputWarp
+def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs, rows: Any = slice(None)) -> Process:
+    from .kriging.covariance import Covariance
+    from .kriging.likelihood import fit_process
+    from .kriging.transforms import InputMap, OutputWarp, Transforms
 
-    mapping = frame["inputs"]
+    mapping = transforms["inputs"]
     inputs = InputMap(
         mapping["columns"], *(np.array(mapping[key], dtype=float) for key in ("knees", "centre", "scale"))
     )
-    scales = Frame(inputs, OutputWarp(**frame["warp"]), frame["centre"], frame["scale"])
+    scales = Transforms(inputs, OutputWarp(**transforms["warp"]), transforms["centre"], transforms["scale"])
     logs, sites = np.array(covariance["logs"], dtype=float), inputs(runs.x[rows])
     _require(logs.shape == (sites.shape[1] + 4,), "its length scales do not match its inputs")
     start = Covariance(logs, covariance["smoothness"] or np.inf)
@@ -163,17 +168,17 @@ def _process(frame: dict[str, Any], covariance: dict[str, Any], runs: Runs, rows
 
 
 def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
-    from .branches import Branched
+    from .kriging.branches import Branched
 
     whole = _process(body["frame"], body["covariance"], runs)
     if (split := body.get("branches")) is None:
         return whole
     labels = np.array(split["labels"], dtype=int)
     branches = tuple(_process(split["frame"], item, runs, labels == k) for k, item in enumerate(split["covariances"]))
-    frame = branches[0].frame
+    transforms = branches[0].transforms
     return Branched(
-        frame=frame,
-        sites=frame.inputs(runs.x),
+        transforms=transforms,
+        sites=transforms.inputs(runs.x),
         evidence=0.0,
         branches=branches,
         labels=labels,
@@ -183,8 +188,8 @@ def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
 
 
 def _regression(chaos: dict[str, Any]) -> Any:
-    from .chaos_regression import Regression
-    from .polynomials import Axis, Basis, Expansion, logarithm
+    from .chaos.polynomials import Axis, Basis, Expansion, logarithm
+    from .chaos.regression import Regression
 
     indices, coefficients = np.array(chaos["indices"], dtype=np.int64), np.array(chaos["coefficients"], dtype=float)
     axes = []

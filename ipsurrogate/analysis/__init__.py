@@ -1,1 +1,0 @@
-"""The questions: choose a method, run the learning loop, and assemble the result."""

@@ -1,0 +1,1 @@
+"""The ways to solve a question: one file or folder for each public method, beside what they all share."""

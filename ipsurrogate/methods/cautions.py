@@ -1,0 +1,119 @@
+"""What every answer must say of its inputs, its surrogate and its runs, whichever method gave it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Array, between_ends
+from ..errors import ModelError, OutOfRuns
+from ..results import Bounds, Pinching, Ranges
+from .enumeration.method import Enumeration
+from .plan import Plan
+from .ranges.optimization import Optimization
+from .reuse import extrapolation, unseen_errors
+from .sampled.method import SamplingMethod
+
+_BASE_POINTS = 16  # from which each input is moved
+_MOST_TESTED = 100  # inputs
+_RIPPLE = 2e-3  # of the greatest effect of any input: what a surrogate may show along one that the model ignores
+
+
+def with_cautions(result: Any, plan: Plan) -> Any:
+    """Return the result with its cautions. Those that put its error bars in doubt also undo `converged`."""
+    if isinstance(result, Ranges):
+        return Ranges({name: _with(part, plan, [], []) for name, part in result.items()})
+    doubts = extrapolation(plan, result)
+    idle = _idle_inputs(plan, result)
+    notes = [
+        f"The output did not move with {', '.join(map(repr, idle))}, so the doubt about "
+        f"{'it' if len(idle) == 1 else 'them'} is not in these bounds. Check that the model reads its inputs."
+    ] * bool(idle)
+    if isinstance(result, Pinching):
+        result = dataclasses.replace(result, bounds=_with(result.bounds, plan, doubts, notes))
+    return _with(
+        dataclasses.replace(result, calls=plan.runner.calls) if _tests_true_model(plan) else result, plan, doubts, notes
+    )
+
+
+def _with(result: Any, plan: Plan, doubts: list[str], notes: list[str]) -> Any:
+    runner, named = plan.runner, plan.inputs.generators().items()
+    added = [*doubts, *runner.warnings, *notes]
+    added += [f"{name}: {warning}" for name, marginal in named for warning in marginal.warnings]
+    added += unseen_errors(plan, result.surrogate)
+    if runner.failed:
+        first = runner.failures[0]
+        added.append(
+            f"{runner.failed:,} run(s) failed. They count as outside the event for the lower bound, and inside it for "
+            f"the upper. The first was at {runner.describe(np.array(list(first.point.values())))}, where the model "
+            f"{first.reason.splitlines()[0].rstrip(',')}."
+        )
+    has_open_tail = np.isfinite(plan.inputs.horizon).any() and result.kind != "guaranteed"  # searched only so far
+    return dataclasses.replace(
+        result,
+        converged=bool(result.converged and not doubts and not has_open_tail),
+        failed=runner.failed,
+        failures=tuple(runner.failures),
+        warnings=(*result.warnings, *added),
+    )
+
+
+def _tests_true_model(plan: Plan) -> bool:
+    """Return whether the method spends runs freely, so that a few more may go to a test."""
+    method = plan.method
+    is_sampled = isinstance(method, SamplingMethod) and method.samples is None
+    return plan.surrogate is None and (is_sampled or isinstance(method, Enumeration | Optimization))
+
+
+def _idle_inputs(plan: Plan, result: Any) -> list[str]:
+    """Return the inputs that are in doubt, but do not change the output when each is moved from end to end."""
+    inputs, runner, fitted = plan.inputs, plan.runner, result.surrogate
+    doubted = [k for k, marginal in enumerate(inputs.marginals) if marginal.free or marginal.is_set]
+    if not doubted or len(inputs) > _MOST_TESTED:
+        return []
+    bounds = getattr(result, "bounds", result)
+    if fitted is not None and result.converged and not fitted.is_flat:  # only a good surrogate can tell
+        x, ends = fitted.runs.x[-4 * _BASE_POINTS :], np.array([fitted.runs.x.min(axis=0), fitted.runs.x.max(axis=0)])
+        y, low, high = fitted.bands(_moved(x, ends, range(len(inputs))), 0.999).reshape(3, len(inputs), 2, -1)
+        effects = np.abs(y[:, 1] - y[:, 0])
+        is_unseen = (effects <= (high - low).sum(axis=1)).all(axis=1)
+        idle = [k for k in doubted if is_unseen[k] and effects[k].max() <= _RIPPLE * effects.max()]
+    elif _tests_true_model(plan) and not (plan.question.name == "output_range" and bounds.lower == bounds.upper):
+        rarity = min(bounds.upper, 1 - bounds.lower) if plan.question.event else 0.01
+        idle = _idle_on_true_model(plan, doubted, max(3.0, 0.5 - ndtri(max(rarity, 1e-12))))
+    else:
+        return []
+    has_width = isinstance(bounds, Bounds) and bounds.lower_ci[1] < bounds.upper_ci[0]
+    is_contradicted = has_width and idle == doubted and not (inputs.copula.free or runner.failed)
+    return [] if is_contradicted else [inputs.names[k] for k in idle]
+
+
+def _idle_on_true_model(plan: Plan, doubted: list[int], reach: float) -> list[int]:
+    """Try each input at points in the bulk, at points `reach` out, and at those with one other input at an end."""
+    inputs, rng, ends = plan.inputs, plan.rng, np.array(plan.inputs.extent(reach))
+    z = rng.standard_normal((_BASE_POINTS, inputs.scores))
+    z[::2] *= reach / np.linalg.norm(z[::2], axis=1, keepdims=True)
+    low, high = np.clip(inputs.boxes(z, rng.random((len(z), len(inputs.parameters)))), *ends)
+    x = between_ends(low, high, rng.random(low.shape))
+    for base in x, _moved(x[1::2][:2], ends, inputs.random):
+        points, rows = np.unique(_moved(base, ends, doubted), axis=0, return_inverse=True)
+        if not len(points):
+            break
+        try:
+            y = plan.runner(points)[rows].reshape(len(doubted), 2, -1)
+        except (ModelError, OutOfRuns):  # these points are ours, and the answer does not rest on them
+            return []
+        doubted = [k for k, (before, after) in zip(doubted, y, strict=True) if (before == after).all()]
+    return doubted
+
+
+def _moved(x: Array, ends: Array, columns: Sequence[int]) -> Array:
+    """Return, for each of `columns`, the points `x` with it at its low end, and with it as it is or at its high."""
+    moved = np.tile(x, (len(columns), 2, 1, 1))
+    for k, column in enumerate(columns):
+        moved[k, 0, :, column], moved[k, 1, 1::2, column] = ends[:, column]
+    return moved.reshape(-1, x.shape[1])

@@ -1,0 +1,1 @@
+"""Belief and plausibility as sums over the joint focal elements."""

@@ -1,0 +1,129 @@
+"""A few draws from across the parameter box, solved on every level, which show how the solver converges."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, spread
+from ...errors import ModelError
+from ...sampling.response import FAILED
+from .quantity import Quantity
+
+_NEGLIGIBLE = 1e-7  # of the output's spread: steps this small are rounding or solver noise, and have no rate
+_BLOWN_UP = 1e12
+_STALLED = 0.1  # an order below which the steps are not taken to add up to anything finite
+
+
+class Pilot:
+    """The order comes from the outputs' own steps between levels, on common draws.
+
+    Steps of an indicator are too rare to give a rate from few draws, and their mean can cancel by chance. The bias
+    falls at least as fast as the mean size of the outputs' steps.
+
+    Attributes
+    ----------
+    margins : list of ndarray of shape (k, n)
+        For each level so far. Those past level 2 hold only the first half of the draws.
+    declared : float or None
+        The order that the user gave.
+    """
+
+    def __init__(self, quantity: Quantity, count: int, rng: np.random.Generator, declared: float | None) -> None:
+        self._quantity, self._levels, self.declared = quantity, quantity.runner.levels, declared
+        members = spread(len(quantity.inputs.parameters), corners=4, interior=2)[: count // 2]
+        self._groups = np.arange(count) % len(members)
+        z = rng.standard_normal((count, quantity.inputs.scores))
+        self._solve = quantity.of_draws(z, members[self._groups] if len(members) > 1 else members[0])
+        self.margins: list[Array] = []
+        self._failed: list[Any] = []
+        self._centres: list[float] = []
+        self._pooled: list[float] = []
+        self._least: list[float] = []
+
+    def deepen(self, level: int) -> None:
+        """Solve the draws on all levels up to `level`."""
+        for new in range(len(self.margins), level + 1):
+            found = self._solve(np.arange(len(self._groups) // (1 + (new > 2))), new)
+            self._failed.append((np.abs(found) >= FAILED / 2).any(axis=0) & self._quantity.runner.may_fail)
+            self.margins.append(np.where(self._failed[-1], 0.0, found))
+            values = np.sort(self._quantity.values(self.margins[new]), axis=None)
+            self._centres.append(float(values[len(values) // 2]))
+            sizes = np.array([np.abs(margins).max() for margins in self.margins])
+            if new > 1 and sizes.max() > _BLOWN_UP * np.sort(sizes)[:2].max() > 0:
+                raise ModelError(
+                    f"The solve is unstable on level {sizes.argmax()}: its outputs reach {sizes.max():.3g}, against "
+                    f"{sizes.min():.3g} on level {sizes.argmin()}. Keep the step within the solver's stability limit "
+                    "on every level, level 0 too."
+                )
+            if new > 1:
+                self._add_slopes(new)
+
+    @functools.cached_property
+    def spread(self) -> float:
+        """About the width of the central 99% of the margins, over all members."""
+        return float(np.ptp(np.quantile(self.margins[:3][-1], [0.005, 0.995])))
+
+    def centre(self, level: int) -> float:
+        """Return a typical value of the quantity. Taking it off before weighting keeps an offset out of the noise."""
+        return self._centres[level]
+
+    def steps(self, level: int) -> Array:
+        """Return how far each draw's margin moved from the level before."""
+        fine = self.margins[level]
+        rows = slice(fine.shape[1])
+        is_known = ~(self._failed[level] | self._failed[level - 1][rows])
+        return np.abs(fine - self.margins[level - 1][:, rows]).max(axis=0) * is_known
+
+    def _add_slopes(self, level: int) -> None:
+        """Record the order from the steps into `level` and the level before: over all members, and the least."""
+        assert self._levels is not None
+        fine = self.steps(level)
+        if fine.max() <= _NEGLIGIBLE * self.spread + 1e-13 * np.abs(self.margins[level]).max():
+            self._pooled.append(math.inf)
+            self._least.append(math.inf)
+            return
+        groups = self._groups[: len(fine)]
+        sums = np.array([np.bincount(groups, steps[: len(fine)]) for steps in (self.steps(level - 1), fine)])
+        logs = np.log(np.column_stack([sums.sum(axis=1), sums[:, sums[1] > 0]]) + 1e-300)
+        pooled, *each = (logs[0] - logs[1]) / math.log(self._levels.refinement)
+        self._pooled.append(float(pooled))
+        self._least.append(float(max(min(each), min(pooled, 0.75 * pooled))))  # each member has only a few draws
+
+    @property
+    def order(self) -> float:
+        """A cautious order of convergence; 0 if the steps do not fall."""
+        return cautious_order(self._least)
+
+    @property
+    def steps_left(self) -> float:
+        """All the steps of an output beyond a level, over its step into that level."""
+        if self._levels is None:
+            return 0.0
+        order = float(np.clip(self.order, self.declared / 2, self.declared)) if self.declared else self.order
+        return 1 / (self._levels.refinement ** max(order, _STALLED) - 1)
+
+    @property
+    def has_stalled(self) -> bool:
+        """Whether finer levels promise nothing."""
+        return has_stalled(self._pooled)
+
+
+def cautious_order(slopes: Sequence[float]) -> float:
+    """Return an order of convergence that the slopes between successive levels support; 0 if they support none."""
+    last = slopes[-1]
+    if last < _STALLED:
+        return 0.0
+    if len(slopes) == 1 or math.isinf(last):  # a poor level 0 makes one slope look far better than it is
+        return min(last, 1.0)
+    # A slope that is still dropping may drop further.
+    return max(last * (last / slopes[-2]) ** 3 if last < slopes[-2] else slopes[-2], min(last, 1.0) / 2)
+
+
+def has_stalled(slopes: Sequence[float]) -> bool:
+    """Return whether the steps have not fallen over several levels, nor are falling again after a cancellation."""
+    return len(slopes) >= 4 and sum(slopes[-4:]) < 4 * _STALLED and min(slopes[-2:]) < 3 * _STALLED

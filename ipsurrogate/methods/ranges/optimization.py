@@ -1,0 +1,85 @@
+"""A global search for both extremes, on the true model or guided by a surrogate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import OutOfRuns
+from ...inputs.joint import Inputs
+from ...results.estimate import UNPROVED, Tolerance
+from ...search import Effort, Restarts
+from ..base import Method
+from .box import Box, Span
+from .linear import follow_slopes
+
+MOST_GUIDED = 20
+"""The intervals up to which a surrogate guides the search, when runs are few."""
+
+_FEW_RUNS = 500
+_ALL_CORNERS = 6  # the intervals up to which a screen holds every corner; beyond, the slopes pick two
+
+
+@dataclass(frozen=True)
+class Optimization(Method):
+    """Search corners and interior for both extremes. The bounds are outputs that were seen, so the kind is ``"inner"``.
+
+    With up to 20 intervals and a budget of at most 500, a surrogate says where to run, and its band gives the error
+    bars; the default budget is then 20 runs an interval and 10 more, but at least 90. Otherwise the true model is
+    searched until restarts agree, with a default budget of 100,000. Several outputs share their runs.
+    """
+
+    questions = ("output_range",)
+    takes_surrogate = True
+    takes_several = True
+    default_budget = 100_000
+
+    def wants_surrogate(self, inputs: Inputs, budget: int | None) -> bool:
+        """Return whether runs are few, but enough to fit one."""
+        count = len(inputs.parameters)
+        return 0 < count <= MOST_GUIDED and (budget is None or count + 2 <= budget <= _FEW_RUNS)
+
+    def surrogate_budget(self, inputs: Inputs) -> int:
+        """Return the default cap on runs with a surrogate."""
+        return max(90, 20 * len(inputs.parameters) + 10)
+
+
+def search_directly(box: Box, tolerance: Tolerance, rng: np.random.Generator) -> list[Span]:
+    """Search the true model for both extremes of each output. All the searches see every run."""
+    count, runs = box.dimension, box.runner.remaining
+    known = np.full((1, count), 0.5)
+    outputs = box.run(known).shape[1]
+    if not count:
+        return [box.attained(k) for k in range(outputs)]
+    if count > _ALL_CORNERS and box.runner.remaining > count + 4 * outputs:
+        follow_slopes(box, rng)
+        known = np.vstack([known, box.fractions(box.points).reshape(-1, count)])
+
+    def table(fractions: Array) -> Array:
+        y = box.run(fractions)
+        return np.hstack([y, -y])
+
+    def agreement(values: Array) -> Array:
+        widths = -values.reshape(2, -1).sum(axis=0)
+        return np.tile([max(UNPROVED * tolerance.of_range(width), 1e-12 * width) for width in widths], 2)
+
+    # Three restarts should fit into a third of the budget, which leaves the rest for those that disagree.
+    is_ample = runs >= 2000 * count * outputs
+    effort = Effort(
+        screened=int(np.clip(runs // 48, 1, min(512, 64 * count**2, 2**19 // count))),
+        starts=int(np.clip(runs // (1000 * count * outputs), 1, 6)),
+        scanned=int(np.clip(runs // (200 * count * outputs), 1, 12)),
+        finest=1e-5 if is_ample else 2e-3,
+        agreeing=3 if is_ample else 2,
+        most=16,
+    )
+    warning = "Restarts of the search did not agree, so the range may be wider. The model has many local extremes."
+    search = Restarts(table, agreement, known, effort, rng)
+    try:
+        search.run()
+    except OutOfRuns:
+        warning = "The budget ran out before restarts of the search agreed, so the range may be wider. Raise it."
+    reaches = np.where(search.is_agreed, 0.0, np.inf).reshape(2, -1).T
+    return [box.attained(k, down, up, (warning,) * bool(down or up)) for k, (down, up) in enumerate(reaches)]

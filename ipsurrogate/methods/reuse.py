@@ -1,0 +1,86 @@
+"""Whether a surrogate that was fitted earlier can stand for the model in a new question."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..inputs.joint import Inputs
+from ..learning.shell import Shell
+from ..models.model import Model
+from ..surrogates.base import FittedSurrogate
+from .plan import Plan
+from .sampled.target import balanced
+
+_GO_ON = "Pass it as start=, with the true model, so that its runs are reused and more are added."
+# How far a reused surrogate's runs must reach along each input: in standard deviations over the bulk, or to the outer
+# quantiles of a p-box, and in half-widths of an interval.
+_BULK_INDEX, _QUANTILE_INDEX, _NEAR_END = 2.0, 2.33, 0.9
+_NEAR_LIMIT = 0.02  # of the range of the runs' outputs
+
+
+def check_reuse(model: Model, surrogate: object, inputs: Inputs) -> None:
+    """Refuse a fitted surrogate, given as the model or as its surrogate, of other inputs or another output."""
+    if isinstance(model.fn, FittedSurrogate) and set(model.fn.runs.names) == set(inputs.names):
+        _check_inputs(model.fn, inputs)
+    if isinstance(surrogate, FittedSurrogate):
+        _check_inputs(surrogate, inputs)
+        runs = surrogate.runs.with_outputs(model.outputs, model.chosen)
+        if runs.outputs is not None and model.chosen is not None:
+            # A system was scaled by however many runs came first.
+            forms = itertools.chain([model], (balanced(model, runs.outputs[: k + 1]) for k in range(len(runs))))
+            if not any(np.allclose(form.pick(runs.outputs), runs.y, rtol=1e-9, atol=0) for form in forms):
+                raise InputError(f"The surrogate was fitted to another output than {model.chosen}. {_GO_ON}")
+
+
+def _check_inputs(fitted: FittedSurrogate, inputs: Inputs) -> None:
+    fitted.runs.check_names(inputs.names, "The fitted surrogate")
+    for (name, marginal), column in zip(inputs.items(), fitted.runs.x.T, strict=True):
+        if np.ptp(column):
+            continue
+        low, high = marginal.support
+        has_atoms = marginal.is_discrete or marginal.is_set
+        is_same = low <= column[0] <= high if has_atoms else np.allclose([low, high], column[0], rtol=1e-12, atol=0)
+        if not is_same:
+            raise InputError(f"The surrogate was fitted at {name}={column[0]:.12g} alone, not at {marginal}. {_GO_ON}")
+
+
+def extrapolation(plan: Plan, result: Any) -> list[str]:
+    """Return a warning if the answer rests on a surrogate that was fitted earlier, in a place where it has no runs."""
+    given = [item for item in (plan.surrogate, plan.runner.model.fn) if isinstance(item, FittedSurrogate)]
+    if not given or given[0].runs.names != plan.inputs.names or any("extrapolation" in w for w in result.warnings):
+        return []
+    runs, event, bounds = given[0].runs, plan.question.event, getattr(result, "bounds", result)
+    cause, index = None, _QUANTILE_INDEX if plan.question.name == "distribution" else _BULK_INDEX
+    if not Shell(plan.inputs, end=_NEAR_END).spans(np.vstack([runs.x, runs.failed]), index):
+        cause = "the surrogate's runs do not span these inputs"
+    elif event and bounds.upper > 0 and bounds.lower < 1:
+        margins = event.margin(runs.y, runs.y)
+        if max(margins.min(), -margins.max()) > _NEAR_LIMIT * np.ptp(margins):
+            cause = "none of the surrogate's runs is near the limit state"
+    return [f"The answer rests on extrapolation: {cause}, so the error bars may miss the truth. {_GO_ON}"] * bool(cause)
+
+
+def unseen_errors(plan: Plan, fitted: FittedSurrogate | None) -> list[str]:
+    """Return warnings of what the error bars leave out. `fitted` is the surrogate that the answer rests on."""
+    runner, warnings = plan.runner, []
+    if isinstance(stand_in := runner.model.fn, FittedSurrogate) and stand_in is not fitted:
+        warnings.append(
+            f"The model is itself a surrogate of {len(stand_in.runs)} runs, and its own error is not in these bars. "
+            "To include that, pass it as surrogate= too."
+        )
+    source = stand_in if isinstance(stand_in, FittedSurrogate) else fitted
+    if source is not None and source.failures and not (runner.may_fail and source is fitted):
+        warnings.append(
+            f"The true model failed in {len(source.runs.failed)} of the surrogate's runs, and this answer takes it to "
+            "work there. For a probability, give the model on_failure='bound'."
+        )
+    if runner.may_fail and fitted is not None and not fitted.failures:
+        warnings.append(
+            f"None of the {len(fitted.runs)} runs failed, but so few can miss a region where the model does. "
+            "cross_check tries more points."
+        )
+    return warnings

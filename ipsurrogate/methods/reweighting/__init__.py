@@ -1,0 +1,1 @@
+"""Importance reweighting: one sample serves every value of the epistemic parameters."""

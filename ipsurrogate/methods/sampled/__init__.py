@@ -1,0 +1,1 @@
+"""What `Reweighting`, `DoubleLoop`, `RandomSetSampling` and `Enumeration` share."""

@@ -1,0 +1,1 @@
+"""How a store knows a model and a call again."""

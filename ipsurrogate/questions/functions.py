@@ -1,0 +1,341 @@
+"""The questions that users ask."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias
+
+from ..arrays import Seed
+from ..errors import InputError
+from ..events import Event, System, below
+from ..inputs.joint import Inputs
+from ..methods.plan import Question
+from ..models.levels import LevelModel
+from ..models.runner import AnyModel, plain
+from ..results import Bounds, DistributionBounds, Pinching, Ranges, Result, Runs, Sensitivity, Step
+from ..surrogates.base import FittedSurrogate, Surrogate
+from .options import ask
+from .pinching import pinch
+
+AnyInputs: TypeAlias = Inputs | Mapping[str, Any]
+AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | FittedSurrogate | None
+Progress: TypeAlias = bool | Callable[[Step], object] | None
+Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
+
+_FAILURE = below(0)
+
+
+def _label(model: AnyModel) -> str | None:
+    """Return the name of the output that a model was narrowed to."""
+    chosen = plain(model).chosen
+    return chosen if isinstance(chosen, str) else None
+
+
+def about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
+    """Return the question of an event's probability, and the model of the one output that decides it."""
+    label = _label(model)
+    if isinstance(event, System):
+        model, label, event = (
+            (model if isinstance(model, LevelModel) else plain(model)).output(event),
+            str(event),
+            _FAILURE,
+        )
+    elif label:
+        label = str(event).replace("g", label)
+    if not isinstance(event, Event):
+        raise InputError(f"event must be below(y), above(y) or between(a, b), not {event!r}.")
+    return model, Question("probability", event, label)
+
+
+def probability(
+    model: AnyModel,
+    inputs: AnyInputs,
+    event: Event | System = _FAILURE,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Bounds:
+    """Bound the probability of an event.
+
+    Parameters
+    ----------
+    model : callable, Model or LevelModel
+        Maps ``(n, d)`` points, with columns in the order of `inputs`, to ``(n,)`` outputs.
+    inputs : Inputs
+    event : Event or System, default ``below(0)``
+        A system, from `any_of` or `all_of`, is an event on several outputs.
+    method : method object, optional
+        Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
+    surrogate : "auto", GaussianProcess, PolynomialChaos, a fitted surrogate or None, default "auto"
+        ``"auto"`` learns a Gaussian process. None samples the true model. A fitted surrogate is used as it is.
+    budget : int, optional
+        The hard cap on true-model runs. The default is 300 with a surrogate (5 an input, if that is more), and
+        200,000,000 without (1,000,000,000 for the Monte Carlo methods).
+    rtol, atol : float, default 0.02 and 1e-14
+        A bound has converged when its error bar's half-width is at most ``max(rtol * |bound|, atol)``.
+    confidence : float, default 0.95
+        The level of the error bars.
+    rng : int or numpy.random.Generator, optional
+        The source of all randomness.
+    progress : bool or callable, optional
+        By default a bar is shown on a terminal or in a notebook. True prints the bounds to standard error as they
+        change, and False shows nothing. A function is given each `Step`.
+    start : result, fitted surrogate or Runs, optional
+        Earlier runs of the same model to continue from. `budget` includes them.
+    batch : int, optional
+        The runs to choose and pass to the model at a time. By default, as many as it has workers, up to 64.
+
+    Returns
+    -------
+    Bounds
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid or does not apply. No run has been made.
+    ModelError
+        If the model raises, or returns anything but one finite number a point.
+
+    Examples
+    --------
+    >>> import ipsurrogate as ips
+    >>> inputs = ips.Inputs({"load": ips.Normal(mean=(0, 1), std=1)})
+    >>> result = ips.probability(lambda x: 3 - x[:, 0], inputs, budget=20, rng=1)
+    >>> round(result.lower, 3), round(result.upper, 3)
+    (0.001, 0.023)
+    """
+    model, question = about(model, event)
+    return ask(
+        question,
+        model,
+        inputs,
+        method,
+        surrogate,
+        budget,
+        rtol,
+        atol,
+        confidence,
+        rng,
+        progress,
+        start,
+        batch,
+    )
+
+
+def expectation(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Bounds:
+    """Bound the expectation of the output.
+
+    Parameters
+    ----------
+    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch
+        As for `probability`.
+    atol : float, optional
+        By default, 0.001 of the output's spread: the width of its central 99%, plus the gap between the bounds.
+
+    Returns
+    -------
+    Bounds
+    """
+    return ask(
+        Question("expectation", None, _label(model)),
+        model,
+        inputs,
+        method,
+        surrogate,
+        budget,
+        rtol,
+        atol,
+        confidence,
+        rng,
+        progress,
+        start,
+        batch,
+    )
+
+
+def distribution(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> DistributionBounds:
+    """Bound the output's distribution function, at all thresholds from the same runs.
+
+    It has converged when the 1, 5, 25, 50, 75, 95 and 99% quantiles have. For a far tail ask `probability`.
+
+    Parameters
+    ----------
+    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch
+        As for `probability`.
+    atol : float, optional
+        In units of the output. By default, 0.001 of the distance from the lowest to the highest of those quantiles.
+
+    Returns
+    -------
+    DistributionBounds
+    """
+    return ask(
+        Question("distribution", None, _label(model)),
+        model,
+        inputs,
+        method,
+        surrogate,
+        budget,
+        rtol,
+        atol,
+        confidence,
+        rng,
+        progress,
+        start,
+        batch,
+    )
+
+
+def output_range(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Bounds | Ranges:
+    """Find the least and the greatest output over intervals.
+
+    Parameters
+    ----------
+    model, surrogate, confidence, rng, progress, start, batch
+        As for `probability`.
+    inputs : Inputs
+        Intervals and constants.
+    method : method object, optional
+        `Optimization`, `Vertex`, `Linearization`, `Cauchy`, `MultilevelCauchy`, or `FocalSearch` for a guaranteed
+        range. By default it goes by the number of intervals and the budget, and the result's `reason` says why.
+    budget : int, optional
+        The hard cap on runs. Each method has its default.
+    rtol, atol : float, default 0.001 and 0
+        The error allowed in each bound; `rtol` is relative to the range's width. Without them the Cauchy methods go by
+        tolerances of their own.
+
+    Returns
+    -------
+    Bounds
+        Or `Ranges`, if the model has several outputs and none was chosen.
+
+    Examples
+    --------
+    >>> import ipsurrogate as ips
+    >>> result = ips.output_range(lambda x: x[:, 0] * (1 - x[:, 0]), {"share": ips.Interval(0, 0.8)}, rng=1)
+    >>> round(result.lower, 3), round(result.upper, 3)
+    (0.0, 0.25)
+    """
+    question = Question("output_range", None, _label(model))
+    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+
+
+def sensitivity(
+    model: AnyModel,
+    inputs: AnyInputs,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.0,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Sensitivity:
+    """Bound the first-order and total Sobol indices over the parameters, all on one surrogate.
+
+    Parameters
+    ----------
+    model, surrogate, budget, confidence, rng, progress, start, batch
+        As for `probability`.
+    inputs : Inputs
+        Independent ones, and no random sets.
+    method : None
+        There is only one.
+    rtol, atol : float, default 0 and 0.01
+        The error allowed in each bound on an index.
+
+    Returns
+    -------
+    Sensitivity
+    """
+    question = Question("sensitivity", None, _label(model))
+    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+
+
+def pinching(
+    model: AnyModel,
+    inputs: AnyInputs,
+    event: Event | System = _FAILURE,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+) -> Pinching:
+    """Rank each lack of knowledge by how much narrower the bounds on a probability would be without it.
+
+    Each parameter is pinned at its ends, its middle, and where the bounds are attained. A random set is pinned to its
+    low ends, its midpoints and its high ends. With a surrogate this takes no runs beyond those of `probability`.
+
+    Parameters
+    ----------
+    model, inputs, event, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
+        As for `probability`.
+
+    Returns
+    -------
+    Pinching
+    """
+    model, question = about(model, event)
+    options = method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
+    return ask(question, model, inputs, *options, solve=pinch)

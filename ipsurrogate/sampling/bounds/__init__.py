@@ -1,0 +1,1 @@
+"""The estimators: a bound on a probability, a bound on a mean, and a p-box."""

@@ -1,0 +1,317 @@
+"""The lower and upper distribution functions of the output, for all thresholds from the same samples."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...arrays import Array, Function, effective_size
+from ...inputs.joint import Inputs
+from ...results import first_reaching
+from ...results.estimate import Estimate, Tolerance
+from ...search import descend, distinct_best
+from ..response import CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, Outputs
+from ..sampler import REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
+from .base import RELIABLE, Estimator, WeightedPoints
+from .mean import broad
+
+CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
+"""The quantiles whose error bars decide convergence."""
+
+_SEARCHED_LEVELS = ndtr(np.linspace(-3.6, 3.6, 13))
+_SIGNS = np.repeat([1.0, -1.0], len(_SEARCHED_LEVELS))
+_TABLED_LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-6.0, 6.0, 4001)), np.linspace(0.0, 1.0, 4001)]))
+_MOST_AIMED = 8
+_LARGEST_SEARCHED = 2**14  # draws: a larger sample moves the extreme members too little to pay for a search
+_SIDES = ((MOST, np.min), (LEAST, np.max))  # the lower curve, then the upper: the end that it reads, and its extreme
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Step functions on a `grid`: `values` ``(2, m + 1)`` lower then upper, and their `bars` ``(2, 2, m + 1)``."""
+
+    grid: Array
+    values: Array
+    bars: Array
+
+    def bounded(self) -> Curves:
+        """Return the curves without the steps that stand for unbounded outputs, which then lie beyond the grid."""
+        first, last = np.searchsorted(self.grid, [-FAILED / 2, FAILED / 2])
+        return Curves(self.grid[first:last], self.values[:, first : last + 1], self.bars[..., first : last + 1])
+
+    @classmethod
+    def vacuous(cls) -> Curves:
+        """Return the p-box that says nothing."""
+        return cls(np.empty(0), np.array([[0.0], [1.0]]), np.tile([[0.0], [1.0]], (2, 1, 1)))
+
+
+def step_function(values: Array, weights: Array, grid: Array) -> Array:
+    """Return the distribution function of weighted values: below the `grid`, and at each of its points."""
+    return _Ranked(values, weights).cdf(grid)
+
+
+class _Ranked:
+    """One member's weighted outputs, in order."""
+
+    def __init__(self, values: Array, weights: Array) -> None:
+        self._order = np.argsort(values)
+        self.values = values[self._order]
+        self._weights = weights[self._order] / max(weights.sum(), 1e-300)
+        self._cumulative = np.concatenate([[0.0], np.cumsum(self._weights)])
+        self._cumulative /= max(self._cumulative[-1], 1e-300)
+
+    def quantiles(self, levels: Array) -> Array:
+        return self.values[
+            np.searchsorted(self._cumulative[1:], np.maximum(levels, 1e-300)).clip(max=len(self.values) - 1)
+        ]
+
+    def cdf(self, grid: Array) -> Array:
+        return np.concatenate([[0.0], self._cumulative[np.searchsorted(self.values, grid, side="right")]])
+
+    def error(self, grid: Array) -> Array:
+        """Return the standard error of `cdf`, no less than the weight of a typical draw in the nearer tail."""
+        cells, width = np.searchsorted(grid, self.values) + 1, len(grid) + 2
+        labels = replicate_of(len(self.values))[self._order] * width + cells
+        mass = np.bincount(labels, self._weights, REPLICATES * width).reshape(REPLICATES, width).cumsum(axis=1)
+        cdf = mass.sum(axis=0)
+        scatter = (mass - cdf * mass[:, -1:]).std(axis=0, ddof=1) * math.sqrt(REPLICATES)
+        squares = np.bincount(cells, self._weights**2, width).cumsum()
+        tail, square = np.where(cdf < 0.5, cdf, cdf[-1] - cdf), np.where(cdf < 0.5, squares, squares[-1] - squares)
+        grain = np.minimum(square / np.maximum(tail, 1e-300), self._weights.max())
+        return np.hypot(scatter, grain)[:-1]
+
+
+class CdfBounds(Estimator):
+    """Finds the extreme members at a ladder of thresholds, and takes the envelope of their distribution functions."""
+
+    ends = frozenset({LEAST, MOST})
+
+    def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
+        super().__init__(inputs, tolerance, rng)
+        self._members = inputs.centre[None]
+        self._aimed = self._members[:0]
+        self._broad = broad(inputs.scores)
+        self._curves: Curves | None = None
+        self._doubt: tuple[Array, Array] | None = None
+        self._size = 0.0
+        self._rounds = 0
+
+    def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
+        """Start on a new model or surrogate."""
+        super().begin(sampler, band, thorough)
+        self._doubt, self._rounds = None, 0
+
+    def components(self, band: bool) -> list[Component]:
+        """Return the proposal for the next sample."""
+        return [Component(None, self._broad, 2.0), *(Component(theta, self._broad) for theta in self._aimed)]
+
+    def wants_more(self, drawn: int, affordable: float) -> bool:
+        """Return False at the largest sample, since curves from several are not pooled."""
+        return drawn < min(2**21, 2**24 // self.inputs.scores)
+
+    @staticmethod
+    def _ranked(draws: Draws, end: int, row: int = CENTRAL) -> _Ranked:
+        return _Ranked(draws.outputs.ends[end][row], draws.weights)
+
+    def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
+        """Search a sample for the extreme members, and tabulate their envelope."""
+        sample = sample.central()
+        is_first, is_adaptive = self._rounds == 0, self.sampler.is_adaptive
+        if len(self.inputs.parameters) and everywhere and (self._rounds < 2 or sample.size <= _LARGEST_SEARCHED):
+            # Where the curve steps, only a quantile tells members apart; where it is flat, only a probability.
+            if is_first:
+                self._search(self._by_quantile(sample), is_polished=self.is_thorough or not self.inputs.random)
+            if self.is_thorough and self._rounds == is_adaptive and not self.sampler.on_grid:
+                self._restart(self._by_probability(sample), sample.size)
+            elif not (is_first and self.is_thorough and is_adaptive):
+                self._search(self._by_probability(sample), is_polished=self.is_thorough)
+        self._tabulate(sample)
+        self._rounds += 1
+        if self.sampler.is_adaptive and len(self.inputs.parameters):
+            self._aimed = self._members[distinct_best(self._members, np.arange(len(self._members)), _MOST_AIMED, 0.2)]
+        is_sound = self._size >= min(3 * RELIABLE, sample.size / 4) and (
+            self._rounds > self.is_thorough or not len(self.theta)
+        )
+        self.is_settled = is_sound or not self.sampler.is_adaptive
+
+    def _quantiles(self, draws: Draws, levels: Array, row: int = CENTRAL) -> Array:
+        """Return one member's quantiles ``(2, len(levels))`` of the greatest and of the least output."""
+        most = self._ranked(draws, MOST, row).quantiles(levels)
+        return np.array([most, self._ranked(draws, LEAST, row).quantiles(levels) if self.inputs.has_sets else most])
+
+    def _envelope_quantiles(self, sample: Sample, levels: Array, row: int = CENTRAL) -> Array:
+        """Return the quantiles ``(2, len(levels))`` of the lower and of the upper curve."""
+        tables = [self._quantiles(sample.at(theta), levels, row) for theta in self._members]
+        return np.array([np.max(tables, axis=0)[0], np.min(tables, axis=0)[1]])
+
+    def _penalty(self, sizes: Array | float) -> Array:
+        return 10.0 * self.sampler.is_adaptive * bool(self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
+
+    def _by_quantile(self, sample: Sample) -> Function:
+        """Return the scores of members at each level of each curve, from their quantiles."""
+        sizes = np.abs(self._envelope_quantiles(sample, _SEARCHED_LEVELS))
+        scale, known = sizes[sizes < FAILED / 2].max(initial=0.0) or 1.0, dict[bytes, Array]()
+
+        def scores(thetas: Array) -> Array:
+            for theta in thetas:
+                if theta.tobytes() not in known:
+                    draws = sample.at(theta)
+                    found = np.arctan(self._quantiles(draws, _SEARCHED_LEVELS).ravel() / scale)
+                    known[theta.tobytes()] = self._penalty(effective_size(draws.weights)) - _SIGNS * found
+            return np.array([known[theta.tobytes()] for theta in thetas])
+
+        return scores
+
+    def _by_probability(self, sample: Sample) -> Function:
+        """Return those from their distribution functions at the envelope's quantiles: for the lower, just before."""
+        late, early = self._envelope_quantiles(sample, _SEARCHED_LEVELS)
+
+        def integrand(outputs: Outputs) -> Array:
+            most, least = (outputs.ends[end][CENTRAL][:, None] for end in (MOST, LEAST))
+            return np.hstack([np.ones((sample.size, 1), dtype=bool), most < late, least <= early])
+
+        tally = sample.tally(integrand)
+
+        def scores(thetas: Array) -> Array:
+            averages, sizes = tally(thetas)
+            return _SIGNS * averages[:, 1:] / np.maximum(averages[:, :1], 1e-300) + self._penalty(sizes[:, :1])
+
+        return scores
+
+    def _search(self, scores: Function, is_polished: bool) -> None:
+        members = self.sampler.candidates if self.sampler.on_grid else np.vstack([self._members, self.screen()])
+        table = scores(members)
+        members = members[table.argmin(axis=0)]
+        if is_polished and not self.sampler.on_grid:
+            members, _ = descend(
+                lambda searches, thetas: scores(thetas)[np.arange(len(thetas)), searches],
+                members,
+                table.min(axis=0),
+                step=0.25,
+                finest=0.01 if self.inputs.random else 1e-6,
+            )
+        self._keep(members)
+
+    def _restart(self, scores: Function, size: int) -> None:
+        """Search again from fresh members, until the searches agree to within the sample's own error."""
+        levels = np.tile(_SEARCHED_LEVELS, 2)
+        agreement = 2.0 * np.sqrt(levels * (1.0 - levels) / size) + 4.0 / size
+        found = self.sampler.restarts(scores, lambda _: agreement, self._members, self.rng)
+        self.is_agreed = bool(found.is_agreed.all())
+        self._keep(found.points)
+
+    def _keep(self, members: Array) -> None:
+        """Keep the distinct ones among the extreme members of all levels."""
+        # Members that the middle thresholds chose come first, and are the first to get a share of the proposal.
+        ranks, apart = np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), 0.01 if self.inputs.random else 0.0
+        self._members = members[distinct_best(members, ranks, len(members), apart)]
+
+    def _tabulate(self, sample: Sample) -> None:
+        grid = np.unique(self._envelope_quantiles(sample, _TABLED_LEVELS))
+        critical = critical_value(self.tolerance.confidence) + 0.5 * (len(self._members) > 1)
+        tables, sizes = [], []
+        for theta in self._members:
+            draws = sample.at(theta)
+            sizes.append(effective_size(draws.weights))
+            unseen = -math.log(1.0 - self.tolerance.confidence) / max(sizes[-1], 1.0) * bool(self.inputs.random)
+            rows = []
+            for end, _ in _SIDES[: 1 + self.inputs.has_sets]:
+                ranked = self._ranked(draws, end)
+                cdf, half = ranked.cdf(grid), critical * ranked.error(grid) * bool(self.inputs.random)
+                half = np.where((cdf <= 0) | (cdf >= 1), unseen, half) if sizes[-1] >= RELIABLE else np.ones_like(cdf)
+                # Between two grid values the curve climbs to what it is just before the next.
+                ceiling = np.append(ranked.cdf(np.nextafter(grid, -np.inf))[1:], 1.0)
+                rows.append([cdf, cdf - half, ceiling + half])
+            tables.append([rows[0], rows[-1]])
+        stacked = np.clip(tables, 0.0, 1.0)
+        envelope = np.array([extreme(stacked[:, side], axis=0) for side, (_, extreme) in enumerate(_SIDES)])
+        if len(self.inputs.parameters):  # beyond the outermost thresholds searched, other members may be more extreme
+            edge, (lower, upper) = _SEARCHED_LEVELS[0], envelope
+            lower[1] = np.where(lower[0] < edge, 0.0, np.minimum(lower[1], 1.0 - edge))
+            upper[2] = np.where(upper[0] > 1.0 - edge, 1.0, np.maximum(upper[2], edge))
+        self._curves, self._size = Curves(grid, envelope[:, 0], _monotone(envelope[:, 1:])), min(sizes)
+
+    def weigh(self, sample: Sample) -> list[WeightedPoints]:
+        """Note how far the band moves each quantile."""
+        central, low, high = (self._envelope_quantiles(sample, _TABLED_LEVELS, row) for row in (CENTRAL, LOW, HIGH))
+        self._doubt = central, np.stack([central - low, high - central], axis=1)
+        weights = []
+        for theta in self._aimed if len(self._aimed) else self._members[:_MOST_AIMED]:
+            draws = sample.at(theta)
+            weights += [(draws.outputs.where[end], draws.weights) for end, _ in _SIDES[: 1 + self.inputs.has_sets]]
+        # Tails matter more to a quantile than to a mean, hence the root.
+        return [WeightedPoints(x, np.sqrt(weight) / max(np.sqrt(weight).sum(), 1e-300)) for x, weight in weights]
+
+    def curves(self, surrogate_error: bool = True) -> Curves:
+        """Return the p-box."""
+        if self._curves is None:
+            return Curves.vacuous()
+        if self._doubt is None or not surrogate_error:
+            return self._curves
+        old = self._curves
+        moved = []
+        for knots, (fall, rise) in zip(*self._doubt, strict=True):
+            later = np.maximum.accumulate(old.grid + np.interp(old.grid, knots, rise))
+            sooner = np.minimum.accumulate((old.grid - np.interp(old.grid, knots, fall))[::-1])[::-1]
+            moved.append((later, sooner))
+        grid = np.unique(np.concatenate([old.grid, np.ravel(moved)]))
+
+        def regrid(curve: Array, steps: Array) -> Array:
+            return curve[np.concatenate([[0], np.searchsorted(steps, grid, side="right")])]
+
+        bars = [[regrid(old.bars[side, k], moved[side][k]) for k in (0, 1)] for side in (0, 1)]
+        return Curves(grid, np.array([regrid(curve, old.grid) for curve in old.values]), np.array(bars))
+
+    def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
+        """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+        return quantile_estimates(self.curves(surrogate_error), self.tolerance, self._size)
+
+    def surrogate_excess(self) -> float:
+        """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
+        if self._doubt is None:
+            return 0.0
+        halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._doubt[1][::-1]]
+        pairs = zip(np.ravel(halves), itertools.chain(*self.quantile_estimates(False)), strict=True)
+        return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs)
+
+    def estimate(self, surrogate_error: bool = True) -> Estimate:
+        """Return the quantile that is farthest from its tolerance."""
+        lower, upper = self.quantile_estimates(surrogate_error)
+        return max(lower + upper, key=lambda estimate: estimate.excess)
+
+
+def quantile_estimates(curves: Curves, tolerance: Tolerance, size: float) -> list[list[Estimate]]:
+    """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+    curves = curves.bounded()
+    tables = [
+        [
+            first_reaching(curves.grid, curve, CHECKED_LEVELS)
+            for curve in (curves.values[side], *curves.bars[side, ::-1])
+        ]
+        for side in (1, 0)
+    ]
+    finite = [value for table in tables for value in table[0] if math.isfinite(value)]
+    spread = float(max(finite, default=0.0) - min(finite, default=0.0))
+    return [
+        [
+            Estimate(
+                float(value),
+                float(low),
+                float(high),
+                float(tolerance.allowed(value, spread)) if np.isfinite(value) else 0.0,
+                size,
+            )
+            for value, low, high in zip(*table, strict=True)
+        ]
+        for table in tables
+    ]
+
+
+def _monotone(bars: Array) -> Array:
+    """Widen error bars ``(2, 2, m)`` until neither edge ever falls."""
+    low = np.minimum.accumulate(bars[:, 0, ::-1], axis=-1)[:, ::-1]
+    return np.stack([low, np.maximum.accumulate(bars[:, 1], axis=-1)], axis=1)

@@ -1,0 +1,202 @@
+"""From draws to outputs: the model's value at a point, or its range over a focal element."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Function, band_around
+from ..errors import OutOfRuns
+from ..inputs.joint import Inputs
+
+CENTRAL, LOW, HIGH = 0, 1, 2
+"""Rows of a band: the prediction, and the ends of its error bar."""
+LEAST, MOST = 0, 1
+"""The ends of a focal interval."""
+FAILED = 1e100
+"""Stands for an unbounded end of a focal interval. A failed run has two, since it may have had any output."""
+
+
+class CountedFunction:
+    """Something that evaluates ``(n, d)`` points, within an allowance.
+
+    Parameters
+    ----------
+    value : callable
+        The true model or a surrogate.
+    allowance : int
+        The most points to evaluate.
+    band : callable, optional
+        For a surrogate: returns the rows `CENTRAL`, `LOW` and `HIGH`, of shape ``(3, n)``.
+    by_member : callable, optional
+        For a surrogate of form B: takes standard normal points and one `theta` of the generating family.
+    unseen : float, default 0
+        For a surrogate: the probability that its band leaves out.
+    may_fail : bool, default False
+        Whether `value` gives NaN for a failed run.
+    states : callable, optional
+        For a surrogate of a model that fails: returns 1 where a run may fail, 2 where it should, and 3 where it would.
+    """
+
+    def __init__(
+        self,
+        value: Function,
+        allowance: int,
+        band: Function | None = None,
+        by_member: Callable[[Array, Array], Array] | None = None,
+        unseen: float = 0.0,
+        may_fail: bool = False,
+        states: Function | None = None,
+    ) -> None:
+        self._value, self._band, self._by_member = value, band, by_member
+        self.allowance, self.unseen = allowance, unseen
+        self._states, self.may_fail = states, may_fail or states is not None
+        self.spent = 0
+        self.is_surrogate = band is not None
+        self.is_memberwise = by_member is not None
+
+    @property
+    def remaining(self) -> int:
+        """The points that the allowance still covers."""
+        return self.allowance - self.spent
+
+    def __call__(self, x: Array, band: bool = False, member: tuple[Array, Array] | None = None) -> Array:
+        """Return ``(1, n)`` values, or a ``(3, n)`` band. `member` is the `z` and `theta` that `x` came from."""
+        if len(x) > self.remaining:
+            raise OutOfRuns
+        self.spent += len(x)
+        rows = self._band(x) if band and self._band else self._value(x)[None]
+        if self._by_member and member and member[1].ndim == 1:
+            own = self._by_member(*member)
+            rows = band_around(own, rows[LOW], rows[HIGH]) if band else own[None]
+        if self._states:
+            rows = np.vstack([rows, self._states(x)]) if band else np.where(self._states(x) > 1, np.nan, rows)
+        return rows
+
+    def as_end(self, rows: Array, end: int) -> Array:
+        """Return what a call gave as one end of the focal intervals, which differ only where runs fail."""
+        if not self.may_fail:
+            return rows
+        extreme = -FAILED if end == LEAST else FAILED
+        if len(rows) == 1:
+            return np.where(np.isnan(rows), extreme, rows)
+        return np.array(
+            [
+                np.where(rows[3] >= state, extreme, row)
+                for row, state in zip(rows, (2, 1, 3) if end == LEAST else (2, 3, 1), strict=False)
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a sample's users need: which `ends` of each focal interval, and whether with the surrogate's `band`."""
+
+    ends: frozenset[int]
+    band: bool = False
+    rough: bool = False
+    """Whether a scan of each focal element will do, as it does for placing a proposal."""
+    thresholds: tuple[float, ...] = ()
+    """For an audit: the outputs that matter, if only some do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outputs:
+    """The focal intervals of a sample. For a point both ends are its value.
+
+    Attributes
+    ----------
+    ends : dict of int to ndarray of shape (1 or 3, n)
+        The band of `LEAST` and of `MOST`, as far as they were requested.
+    where : dict of int to ndarray of shape (n, d)
+        With a band: the point of each draw at which that end is most in doubt.
+    """
+
+    ends: dict[int, Array]
+    where: dict[int, Array]
+
+    @classmethod
+    def joined(cls, parts: list[Outputs]) -> Outputs:
+        """Return the outputs of several batches, end to end."""
+        return cls(
+            {end: np.hstack([part.ends[end] for part in parts]) for end in parts[0].ends},
+            {end: np.vstack([part.where[end] for part in parts]) for end in parts[0].where},
+        )
+
+
+class Response:
+    """Outputs for inputs whose draws are points.
+
+    Unbounded inputs are held within `reach` standard deviations of their farthest member. The mass beyond is far below
+    the tolerance, and widened samples would otherwise run the model where nobody meant it to work.
+    """
+
+    cost = 1
+    """Roughly, the evaluations for one draw."""
+
+    def __init__(self, inputs: Inputs, function: CountedFunction, reach: float) -> None:
+        self.inputs, self.function = inputs, function
+        self.warnings: list[str] = []
+        (low, high), (near_low, near_high) = inputs.extent(reach), inputs.extent(reach - 1.0)
+        self._low = np.where(near_low - low > 1e-3 * (high - low), low, inputs.horizon[0])
+        self._high = np.where(high - near_high > 1e-3 * (high - low), high, inputs.horizon[1])
+
+    def at_points(self, x: Array, band: bool, member: tuple[Array, Array] | None = None) -> Outputs:
+        """Return the outputs at given points."""
+        x = np.clip(x, self._low, self._high)
+        rows = self.function(x, band, member)
+        return Outputs(
+            {end: self.function.as_end(rows, end) for end in (LEAST, MOST)}, {LEAST: x, MOST: x} if band else {}
+        )
+
+    def __call__(self, z: Array, theta: Array, request: Request) -> Outputs:
+        """Return the outputs of the draws `z` of the member `theta`."""
+        if self.inputs.random or (theta.ndim > 1 and theta.size):
+            return self._evaluate(z, theta, request)
+        single, rows = (
+            self._evaluate(z[:1], theta.ravel(), request),
+            np.zeros(len(z), dtype=int),
+        )  # all draws are the same
+        return Outputs(
+            {end: band[:, rows] for end, band in single.ends.items()}, {end: x[rows] for end, x in single.where.items()}
+        )
+
+    def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
+        return self.at_points(self.inputs.boxes(z, theta)[0], request.band, (z, theta))
+
+    def audit(self, z: Array, theta: Array, request: Request) -> bool:
+        """Check the accuracy of the outputs on a few draws, and return whether later ones will differ."""
+        return False
+
+
+def band_extremes(bands: Array, points: Array, end: int) -> tuple[Array, Array]:
+    """Reduce bands ``(3, n, s)`` at `points` ``(n, s, d)`` to the band of one end and its most doubtful point."""
+    doubtful = bands[LOW].argmin(axis=1) if end == LEAST else bands[HIGH].argmax(axis=1)
+    return bands.min(axis=2) if end == LEAST else bands.max(axis=2), points[np.arange(len(points)), doubtful]
+
+
+class GridResponse(Response):
+    """Outputs for the random set of a family, as the extremes over some of its `members` ``(m, inner parameters)``."""
+
+    def __init__(self, inputs: Inputs, function: CountedFunction, reach: float, members: Array) -> None:
+        super().__init__(inputs, function, reach)
+        self._family, self._members = inputs.generators(), members
+        self._is_outer = np.array([label in inputs.parameters for label in self._family.parameters], dtype=bool)
+        self.cost = len(members)
+
+    def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
+        outputs = Outputs({}, {})
+        for member in self._members:
+            full = np.empty((*theta.shape[:-1], len(self._is_outer)))
+            full[..., self._is_outer], full[..., ~self._is_outer] = theta, member
+            new = self.at_points(self._family.boxes(z, full)[0], request.band, (z, full))
+            for end in request.ends:
+                bands = np.dstack([outputs.ends.get(end, new.ends[end]), new.ends[end]])
+                if request.band:
+                    points = np.stack([outputs.where.get(end, new.where[end]), new.where[end]], axis=1)
+                    outputs.ends[end], outputs.where[end] = band_extremes(bands, points, end)
+                else:
+                    outputs.ends[end] = bands.min(axis=2) if end == LEAST else bands.max(axis=2)
+        return outputs

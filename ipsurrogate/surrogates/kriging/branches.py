@@ -1,0 +1,215 @@
+"""Models that are the least or the greatest of several smooth branches, as systems and absolute values are.
+
+One smooth process needs very many runs to follow the creases between branches. So the runs are also split into groups,
+with a process for each, and that form is used when the runs support it far better.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ...arrays import Array
+from ...results import Runs
+from .covariance import Covariance
+from .likelihood import fit_process
+from .posterior import Posterior, Process
+from .transforms import Transforms
+
+MOST_BRANCHES = 5
+_STARTS = 12
+_DOUBT = 3.0  # standard deviations by which another branch may yet turn out to be the active one
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Branched(Posterior):
+    """The least of ``sign * branch``, times `sign`. Run ``i`` belongs to ``branches[labels[i]]``.
+
+    `whole` is one process on all the runs. A branch learns nothing from runs where it is not active, but `whole` does,
+    so it limits the doubt that an inactive branch can cast.
+    """
+
+    branches: tuple[Process, ...]
+    labels: Array
+    sign: float
+    whole: Process
+
+    @property
+    def noise(self) -> float:
+        """The latent standard deviation of the noisiest branch."""
+        return max(branch.noise for branch in self.branches)
+
+    @property
+    def spare_runs(self) -> int:
+        """The runs beyond those that a plane through each branch would take."""
+        return sum(branch.spare_runs for branch in self.branches)
+
+    def mean_at(self, mapped: Array) -> Array:
+        """Return the latent mean at a few mapped points."""
+        return self.sign * np.min([self.sign * branch.mean_at(mapped) for branch in self.branches], axis=0)
+
+    def _active(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the active branch at each point, and the mean and standard deviation there."""
+        means, stds = np.array([branch.moments_at(x) for branch in self.branches]).transpose(1, 0, 2)
+        active, points = (self.sign * means).argmin(axis=0), np.arange(len(x))
+        mean, std = means[active, points], stds[active, points]
+        rival = (stds - self.sign * (means - mean) / _DOUBT).max(axis=0)
+        if (rows := np.flatnonzero(rival > std)).size:
+            centre, spread = self.whole.moments_at(x[rows])
+            ends = self.transforms.to_latent(
+                self.whole.transforms.from_latent(centre + np.array([[-1.0], [1.0]]) * spread)
+            )
+            std[rows] = np.maximum(std[rows], np.minimum(rival[rows], (ends[1] - ends[0]) / 2))
+        return active, mean, std
+
+    def moments_at(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation at a few points."""
+        return np.array(self._active(x)[1:])
+
+    def joint(self, x: Array) -> Array:
+        """Return the latent covariance matrix: each branch's correlations, and none between branches."""
+        active, _, std = self._active(x)
+        matrix = np.zeros((len(x), len(x)))
+        for label in np.unique(active):
+            rows = np.flatnonzero(active == label)
+            factors = std[rows] / self.branches[label].moments_at(x[rows])[1]
+            matrix[np.ix_(rows, rows)] = self.branches[label].joint(x[rows]) * np.outer(factors, factors)
+        return matrix
+
+    def leave_one_out(self) -> Array:
+        """Return each run's latent error and its standard deviation when the others of its branch predict it."""
+        table = np.empty((2, len(self.labels)))
+        for label, branch in enumerate(self.branches):
+            table[:, self.labels == label] = branch.leave_one_out()
+        return table
+
+
+def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> tuple[Array, Array]:
+    """Return, ``(branches, runs)``, the log density of each output on a branch, and the log chance that it lies beyond.
+
+    Each run is judged with itself left out. `labels` may be shorter than `runs`.
+    """
+    latent = branches[0].transforms.to_latent(runs.y)
+    means, stds = np.array([branch.moments_at(runs.x) for branch in branches]).transpose(1, 0, 2)
+    errors = latent - means
+    for label, branch in enumerate(branches):
+        own = np.flatnonzero(labels == label)
+        errors[label, own], stds[label, own] = branch.leave_one_out()
+    # Heavy tails, so that one run that fits nowhere does not decide everything.
+    return -np.log(stds) - 2.5 * np.log1p((errors / stds) ** 2 / 4), log_ndtr(np.maximum(-sign * errors / stds, -8.0))
+
+
+def _likeliest(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> Array:
+    on, beyond = _memberships(branches, labels, sign, runs)
+    return (on - beyond).argmax(axis=0)
+
+
+def fit_branches(
+    runs: Runs,
+    transforms: Transforms,
+    whole: Process,
+    labels: Array,
+    sign: float,
+    starts: Sequence[Covariance],
+    steps: int,
+    rounds: int,
+) -> Branched | None:
+    """Fit a process to each group and move runs to their likeliest branch, up to `rounds` times.
+
+    Return the best fit seen, or None if a group is too small to fix a plane.
+    """
+    sites, best = transforms.inputs(runs.x), None
+    latent = transforms.to_latent(runs.y)
+    for _ in range(rounds):
+        if np.bincount(labels, minlength=len(starts)).min() < sites.shape[1] + 2:
+            break
+        branches = tuple(
+            fit_process(transforms, sites[labels == k], latent[labels == k], start, steps)
+            for k, start in enumerate(starts)
+        )
+        on, beyond = _memberships(branches, labels, sign, runs)
+        # The outputs must fit their own branch, and the other branches must keep out of the way.
+        evidence = (
+            sum(branch.evidence for branch in branches) + beyond.sum() - beyond[labels, np.arange(len(runs))].sum()
+        )
+        evidence -= (len(branches) - 1) * (10.0 + 0.5 * sites.shape[1])  # each has hyperparameters of its own
+        if best is None or evidence > best.evidence:
+            best = Branched(
+                transforms=transforms,
+                sites=sites,
+                evidence=evidence,
+                branches=branches,
+                labels=labels,
+                sign=sign,
+                whole=whole,
+            )
+        moved = (on - beyond).argmax(axis=0)
+        if np.array_equal(moved, labels):
+            break
+        labels, starts = moved, [branch.covariance for branch in branches]
+    return best
+
+
+def refit_branches(old: Branched, runs: Runs, transforms: Transforms, whole: Process, steps: int) -> Branched | None:
+    """Give new runs to their likeliest branch, and fit again."""
+    labels = _likeliest(old.branches, old.labels, old.sign, runs)
+    return fit_branches(
+        runs, transforms, whole, labels, old.sign, [branch.covariance for branch in old.branches], steps, 2
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Groups of runs that simple pieces fit, with their latent `error` and a `score` that penalises their number."""
+
+    labels: Array
+    sign: float
+    error: float
+    score: float
+
+
+def find_split(sites: Array, latent: Array, slopes: Array, rng: np.random.Generator) -> Split | None:
+    """Fit the least, and the greatest, of several planes or separable quadratics, and return the best grouping.
+
+    Fitting and regrouping alternate, from groups of runs with similar `slopes` ``(n, d)`` or similar positions.
+    """
+    count, dimension = sites.shape
+    features = Covariance.features(sites)
+    products = np.einsum("ni,nj->nij", features, features).reshape(count, -1)
+    best = None
+    for pieces in range(2, min(MOST_BRANCHES, count // (dimension + 3)) + 1):
+        groups = np.array([_seed_groups(slopes if k % 3 else sites, pieces, rng) for k in range(_STARTS)] * 2)
+        signs = np.repeat([1.0, -1.0], _STARTS)[:, None, None]
+        # Squares are held back at first, or they would bend round the creases; and for good where runs are few.
+        last = 1e-4 if count > pieces * (2 * dimension + 3) else 1e4
+        for stiffness in (1e4,) * 6 + (max(last, 30.0),) * 2 + (last,) * 3:
+            member = (groups[:, None, :] == np.arange(pieces)[:, None]).astype(float)
+            ridge = np.diag(np.repeat([1e-8, 1e-4, stiffness], [1, dimension, dimension]))
+            gram = (member @ products).reshape(*member.shape[:2], *ridge.shape) + ridge
+            gram *= 1 + 1e-12 * np.eye(len(ridge))  # a far run would swamp the ridge
+            fitted = np.linalg.solve(gram, ((member * latent) @ features)[..., None])[..., 0] @ features.T
+            groups = np.where(member.any(axis=2, keepdims=True), signs * fitted, np.inf).argmin(axis=1)
+        errors = np.take_along_axis(fitted, groups[:, None, :], axis=1)[:, 0] - latent
+        terms = pieces * (1 + dimension * (1 + (last < 1)))
+        for labels, sign, misfit in zip(groups, signs.ravel(), errors, strict=True):
+            error = max(1e-4, math.sqrt(misfit @ misfit / (count - terms)))
+            score = -count * math.log(error) - 0.5 * terms * math.log(count)
+            if np.bincount(labels, minlength=pieces).min() >= dimension + 2 and (best is None or score > best.score):
+                best = Split(labels, float(sign), error, score)
+    return best
+
+
+def _seed_groups(vectors: Array, pieces: int, rng: np.random.Generator) -> Array:
+    """Group rows around centres that are drawn to lie far apart, and then moved once to their groups' means."""
+    distances = np.full((1, len(vectors)), 1e300)
+    for _ in range(pieces):
+        chance = distances.min(axis=0) + 1e-300
+        centre = vectors[rng.choice(len(vectors), p=chance / chance.sum())]
+        distances = np.vstack([distances, ((vectors - centre) ** 2).sum(axis=1)])
+    member = distances[1:].argmin(axis=0) == np.arange(pieces)[:, None]
+    centres = member @ vectors / np.maximum(member.sum(axis=1, keepdims=True), 1)
+    return ((vectors - centres[:, None, :]) ** 2).sum(axis=2).argmin(axis=0)

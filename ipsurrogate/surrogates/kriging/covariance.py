@@ -1,0 +1,122 @@
+"""The prior of the Gaussian process, on standardised inputs and outputs."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...arrays import Array
+
+SMOOTHNESSES = (1.5, 2.5, math.inf)
+"""The Matern orders that compete; infinity is the squared exponential."""
+
+JITTER = 1e-12
+"""The share of each variance that is added to the diagonal, which keeps even duplicate runs solvable."""
+
+LEVEL = 4.0
+"""The variance of the trend's constant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A Matern process, a random trend in the inputs and their squares, and noise.
+
+    `logs` holds the logarithms of one length scale an input, then of the variances of the Matern part, the linear
+    trend, the square trend and the noise.
+    """
+
+    logs: Array
+    smoothness: float
+
+    @classmethod
+    def guess(cls, dimension: int, smoothness: float, length: float = 1.0) -> Covariance:
+        """Return a starting point, with the length scales `length` times the usual ones."""
+        lengths = np.full(dimension, _usual_log_length(dimension) + math.log(length))
+        return cls(np.concatenate([lengths, np.log([0.5, 0.3, 0.01, 1e-5])]), smoothness)
+
+    def limits(self) -> Array:
+        """Return the ``(len(logs), 2)`` limits of `logs`."""
+        return np.log([(0.02, 1e3)] * (len(self.logs) - 4) + [(1e-12, 1e5), (1e-6, 1e2), (1e-14, 1e2), (1e-13, 1.0)])
+
+    def log_prior(self) -> tuple[float, Array]:
+        """Return the log prior density of `logs`, and its gradient.
+
+        Few runs cannot fix many hyperparameters. Length scales are drawn to each other, with heavy tails so that an
+        idle input can leave, and the runs must make a case for noise.
+        """
+        lengths, (process, _, _, noise) = self.logs[:-4], self.logs[-4:]
+        apart, common = lengths - lengths.mean(), (lengths.mean() - _usual_log_length(len(lengths))) / 1.2
+        pull = -4.0 * apart / (4.0 + apart**2)
+        value = -2.0 * np.log1p(apart**2 / 4.0).sum() - 0.5 * common**2 - 0.5 * (process / 3.5) ** 2 - 0.15 * noise
+        gradient = pull - pull.mean() - common / (1.2 * len(lengths))
+        return float(value), np.concatenate([gradient, [-process / 3.5**2, 0.0, 0.0, -0.15]])
+
+    @functools.cached_property
+    def factors(self) -> Array:
+        """The inverse length scales."""
+        return np.exp(-self.logs[:-4])
+
+    @property
+    def amplitude(self) -> float:
+        """The variance of the Matern part."""
+        return math.exp(self.logs[-4])
+
+    @property
+    def noise(self) -> float:
+        """The variance of the noise."""
+        return math.exp(self.logs[-1])
+
+    @functools.cached_property
+    def trend_variances(self) -> Array:
+        """The variance of the coefficient of each of `features`."""
+        dimension = len(self.factors)
+        return np.concatenate([[LEVEL], np.repeat(np.exp(self.logs[-3:-1]) / dimension, dimension)])
+
+    @staticmethod
+    def features(x: Array) -> Array:
+        """Return the trend's terms ``(n, 1 + 2 d)``."""
+        return np.hstack([np.ones((len(x), 1)), x, x * x])
+
+    def _matern(self, x: Array, other: Array) -> tuple[Array, Array]:
+        """Return the Matern part, and minus twice its derivative in the squared distance."""
+        squared = cdist(x * self.factors, other * self.factors, "sqeuclidean")
+        if math.isinf(self.smoothness):
+            value = self.amplitude * np.exp(-np.minimum(0.5 * squared, 300.0))
+            return value, value
+        r = np.sqrt(2.0 * self.smoothness * squared)
+        decay = self.amplitude * np.exp(-np.minimum(r, 300.0))
+        rough = (1.0 + r) * decay
+        return (
+            (rough, 3.0 * decay)
+            if self.smoothness == 1.5
+            else (rough + (5.0 / 3.0) * squared * decay, (5.0 / 3.0) * rough)
+        )
+
+    def parts(self, x: Array) -> tuple[list[Array], Array]:
+        """Return the Matern, linear and square parts of the covariance of `x`, and the Matern part's slope."""
+        matern, slope = self._matern(x, x)
+        linear, square = self.trend_variances[[1, -1]]
+        return [matern, (linear * x) @ x.T, (square * x**2) @ (x**2).T], slope
+
+    def of_runs(self, x: Array, parts: list[Array] | None = None) -> Array:
+        """Return the covariance of the outputs at `x`, noise included."""
+        first, second, third = parts or self.parts(x)[0]
+        matrix = first + second + third + LEVEL
+        matrix[np.diag_indices_from(matrix)] = (1.0 + JITTER) * np.diagonal(matrix) + self.noise
+        return matrix
+
+    def between(self, x: Array, other: Array) -> Array:
+        """Return the covariance between two sets of points, without noise."""
+        return self._matern(x, other)[0] + (self.features(x) * self.trend_variances) @ self.features(other).T
+
+    def variance(self, x: Array) -> Array:
+        """Return the variance at each point, noise included."""
+        return (1.0 + JITTER) * (self.amplitude + self.features(x) ** 2 @ self.trend_variances) + self.noise
+
+
+def _usual_log_length(dimension: int) -> float:
+    return math.log(2.0 * math.sqrt(dimension))

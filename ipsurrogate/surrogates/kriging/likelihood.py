@@ -1,0 +1,119 @@
+"""The covariance of the Gaussian process, and its fit by scikit-learn. Import this module late: it is slow to load."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from sklearn import config_context
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import Kernel
+
+from ...arrays import Array
+from .covariance import JITTER, Covariance
+from .posterior import Process
+from .transforms import Transforms
+
+
+class TrendedMatern(Kernel):
+    """`Covariance` as a scikit-learn kernel, whose `theta` are its `logs`."""
+
+    def __init__(self, logs: Array, smoothness: float) -> None:
+        self.logs, self.smoothness = logs, smoothness
+
+    @property
+    def covariance(self) -> Covariance:
+        """The covariance with these hyperparameters."""
+        return Covariance(self.logs, self.smoothness)
+
+    @property
+    def theta(self) -> Array:
+        """The logarithms of the hyperparameters."""
+        return self.logs
+
+    @theta.setter
+    def theta(self, theta: Array) -> None:
+        self.logs = np.array(theta)
+
+    @property
+    def bounds(self) -> Array:
+        """The limits of `theta`."""
+        return self.covariance.limits()
+
+    def __call__(self, X: Array, Y: Array | None = None, eval_gradient: bool = False) -> Array:
+        """Return the covariance matrix; of `X` with itself, it includes the noise."""
+        return self.covariance.of_runs(X) if Y is None else self.covariance.between(X, Y)
+
+    def diag(self, X: Array) -> Array:
+        """Return the variances."""
+        return self.covariance.variance(X)
+
+    def is_stationary(self) -> bool:
+        """Return False, because of the trend."""
+        return False
+
+    def _check_bounds_params(self) -> None:
+        """Say nothing of a fit that ends on a limit, as it should for an idle input or a noiseless model."""
+
+
+class PenalisedRegressor(GaussianProcessRegressor):
+    """scikit-learn's regressor, with priors on the hyperparameters and a cheaper gradient.
+
+    Its own gradient builds an ``(n, n, d)`` array; this one needs two matrix products (see ``studies/kernels.py``).
+    """
+
+    def log_marginal_likelihood(
+        self, theta: Array | None = None, eval_gradient: bool = False, clone_kernel: bool = True
+    ) -> Any:
+        """Return the log posterior density of `theta`, and its gradient on request."""
+        covariance = Covariance(self.kernel_.theta if theta is None else theta, self.kernel_.smoothness)
+        x, y = self.X_train_, self.y_train_
+        parts, slope = covariance.parts(x)
+        root, failed = lapack.dpotrf(covariance.of_runs(x, parts), lower=True, overwrite_a=True)
+        if failed:
+            return (-1e10, np.zeros_like(covariance.logs)) if eval_gradient else -1e10
+        weights, _ = lapack.dpotrs(root, y, lower=True)
+        prior, prior_gradient = covariance.log_prior()
+        value = -0.5 * y @ weights - np.log(np.diagonal(root)).sum() - 0.5 * len(y) * math.log(2 * math.pi) + prior
+        if not eval_gradient:
+            return value
+        inverse, _ = lapack.dpotri(root, lower=True, overwrite_c=True)
+        misfit = np.outer(weights, weights) - inverse - inverse.T
+        misfit[np.diag_indices_from(misfit)] += np.diagonal(inverse)
+        scaled, pull = x * covariance.factors, misfit * slope
+        lengths = pull.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, pull @ scaled)
+        sizes = [0.5 * (np.vdot(misfit, part) + JITTER * np.diagonal(misfit) @ np.diagonal(part)) for part in parts]
+        return value, np.concatenate([lengths, sizes, [0.5 * covariance.noise * np.trace(misfit)]]) + prior_gradient
+
+
+def fit_regressor(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedRegressor:
+    """Fit standardised runs, improving the hyperparameters from `start` for at most `steps` evaluations."""
+
+    def optimiser(
+        objective: Callable[[Array], tuple[float, Array]], theta: Array, bounds: Array
+    ) -> tuple[Array, float]:
+        options = {"maxfun": steps, "ftol": 1e-5, "gtol": 0.02, "maxls": 8}
+        found = minimize(objective, theta, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
+        return found.x, found.fun
+
+    kernel = TrendedMatern(np.clip(start.logs, *start.limits().T), start.smoothness)
+    regressor = PenalisedRegressor(kernel, alpha=0.0, optimizer=optimiser if steps else None, random_state=0)
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        return regressor.fit(x, y)
+
+
+def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Covariance, steps: int) -> Process:
+    """Fit runs that are given in a `transforms`, and keep what predictions need."""
+    fitted = fit_regressor(sites, latent, start, steps)
+    return Process(
+        transforms=transforms,
+        sites=fitted.X_train_,
+        evidence=fitted.log_marginal_likelihood_value_,
+        covariance=fitted.kernel_.covariance,
+        root=fitted.L_,
+        weights=fitted.alpha_,
+    )

@@ -1,0 +1,158 @@
+"""Fitted Gaussian processes: their predictions, and their doubt. Import this module late: it loads numba."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import stdtrit
+
+from ...arrays import Array
+from .. import kernels
+from ..base import blockwise
+from .covariance import Covariance
+from .transforms import Transforms
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posterior(ABC):
+    """What the runs say of the model, as a normal distribution of its latent output at each point.
+
+    Attributes
+    ----------
+    transforms : Transforms
+        The scales that it works on.
+    sites : ndarray
+        The mapped points of the runs.
+    evidence : float
+        The log density of the latent outputs, the priors on the hyperparameters included.
+    inflation : float
+        The factor by which the checks have shown its standard deviations to be too small.
+    """
+
+    transforms: Transforms
+    sites: Array
+    evidence: float
+    inflation: float = 1.0
+
+    @abstractmethod
+    def mean_at(self, mapped: Array) -> Array:
+        """Return the latent mean at a few mapped points."""
+
+    @abstractmethod
+    def moments_at(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation ``(2, n)`` at a few points."""
+
+    @abstractmethod
+    def joint(self, x: Array) -> Array:
+        """Return the latent covariance matrix of a few points, without noise."""
+
+    @abstractmethod
+    def leave_one_out(self) -> Array:
+        """Return each run's latent error and its standard deviation, ``(2, runs)``, when the others predict it."""
+
+    @property
+    @abstractmethod
+    def noise(self) -> float:
+        """The latent standard deviation of the noise."""
+
+    @property
+    @abstractmethod
+    def spare_runs(self) -> int:
+        """The runs beyond those that a plane through them would take."""
+
+    def predict(self, x: Array) -> Array:
+        """Return the predicted outputs."""
+        return blockwise(
+            lambda part: self.transforms.from_latent(self.mean_at(self.transforms.inputs(part))), x, 3 * len(self.sites)
+        )
+
+    def moments(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation, ``(2, n)``, before any inflation."""
+        return blockwise(self.moments_at, x, 8 * len(self.sites), rows=(2,), chunk=1024)
+
+    def bands(self, x: Array, confidence: float) -> Array:
+        """Return the predictions, and the low and high ends of their band.
+
+        The quantile is Student's, since the runs estimate the variance too. A handful of runs can lie on a simple
+        curve by chance, so the band has a least width, which fades as spare runs confirm the fit.
+        """
+        mean, std = self.moments(x)
+        quantile = float(stdtrit(max(1.5, self.spare_runs / 2), (1.0 + confidence) / 2))
+        half = quantile * np.hypot(self.inflation * std, 0.5 * math.exp(-max(0, self.spare_runs) / 1.4))
+        return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Process(Posterior):
+    """One Gaussian process. `sites`, `root` and `weights` are scikit-learn's ``X_train_``, ``L_`` and ``alpha_``."""
+
+    covariance: Covariance
+    root: Array
+    weights: Array
+
+    @property
+    def noise(self) -> float:
+        """The latent standard deviation of the noise."""
+        return math.sqrt(self.covariance.noise)
+
+    @property
+    def spare_runs(self) -> int:
+        """The runs beyond those that a plane through them would take."""
+        return len(self.sites) - self.sites.shape[1] - 1
+
+    @functools.cached_property
+    def _geometry(self) -> tuple[Array, Array, float]:
+        return self.sites * self.covariance.factors, self.covariance.factors, self.covariance.smoothness
+
+    @functools.cached_property
+    def _site_features(self) -> Array:
+        return self.covariance.features(self.sites) * self.covariance.trend_variances
+
+    @functools.cached_property
+    def _coefficients(self) -> tuple[Array, Array]:
+        return self.covariance.amplitude * self.weights, self.weights @ self._site_features
+
+    @functools.cached_property
+    def _inverse_root(self) -> Array:
+        return solve_triangular(self.root, np.eye(len(self.root)), lower=True)
+
+    @functools.cached_property
+    def _whitener(self) -> Array:
+        return np.hstack([self.covariance.amplitude * self._inverse_root, self._inverse_root @ self._site_features])
+
+    def mean_at(self, mapped: Array) -> Array:
+        """Return the latent mean at a few mapped points."""
+        mean = np.empty(len(mapped))
+        kernels.process_mean(mapped, *self._geometry, *self._coefficients, mean)
+        return mean
+
+    def _terms(self, mapped: Array) -> Array:
+        """Return the correlations with the runs, and under them the trend's features."""
+        terms = np.empty((self._whitener.shape[1], len(mapped)))
+        kernels.process_correlations(mapped, *self._geometry, terms[: len(self.sites)])
+        terms[len(self.sites) :] = self.covariance.features(mapped).T
+        return terms
+
+    def moments_at(self, x: Array) -> Array:
+        """Return the latent mean and standard deviation at a few points."""
+        mapped = self.transforms.inputs(x)
+        terms, prior = self._terms(mapped), self.covariance.variance(mapped)
+        explained = self._whitener @ terms
+        variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 1e-13 * prior)
+        return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance)])
+
+    def joint(self, x: Array) -> Array:
+        """Return the latent covariance matrix of a few points, without noise."""
+        mapped = self.transforms.inputs(x)
+        explained = self._whitener @ self._terms(mapped)
+        return self.covariance.between(mapped, mapped) - explained.T @ explained
+
+    def leave_one_out(self) -> Array:
+        """Return each run's latent error and its standard deviation when the others predict it."""
+        precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
+        return np.array([self.weights / precision, precision**-0.5])

@@ -1,0 +1,266 @@
+"""Training a Gaussian process as runs arrive: choosing its form, and checking how sure of itself it may be."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ...arrays import Array
+from ...results import Runs
+from ..base import FittedSurrogate, Trainer
+from ..design import Domain
+from .branches import Branched, find_split, fit_branches, refit_branches
+from .covariance import SMOOTHNESSES, Covariance
+from .likelihood import fit_process
+from .posterior import Posterior, Process
+from .transforms import InputMap, OutputWarp, Transforms, candidate_warps
+
+_STEPS = 40
+_LEAST_FORECASTS = 10
+
+
+class FittedProcess(FittedSurrogate):
+    """A Gaussian process fitted to runs, or one for each branch of a model that has creases."""
+
+    def __init__(self, runs: Runs, posterior: Posterior) -> None:
+        super().__init__(runs, posterior)
+        transforms = posterior.transforms
+        errors = runs.y - transforms.from_latent(transforms.to_latent(runs.y) - posterior.leave_one_out()[0])
+        width = np.ptp(runs.y)
+        self.loo_error = math.sqrt(np.mean((errors / width) ** 2) / np.var(runs.y / width)) if transforms.scale else 0.0
+        self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
+        self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
+
+    def predict(self, x: Array) -> Array:
+        """Return the predictions."""
+        return self.posterior.predict(self._as_array(x))
+
+    def bands(self, x: Array, confidence: float) -> Array:
+        """Return the predictions and the ends of their band."""
+        return self.posterior.bands(self._as_array(x), confidence)
+
+
+class ProcessTrainer(Trainer):
+    """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
+
+    def __init__(
+        self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator, smoothness: float | None = None
+    ) -> None:
+        super().__init__(domain, rng)
+        self._thresholds = thresholds
+        self._smoothnesses = SMOOTHNESSES if smoothness is None else (smoothness,)
+        self._maps: list[InputMap] = []
+        self._whole: Process | None = None
+        self._branched: Branched | None = None
+        self._current: Posterior | None = None
+        self._fitted: Posterior | None = None
+        self._surprises: list[float] = []
+        self._chosen_at = self._tuned_at = 0
+
+    def _input_maps(self, runs: Runs) -> list[InputMap]:
+        """Return the plain map and, if some inputs are positive, one that takes their logarithms."""
+        columns = self.domain.columns
+        if not columns:
+            return [InputMap(columns, np.empty(0), np.empty(0), np.empty(0))]
+        typical = self.domain.design(512, 1.0, self.rng)
+        fixed = np.ptp(typical, axis=0) == 0
+        typical[:, fixed] = runs.x[np.arange(len(typical)) % len(runs)][:, fixed]  # constants that earlier runs varied
+        low, high = (ends[columns] for ends in self.domain.inputs.extent(6.0))
+        knees = np.maximum(0.1 * low, 1e-3 * np.quantile(typical[:, columns], 0.02, axis=0)) * (
+            (low > 0) & (high > 1.5 * low)
+        )
+        return [
+            InputMap.fitted(typical, columns, choice) for choice in ([0 * knees, knees] if knees.any() else [knees])
+        ]
+
+    @staticmethod
+    def _train(runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _STEPS) -> Process:
+        transforms = Transforms.fitted(input_map, warp, runs.y)
+        return fit_process(
+            transforms, input_map(runs.x), transforms.to_latent(runs.y), start, steps if transforms.scale else 0
+        )
+
+    def _choose(self, runs: Runs, best: Process) -> Process:
+        """Let other starts, maps, warps and smoothnesses challenge the current form, one at a time."""
+        if not best.transforms.scale:
+            return best
+        dimension = best.sites.shape[1]
+
+        def challenge(input_map: InputMap, warp: OutputWarp, start: Covariance) -> Process:
+            nonlocal best
+            rival = self._train(runs, input_map, warp, start)
+            best = max(best, rival, key=lambda process: _merit(process, runs))
+            return rival
+
+        fresh = Covariance.guess(dimension, best.covariance.smoothness, math.exp(self.rng.uniform(-1.5, 0.7)))
+        held = best.transforms
+        challenge(held.inputs, held.warp, fresh)
+        if best.spare_runs >= 3:
+            judge = best
+            if held.warp.knee:
+                challenge(held.inputs, OutputWarp(), fresh)
+                challenge(held.inputs, OutputWarp(), judge.covariance)
+            for input_map in sorted(self._maps, key=lambda item: item is not held.inputs):
+                if input_map is not held.inputs:
+                    judge = challenge(
+                        input_map, held.warp if self.rng.random() < 0.5 else OutputWarp(), best.covariance
+                    )
+                if (warp := self._likeliest_warp(runs, judge)) is not None:
+                    challenge(input_map, warp, judge.covariance)
+            holder = best
+            for smoothness in self._smoothnesses:
+                if smoothness != holder.covariance.smoothness:
+                    challenge(
+                        holder.transforms.inputs, holder.transforms.warp, _converted(holder.covariance, smoothness)
+                    )
+        return best
+
+    def _likeliest_warp(self, runs: Runs, judge: Process) -> OutputWarp | None:
+        """Rank warps under fixed hyperparameters, which costs one solve; return the best if it may win."""
+        warps = [judge.transforms.warp, *candidate_warps(runs.y, self._thresholds, judge.transforms.warp)]
+        candidates = [Transforms.fitted(judge.transforms.inputs, warp, runs.y) for warp in warps]
+        candidates = [transforms for transforms in candidates if transforms.scale]
+        latent = np.array([transforms.to_latent(runs.y) for transforms in candidates])
+        volumes = np.array([transforms.log_volume(runs.y) for transforms in candidates])
+        # A process that fits wild outputs is rough, and a poor judge of tame ones, so a smooth one has a say too.
+        smooth = Covariance.guess(judge.sites.shape[1], 2.5, 3.0).of_runs(judge.sites)
+        scores = []
+        for root in (judge.root, np.linalg.cholesky(smooth)):
+            misfit = (solve_triangular(root, latent.T, lower=True) ** 2).sum(axis=0)
+            scores.append(volumes - 0.5 * len(runs) * np.log(misfit + 1e-300) - np.log(np.diagonal(root)).sum())
+        best = np.max(scores, axis=0)
+        return candidates[best.argmax()].warp if best.max() > best[0] + 0.5 else None
+
+    def _split(self, runs: Runs, whole: Process) -> Branched | None:
+        """Look for branches, and fit them if simple pieces come anywhere near the accuracy of one process."""
+        errors = whole.leave_one_out()[0]
+        if not whole.transforms.scale or np.abs(errors).max() < 1e-3:
+            return None
+        steps = 1e-3 * np.eye(whole.sites.shape[1])
+        slopes = np.column_stack(
+            [whole.mean_at(whole.sites + step) - whole.mean_at(whole.sites - step) for step in steps]
+        )
+        candidates = [Transforms.fitted(input_map, OutputWarp(), runs.y) for input_map in self._maps]
+        found = []
+        for transforms in candidates + [whole.transforms] * bool(whole.transforms.warp.knee):
+            if split := find_split(transforms.inputs(runs.x), transforms.to_latent(runs.y), slopes, self.rng):
+                found.append((split.score + transforms.log_volume(runs.y), split, transforms))
+        if not found:
+            return None
+        _, split, transforms = max(found, key=lambda item: item[0])
+        advantage = math.exp((transforms.log_volume(runs.y) - whole.transforms.log_volume(runs.y)) / len(runs))
+        if split.error > 2.0 * advantage * math.sqrt(np.mean(errors**2)):
+            return None
+        start = Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])
+        return fit_branches(
+            runs, transforms, whole, split.labels, split.sign, [start] * (split.labels.max() + 1), _STEPS, 4
+        )
+
+    def _plausible(self, rivals: list[Branched], whole: Process) -> list[Branched]:
+        """Drop forms that dip far outside the one process's band, where no run is left to show whether they should.
+
+        A true crease leaves that band too, so the form that chose the last runs sets the standard.
+        """
+        if not rivals:
+            return rivals
+        x = self.domain.design(600, 2.0, self.rng)
+        mean, std = whole.moments(x)
+
+        def departure(form: Posterior) -> float:
+            return float((np.abs(whole.transforms.to_latent(form.predict(x)) - mean) / std).max())
+
+        limit = max(20.0, 2 * departure(self._fitted) if self._fitted else 0.0)
+        return [rival for rival in rivals if departure(rival) <= limit]
+
+    def _record_forecasts(self, runs: Runs) -> None:
+        old = self._current
+        if old is not None and old.transforms.scale and len(runs) > len(old.sites):
+            mean, std = old.moments(runs.x[len(old.sites) :])
+            self._surprises += (np.abs(old.transforms.to_latent(runs.y[len(old.sites) :]) - mean) / std).tolist()
+
+    def _has_split_misled(self, runs: Runs) -> bool:
+        """Return whether one process forecast most of a large batch better than the branches did.
+
+        Groups are chosen to suit the runs, so their evidence flatters them, and only new runs are a fair test.
+        """
+        if self._whole is None or self._branched is None or len(runs) - len(self._whole.sites) < _LEAST_FORECASTS:
+            return False
+        new = slice(len(self._whole.sites), None)
+        whole, branched = (np.abs(form.predict(runs.x[new]) - runs.y[new]) for form in (self._whole, self._branched))
+        return bool(np.mean(whole < branched) >= 0.5)
+
+    def _inflation(self, posterior: Posterior) -> float:
+        """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones."""
+        errors, stds = posterior.leave_one_out()
+        surprises = np.array([2.5, 2.5, *self._surprises])  # until it has a record, it is taken to be too sure
+        recency = np.exp(-np.arange(len(surprises))[::-1] / max(4.0, len(posterior.sites) / 8))
+        # One wild forecast was made by a process that has since been refitted, so its say is capped.
+        return math.sqrt(
+            max(1.0, np.mean((errors / stds) ** 2), np.average(np.minimum(surprises, 6.0) ** 2, weights=recency))
+        )
+
+    def _update(self, runs: Runs, with_care: bool) -> Posterior:
+        self._record_forecasts(runs)
+        old, branched, has_misled = self._whole, self._branched, self._has_split_misled(runs)
+        is_surprised = bool(self._current and self._surprises and self._surprises[-1] > 3 * self._current.inflation)
+        is_due = with_care and (
+            len(runs) >= 1.15 * self._chosen_at
+            or len(runs) <= 20
+            or max(self._surprises[self._chosen_at - len(runs) :], default=0) > 8
+        )
+        steps = _STEPS if with_care or is_surprised else 8 if len(runs) >= 1.04 * self._tuned_at else 0
+        self._tuned_at = len(runs) if steps else self._tuned_at
+        if old is None or not old.transforms.scale or not old.transforms.warp.suits(runs.y):
+            self._maps = self._maps or self._input_maps(runs)
+            guess = Covariance.guess(max(1, self.domain.dimension), self._smoothnesses[len(self._smoothnesses) // 2])
+            whole, is_due = self._train(runs, self._maps[0], OutputWarp(), guess), True
+        else:
+            whole = self._train(runs, old.transforms.inputs, old.transforms.warp, old.covariance, steps)
+        if is_due:
+            whole, self._chosen_at = self._choose(runs, whole), len(runs)
+
+        rivals: list[Any] = []
+        if branched is not None and branched.transforms.warp.suits(runs.y):
+            transforms = Transforms.fitted(branched.transforms.inputs, branched.transforms.warp, runs.y)
+            rivals.append(refit_branches(branched, runs, transforms, whole, max(steps, 8)))
+        if is_due or (with_care and branched is not None):
+            rivals.append(self._split(runs, whole))
+        if with_care and self.is_ending and old is not None:
+            rivals = self._plausible([rival for rival in rivals if rival], whole)
+        branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
+        lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
+        self._whole, self._branched = whole, branched if lead > -30 else None
+        chosen = branched if branched and lead > 0 and not has_misled else whole
+        # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
+        is_stepped = chosen is whole and 2 * len(np.unique(runs.y)) <= len(runs)
+        self._current = dataclasses.replace(chosen, inflation=self._inflation(chosen) * (3.0 if is_stepped else 1.0))
+        return self._current
+
+    def follow(self, runs: Runs) -> Posterior:
+        """Take in new runs, with at most a short tuning."""
+        if self._current is not None and len(self._current.sites) == len(runs):
+            return self._current
+        return self._update(runs, with_care=False)
+
+    def fit(self, runs: Runs) -> FittedProcess:
+        """Tune the hyperparameters, and choose the form again if the runs have grown or surprised."""
+        self._fitted = self._update(runs, with_care=True)
+        return FittedProcess(runs, self._fitted)
+
+
+def _merit(posterior: Posterior, runs: Runs) -> float:
+    """Return the log evidence on the scale of the true outputs. A warp has a free origin, so it must earn its place."""
+    return posterior.evidence + posterior.transforms.log_volume(runs.y) - 4.0 * bool(posterior.transforms.warp.knee)
+
+
+def _converted(covariance: Covariance, smoothness: float) -> Covariance:
+    """Return a start for another smoothness: a smoother process needs shorter length scales to bend as much."""
+    relative = {1.5: 2.0, 2.5: 1.0, math.inf: 0.5}
+    logs = covariance.logs.copy()
+    logs[:-4] += math.log(relative[smoothness] / relative[covariance.smoothness])
+    logs[-1] = max(logs[-1], math.log(1e-8))
+    return Covariance(logs, smoothness)
