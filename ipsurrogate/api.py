@@ -46,6 +46,7 @@ from .results import (
 from .surrogates.base import FittedSurrogate
 from .surrogates.chaos import PolynomialChaos
 from .surrogates.kriging import GaussianProcess
+from .surrogates.outside import Regressor
 from .surrogates.saving import load_surrogate
 from .tables import read_sample
 
@@ -93,6 +94,7 @@ __all__ = [
     "PolynomialChaos",
     "RandomSetSampling",
     "Ranges",
+    "Regressor",
     "Reweighting",
     "Runs",
     "Sensitivity",

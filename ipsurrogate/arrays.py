@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
-from scipy.stats import qmc
 
 from .errors import InputError
 
@@ -29,6 +28,8 @@ def sobol(count: int, dimension: int, rng: np.random.Generator | int) -> Array:
     """Return `count` scrambled Sobol points, strictly inside the unit cube."""
     if dimension == 0 or count == 0:
         return np.empty((count, dimension))
+    from scipy.stats import qmc  # It is slow to load, and a worker should start without it.
+
     # A plain seed keeps the draw a function of the Generator's state alone: scipy would spawn from it instead.
     seed = rng if isinstance(rng, int) else int(rng.integers(2**63))
     points = qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count]

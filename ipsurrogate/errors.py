@@ -42,6 +42,10 @@ class RunFailed(ModelError):
     """A simulator failed at one point. The message goes on from "The model"; lines after the first are details."""
 
 
+class TooFewRuns(ModelError):
+    """So many runs failed that no surrogate can be fitted."""
+
+
 class RunsNeeded(Exception):
     """A study of a model that the user runs by hand cannot go on until these points `x` have been run."""
 

@@ -11,8 +11,11 @@ from ipsurrogate.moved import MOVED
 
 ROOT = Path(ipsurrogate.__file__).parent
 # From the bottom up. A part may import only from those before it.
-LAYERS = """errors threads jit arrays labels plain tables intervals events inputs results models surrogates search sampling
-learning methods questions problems extending report api cli moved""".split()  # noqa: SIM905
+LAYERS = [
+    *("errors", "threads", "jit", "arrays", "labels", "plain", "tables", "intervals", "events", "inputs", "results"),
+    *("models", "surrogates", "search", "sampling", "learning", "methods", "questions", "problems", "extending"),
+    *("report", "api", "cli", "moved"),
+]
 
 
 def offences(root):

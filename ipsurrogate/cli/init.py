@@ -22,6 +22,7 @@ python = "model.py:margin"  # a file, from this folder, and a function in it
 named = true                # it takes each input by its name
 # vectorized = false        # if it takes one point at a time
 # workers = 4               # runs at once
+# asynchronous = true       # a free worker gets a new point at once
 # store = false             # by default runs are kept beside this file, and a study resumes from them
 
 # For an outside program, in place of `python` and `named`:

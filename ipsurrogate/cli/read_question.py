@@ -17,7 +17,7 @@ from ..models.levels import LevelModel
 from ..models.model import Model
 from ..models.runner import plain
 from ..questions.cross_check import LEAST_RUNS
-from ..questions.defaults import ROUTES
+from ..questions.defaults import BUILT_IN
 from ..questions.functions import distribution, expectation, output_range, pinching, probability, sensitivity
 from ..results import Runs
 from ..surrogates.base import FittedSurrogate
@@ -36,7 +36,7 @@ def _by_name(*kinds: Any) -> dict[str, Any]:
 
 
 _QUESTIONS = _by_name(probability, expectation, distribution, output_range, sensitivity, pinching)
-_METHODS = {"auto": lambda: None} | _by_name(*ROUTES)
+_METHODS = {"auto": lambda: None} | _by_name(*BUILT_IN)
 _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
 _OPTIONS = parameters(probability, "model", "inputs", "event", "rng", "progress")
@@ -69,7 +69,7 @@ class Question:
         """Whether the options leave room for a surrogate to be learnt."""
         surrogate, method = self.options.get("surrogate", "auto"), self.options.get("method")
         is_open = surrogate is not None and not isinstance(surrogate, FittedSurrogate)
-        return is_open and not isinstance(self.model, LevelModel) and (method is None or method.takes_surrogate)
+        return is_open and not isinstance(self.model, LevelModel) and getattr(method, "takes_surrogate", True)
 
 
 def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | LevelModel, inputs: Inputs) -> Question:
@@ -78,6 +78,7 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
     readers: dict[str, Callable[[Entry], Any]] = {
         "method": _method,
         "surrogate": lambda item: _surrogate(item, inputs),
+        "acquisition": Entry.python,
         "start": lambda item: _start(item, inputs, plain(model)),
     }
     options: dict[str, Any] = {"rng": DEFAULT_SEED}
@@ -123,6 +124,8 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
         question = dataclasses.replace(question, check=None)
     if save and not question.may_learn:
         raise given["save_surrogate"].error("This question learns no surrogate, so there is none to save.")
+    if save and not isinstance(options.get("surrogate", "auto"), str | GaussianProcess | PolynomialChaos):
+        raise given["save_surrogate"].error("Only a Gaussian process or a polynomial chaos can be saved.")
     return question
 
 
@@ -159,7 +162,14 @@ def _named(entry: Entry, kinds: Mapping[str, Any], what: str, **readers: Callabl
     return entry.call(entry["name"].choice(kinds, what), "name", **readers)
 
 
+def _is_own(entry: Entry) -> bool:
+    """Return whether a value names an object of the user's, as ``"file.py:name"`` does."""
+    return isinstance(entry.value, str) and ":" in entry.value
+
+
 def _method(entry: Entry) -> Any:
+    if _is_own(entry):
+        return entry.python()
     return _named(
         entry,
         _METHODS,
@@ -172,8 +182,7 @@ def _method(entry: Entry) -> Any:
 
 
 def _enclosure(entry: Entry) -> Any:
-    is_own = isinstance(entry.value, str) and ":" in entry.value
-    return entry.python() if is_own else _named(entry, _ENCLOSURES, "enclosure")
+    return entry.python() if _is_own(entry) else _named(entry, _ENCLOSURES, "enclosure")
 
 
 def _is_saved(entry: Entry) -> bool:
@@ -183,7 +192,9 @@ def _is_saved(entry: Entry) -> bool:
 def _surrogate(entry: Entry, inputs: Inputs) -> Any:
     if entry.value is False:
         return None
-    return load_surrogate(entry.path(), inputs) if _is_saved(entry) else _named(entry, _SURROGATES, "surrogate")
+    if _is_saved(entry):
+        return load_surrogate(entry.path(), inputs)
+    return entry.python() if _is_own(entry) else _named(entry, _SURROGATES, "surrogate")
 
 
 def _start(entry: Entry, inputs: Inputs, model: Model) -> Any:

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import os
+from concurrent.futures import Executor
 from typing import Any, NoReturn
 
 from ..methods.focal.method import FocalSearch
@@ -29,6 +30,11 @@ class _Reached(BaseException):
 
 def _stop(*_: Any, **__: Any) -> NoReturn:
     raise _Reached
+
+
+class _InPlace(Executor):
+    def submit(self, *_: Any, **__: Any) -> NoReturn:
+        raise _Reached
 
 
 class _StandIn(Simulator):
@@ -76,9 +82,10 @@ def _samples_freely(question: Question) -> bool:
 
 def _rehearse(question: Question, has_runs: bool) -> None:
     fn, options = plain(question.model).fn, dict(question.options)
+    is_parallel = plain(question.model).asynchronous  # Such a model must have an executor.
     # Wrapping keeps the signature, which is checked against the inputs' names.
     stand_in = _StandIn(fn) if isinstance(fn, Simulator) else functools.wraps(fn, updated=())(lambda *_, **__: _stop())
-    model = changed(question.model, fn=stand_in, executor=None, workers=None, **UNSTORED)
+    model = changed(question.model, fn=stand_in, executor=_InPlace() if is_parallel else None, workers=None, **UNSTORED)
     if isinstance(method := options.get("method"), FocalSearch) and callable(method.enclosure):
         options["method"] = dataclasses.replace(method, enclosure=_stop)
     least = len(question.inputs) + 2

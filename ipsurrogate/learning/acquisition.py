@@ -1,80 +1,144 @@
-"""Where to run the model next."""
+"""The protocol of an acquisition, or learning function, and the built-in ones: where to run the model next."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, Function, resample
+from ..arrays import Array
 from ..surrogates.design import Domain
+from ..surrogates.kriging.posterior import Posterior
 
-if TYPE_CHECKING:
-    from ..surrogates.kriging.posterior import Posterior
+NEAREST = 1e-4
+"""In standard deviations of the inputs: a run closer to another teaches nothing, and a heap of them misleads a fit."""
 
-_KEPT = 500
-_NEAREST = 1e-4  # of the inputs' spread: a closer run teaches nothing, and a heap of them misleads the fit
+_SAME_EXTREME = 0.2  # In the same units: a point so near a running one aims at the same extreme, and can wait for it.
+_LEAST_LEFT = (
+    1e-6  # The share of a variance that is kept when a run is taken off it, so that rounding leaves it positive.
+)
 
 
-class Doubts:
-    """Weighted points at which a surrogate's doubt matters, and the runs that would remove most of it.
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that an acquisition may go by.
 
-    Parameters
+    Attributes
     ----------
     x : ndarray of shape (n, d)
+        The target's candidates: at most 500, and at times none.
     weights : ndarray of shape (n,)
-    edges : tuple of float
-        If given, all that matters is which side of these outputs a point is on.
+        How much the surrogate's error at each matters to the answer. They sum to 1.
+    thresholds : tuple of float
+        The outputs at which the limit state lies. There are none unless a probability is asked for.
+    tried : ndarray of shape (m, d)
+        The points of the runs that have ended, failed ones included.
+    running : ndarray of shape (k, d)
+        The points whose runs have not ended yet.
     rng : numpy.random.Generator
+        The only source of randomness that may be used.
+    posterior : Posterior
+        Kriging of all the runs that have ended. `predict` and `spread` give it in the output's own units.
+    domain : Domain
+        `distances` gives what is most often needed of it.
     """
 
-    def __init__(self, x: Array, weights: Array, edges: tuple[float, ...], rng: np.random.Generator) -> None:
-        self._edges = edges
-        self._x, self._shares = x[:0], weights[:0]
-        if weights.sum() > 0:
-            rows, self._shares = resample(weights, _KEPT, rng)
-            self._x = x[rows]
+    x: Array
+    weights: Array
+    thresholds: tuple[float, ...]
+    tried: Array
+    running: Array
+    rng: np.random.Generator
+    posterior: Posterior
+    domain: Domain
 
-    def choose(self, posterior: Posterior, count: int, known: Array) -> Array:
-        """Return up to `count` points that are not next to `known` ones.
+    def predict(self, x: Array) -> Array:
+        """Return the kriging mean ``(n,)`` at points ``(n, d)``."""
+        return self.posterior.predict(x)
 
-        A run is worth the doubt that it removes at all the points together. Each choice is taken off the covariance
-        before the next, which needs no output, so that the points of one batch are diverse.
+    def spread(self, x: Array) -> Array:
+        """Return the standard deviation ``(n,)`` of that prediction. It is 0 while all outputs are equal."""
+        mean, std = self.posterior.moments(x)
+        low, high = self.posterior.transforms.from_latent(mean + self.posterior.inflation * np.array([-std, std]))
+        return (high - low) / 2
+
+    def distances(self, x: Array, others: Array) -> Array:
+        """Return how far each point is from the nearest of `others`, in standard deviations; infinity if none."""
+        return cdist(self.domain.scores(x), self.domain.scores(others)).min(axis=1, initial=np.inf)
+
+
+class Acquisition(ABC):
+    """Chooses the next runs. Subclass it as a frozen dataclass, and write `choose`.
+
+    The loop adds exploratory runs whatever the acquisition, so a poor one costs runs and leaves the bars honest.
+    """
+
+    @abstractmethod
+    def choose(self, situation: Situation, count: int) -> Array:
+        """Return the points to run next.
+
+        Parameters
+        ----------
+        situation : Situation
+            It has at least one candidate.
+        count : int
+            The most points to return, at least 1. The loop makes up for any that are missing with exploratory ones.
+
+        Returns
+        -------
+        ndarray of shape (k, d)
+            Different points within the inputs' support, none of them tried or running.
         """
-        if not count or not len(self._x) or not posterior.transforms.scale:
-            return self._x[:0]
-        mean, std = posterior.moments(self._x)
-        if self._edges:
-            distance = np.abs(mean[:, None] - posterior.transforms.to_latent(np.array(self._edges))).min(axis=1)
-            worth = self._shares / (1.0 + (distance / (posterior.inflation * std)) ** 2 / 4) ** 3
+
+
+@dataclass(frozen=True)
+class VarianceReduction(Acquisition):
+    """Run the candidate that removes most of the kriging variance at all the candidates together.
+
+    This is a stepwise uncertainty reduction. For a probability, each candidate counts by about its chance of being
+    misclassified. A run's effect on the covariance needs no output, so running points and earlier choices are taken
+    off it first, which makes the points of one batch diverse.
+    """
+
+    def choose(self, situation: Situation, count: int) -> Array:
+        posterior, transforms = situation.posterior, situation.posterior.transforms
+        if not transforms.scale:
+            return situation.x[:0]
+        x = np.vstack([situation.x, situation.running])
+        weights = np.append(situation.weights, np.zeros(len(situation.running)))
+        mean, std = posterior.moments(x)
+        if situation.thresholds:
+            # This is the tail of Student's distribution with 5 degrees of freedom, since a normal one is too sure.
+            distance = np.abs(mean[:, None] - transforms.to_latent(np.array(situation.thresholds))).min(axis=1)
+            worth = weights / (1.0 + (distance / (posterior.inflation * std)) ** 2 / 4) ** 3
         else:
-            worth = self._shares * (
-                posterior.transforms.from_latent(mean + std) - posterior.transforms.from_latent(mean - std)
-            )
-        covariance, variance = posterior.joint(self._x), std**2
-        is_open = cdist(posterior.transforms.inputs(self._x), posterior.transforms.inputs(known)).min(axis=1) > _NEAREST
+            worth = weights * (transforms.from_latent(mean + std) - transforms.from_latent(mean - std))
+        covariance, variance = posterior.joint(x), std**2
+        known = np.vstack([situation.tried, situation.running])
+        is_open = cdist(transforms.inputs(x), transforms.inputs(known)).min(axis=1) > NEAREST
+        running = list(range(len(situation.x), len(x)))
         chosen: list[int] = []
         while len(chosen) < count and is_open.any():
+            # The share of each point's standard deviation that is left after a run at each other point.
             left = np.sqrt(np.clip(1.0 - covariance**2 / np.outer(variance, variance), 0.0, 1.0))
-            best = int(np.where(is_open, worth @ (1.0 - left), -1.0).argmax())
-            chosen.append(best)
-            is_open &= (self._x != self._x[best]).any(axis=1)
+            if running:
+                best = running.pop()
+            else:
+                chosen.append(best := int(np.where(is_open, worth @ (1.0 - left), -1.0).argmax()))
+            is_open &= (x != x[best]).any(axis=1)
             column = covariance[best] / np.sqrt(variance[best])
             covariance -= np.outer(column, column)
-            variance, worth = np.maximum(variance - column**2, 1e-6 * variance), worth * left[best]
-        return self._x[chosen]
+            variance, worth = np.maximum(variance - column**2, _LEAST_LEFT * variance), worth * left[best]
+        return x[chosen]
 
 
-def probe(
-    domain: Domain, radius: float, theta: Array, known: Array, rng: np.random.Generator, danger: Function | None = None
-) -> Array:
-    """Return the point, within `radius` deviations of a member, that is farthest from all `known` ones.
+@dataclass(frozen=True)
+class GreatestWeight(Acquisition):
+    """Run the candidates in the order of their weights. It suits a target that names a few points, as a range does."""
 
-    It takes no advice from the surrogate, and so can find what the surrogate is wrongly sure of. The result has no
-    rows if every point tried is known. With `danger`, only the points for which that is greatest are considered.
-    """
-    x = domain.shell(radius, theta, 400, rng)
-    x = x if danger is None else x[np.argsort(-danger(x))[: len(x) // 8]]
-    distances = cdist(domain.scores(x), domain.scores(known)).min(axis=1)
-    return x[[distances.argmax()]] if distances.max() > _NEAREST else x[:0]
+    def choose(self, situation: Situation, count: int) -> Array:
+        x = situation.x[np.argsort(-situation.weights, kind="stable")]
+        is_new = situation.distances(x, situation.tried) > NEAREST / 10
+        return x[is_new & (situation.distances(x, situation.running) > _SAME_EXTREME)][:count]

@@ -1,114 +1,295 @@
-"""Choosing and making the runs between two workings-out of the bounds."""
+"""The one learning loop, as ask and tell. It never runs the model, waits, or reads a clock."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from ..arrays import Array
-from ..methods.plan import Plan
-from ..sampling.bounds.base import Estimator, WeightedPoints
-from ..surrogates.base import FittedSurrogate, Trainer
-from ..surrogates.failures import on_the_brink
-from .acquisition import Doubts, probe
+from ..arrays import Array, resample, row_keys
+from ..errors import InputError, TooFewRuns
+from ..inputs.joint import Inputs
+from ..models.evaluators import Ended
+from ..results import Runs
+from ..results.estimate import Estimate
+from ..surrogates.base import FittedSurrogate, Surrogate, Trainer, checked_points
+from ..surrogates.design import FILLING, Domain
+from ..surrogates.failures import likeliest_boundary
+from . import stopping
+from .acquisition import Acquisition, Situation
+from .coverage import Coverage, Shells
 from .exploration import Exploration
+from .state import Asked, Counts, Stage
+from .stopping import Stop
+from .target import Assessment, Care, Target
 
-_PROBE_EVERY = 6
-_CONFIRMING_RUNS = 2
-_FLAT_PROBES = 40
+_CANDIDATES = 500  # The candidates that a stage keeps. An acquisition works on their covariance matrix.
+_MOST_UNCERTAIN = 0.7  # The largest share of runs that may go to finding where the model fails.
 
 
-class Learner:
-    """Most runs go where the surrogate's doubt matters most. The others are *probes*, which take no advice from it.
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """How learning ended.
 
     Attributes
     ----------
-    is_exhausted : bool
-        Whether every point that the inputs allow has been run.
+    surrogates : sequence of FittedSurrogate
+        One for each of the target's outputs.
+    assessment : Assessment
+        The last one.
+    coverage : Coverage
+    stop : Stop or None
+        None if the surrogate was fitted earlier.
+    is_checked : bool
+        False if the runs ended before the surrogate had had its exploratory runs and its checks.
+    """
+
+    surrogates: Sequence[FittedSurrogate]
+    assessment: Assessment
+    coverage: Coverage
+    stop: Stop | None = None
+    is_checked: bool = True
+
+    @classmethod
+    def as_given(cls, fitted: FittedSurrogate, target: Target, inputs: Inputs) -> Learnt:
+        """Assess a surrogate that is used as it is."""
+        assessment = target.assess([fitted], Care.FINAL)
+        return cls([fitted], assessment, Shells(inputs, target).of_given(assessment.claims, fitted.runs))
+
+
+class Loop:
+    """Joins a surrogate, a target and an acquisition. `ask` for points, and `tell` the runs as they end.
+
+    After an initial design it goes in stages. Each fits the surrogate, has the target assess it, applies the stopping
+    rule, and then hands out a few runs.
+
+    Parameters
+    ----------
+    inputs : Inputs
+    surrogate : Surrogate
+    target : Target
+    acquisition : Acquisition or None
+        By default, the target's own.
+    rng : numpy.random.Generator
+    runs : Runs
+        Those to start from.
+    remaining : int
+        The runs that the budget allows beyond them.
+
+    Attributes
+    ----------
+    told, running : Asked
+        The points whose runs have ended, in that order, and the others.
+    progress : (int, Estimate, Estimate) or None
+        The runs and the bounds at the last assessment.
+    ends_within : float
+        A study that had ended earlier stops at its next assessment, if the excess is at most this.
+    learnt : Learnt or None
+        Set once the study has stopped.
     """
 
     def __init__(
-        self, trainer: Trainer, targets: Sequence[Estimator], exploration: Exploration, plan: Plan, known: int
+        self,
+        inputs: Inputs,
+        surrogate: Surrogate,
+        target: Target,
+        acquisition: Acquisition | None,
+        rng: np.random.Generator,
+        runs: Runs,
+        remaining: int,
     ) -> None:
-        self._trainer, self._runner, self._targets, self._plan = trainer, plan.runner, targets, plan
-        self._exploration = exploration
-        self._probes = known // _PROBE_EVERY
-        self._chosen = 0
-        self._confirmations = 0  # runs made since the surrogate first seemed good enough
-        self.is_exhausted = not trainer.domain.dimension
+        self._surrogate, self._target, self._acquisition = surrogate, target, acquisition or target.acquisition
+        self.rng, self.runs, self._remaining = rng, runs, remaining
+        self._domain, self._shells = Domain(inputs, runs), Shells(inputs, target)
+        self._domain.check_budget(remaining + runs.tried)
+        self.exploration = Exploration(self._shells, self._domain, rng)
+        self._trainers: list[Trainer] = []
+        self._train(1)
+        # Earlier runs are taken to have had their usual share of exploratory ones.
+        self.counts = Counts(in_gaps=len(runs) // stopping.EXPLORE_EVERY, is_exhausted=not self._domain.dimension)
+        self.told = self.running = Asked.of(runs.x[:0])
+        self._stage: Stage | None = None
+        self.progress: tuple[int, Estimate, Estimate] | None = None
+        self.ends_within = -math.inf
+        self.learnt: Learnt | None = None
 
-    def missing_probes(self, fitted: FittedSurrogate) -> int:
-        """Return the probes still to make before the surrogate is believed.
+    def ask(self, count: int) -> Asked:
+        """Return about `count` new points; none if it has stopped, or must first hear of the running ones."""
+        asked = self._initial(count) if count > 0 else Asked.of(self.runs.x[:0])
+        while asked is None:
+            if self._stage is None or self._stage.left <= 0 or not self._remaining:
+                self._end_stage()
+                self._stage = self._begin_stage()
+            if self._stage is None:
+                return Asked.of(self.runs.x[:0])
+            chosen = self._choose(self._stage, count)
+            asked = chosen if len(chosen) or len(self.running) else None
+        self.running += asked
+        return asked
 
-        A model that has shown several branches may have another, and equal outputs say nothing at all. Runs on
-        the shell stand for at most half, since they pass over islands and the insides of intervals.
-        """
-        needed = min(30, 2 * self._trainer.domain.dimension + 2) * min(fitted.branches, 3)
-        needed = _FLAT_PROBES if fitted.is_flat else needed
-        return 0 if self.is_exhausted else max(0, needed - self._probes - min(self._exploration.made, needed // 2))
+    def tell(self, ended: Ended) -> None:
+        """Take in runs that have ended."""
+        self.told, self.running = self.told + self.running[ended.is_done], self.running[~ended.is_done]
+        self.runs, self._remaining = ended.runs, ended.remaining
+        if ended.crashes:  # The points that are still to be asked for may lie beside them.
+            self.exploration.crashes += ended.crashes
+            self._stage, self.counts.confirming = None, 0
 
-    def is_confirmed(self, fitted: FittedSurrogate) -> bool:
-        """Return whether the surrogate has been probed, and has stayed good enough over further runs."""
-        is_probed = self._confirmations >= _CONFIRMING_RUNS and not self.missing_probes(fitted)
-        return is_probed and not len(self._exploration.points(fitted, 1))
+    def prepare(self) -> None:
+        """Load and compile what a fit needs. This is best done while the first runs are under way."""
+        self._trainers[0].prepare()
 
-    def _tried(self) -> Array:
-        return np.vstack([self._runner.runs.x, self._runner.runs.failed])
+    def memory(self) -> dict[str, Any]:
+        """Return what spares the next step the work of all those before it."""
+        trainers = [trainer.memory() for trainer in self._trainers]
+        return {"stage": self._stage, "trainers": trainers, "target": self._target.memory()}
 
-    def _probe(self, fitted: FittedSurrogate, known: Array) -> Array:
-        """Probe as far out as a region could lie and still matter to a bound."""
-        if matter := self._exploration.mattering():
-            target = matter[-1 - self._probes % len(matter)]
-            # A random direction points less at any one region as the inputs grow in number.
-            radius = max(3.0, 0.5 - ndtri(min(0.5, target.rarity()))) * min(self._plan.inputs.scores, 16) ** 0.15
-        else:  # nothing has failed, and the far reaches are left to the shell
-            target, radius = self._targets[-1], min(3.0 + self._probes % 3, 0.5 - ndtri(self._exploration.negligible))
-        self._probes += 1
-        event, inputs = self._plan.question.event, self._plan.inputs
+    def recall(self, memory: dict[str, Any]) -> None:
+        """Take up the `memory` of the same study."""
+        self._stage = memory["stage"]
+        self._target.recall(memory["target"])
+        for trainer, saved in zip(self._train(len(memory["trainers"])), memory["trainers"], strict=True):
+            trainer.recall(saved)
 
-        def danger(x: Array) -> Array:
-            y = fitted.predict(x)
-            return -np.abs(event.margin(y, y)) if event else y
+    def _train(self, count: int) -> list[Trainer]:
+        """Return the trainers of so many outputs."""
+        while len(self._trainers) < count:
+            self._trainers.append(self._surrogate.trainer(self._domain, self._target.thresholds, self.rng))
+        return self._trainers
 
-        # Other runs keep to the ends of intervals, so two probes in three try their insides, near the limit state.
-        has_insides = inputs.has_sets or any(item.free and not item.is_random for item in inputs.marginals)
-        is_inside = event and matter and has_insides and self._probes % 3
-        domain, rng = self._trainer.domain, self._plan.rng
-        return probe(domain, min(8.0, radius), target.theta, known, rng, danger if is_inside else None)
+    def _initial(self, count: int) -> Asked | None:
+        """Return the points that are needed before a first fit, or None if there are runs enough for one."""
+        runs, domain, trainer, counts = self.runs, self._domain, self._trainers[0], self.counts
+        is_first, counts.is_designed, room = not counts.is_designed, True, self._remaining
+        if is_first and room and len(runs) < trainer.least_runs:
+            x = trainer.design(room, learning=True)
+            if spare := min(-len(x) % count, room - len(x)) * bool(domain.dimension):
+                x = np.vstack([x, domain.design(spare, FILLING, self.rng)])
+            return Asked.of(x)
+        if not (len(runs.failed) or len(self.running)) or len(runs) >= trainer.least_runs:
+            return None
+        if len(self.running):
+            x = np.vstack([runs.points, self.running.x])
+            for _ in range(min(count, room)):
+                x = np.vstack([x, self.exploration.before_first_fit(x)])
+            x = x[runs.tried + len(self.running) :]
+            counts.in_gaps += len(x)
+            return Asked.of(x)
+        if not room:
+            raise TooFewRuns(f"Only {len(runs)} of {runs.tried} runs succeeded, too few for a surrogate.")
+        return Asked.of(domain.design(min(room, max(trainer.least_runs, count)), 1.0, self.rng))
 
-    def add_runs(self, fitted: FittedSurrogate, foci: list[WeightedPoints], is_good: bool) -> None:
-        """Make the next runs. If the surrogate `is_good` enough as it stands, they are there to prove it wrong."""
-        runner, plan, before = self._runner, self._plan, self._runner.runs.tried
-        x = np.vstack([runner.runs.x[:0], *(focus.x for focus in foci)])
-        weights = np.concatenate([[], *(focus.weights for focus in foci)])
+    def _end_stage(self) -> None:
+        if (stage := self._stage) is not None:
+            self.counts.confirming = self.counts.confirming + stage.asked if stage.is_accurate else 0
+            self.counts.is_exhausted = not stage.asked and not len(self.running)
+
+    def _begin_stage(self) -> Stage | None:
+        """Fit, assess, and apply the stopping rule. Return None to stop, or to wait for the running points."""
+        stop = stopping.forced_stop(self.counts, self._remaining)
+        if stop and len(self.running):
+            return None
+        outputs, surrogates = self._target.outputs(self.runs), []
+        for trainer, runs in zip(self._train(len(outputs)), outputs, strict=True):
+            trainer.is_ending = not self._remaining
+            surrogates.append(trainer.fit(runs))
+        assessment = self._assess(surrogates, Care.FINAL if stop else Care.QUICK)
+        if not stop and self._is_satisfied(surrogates, assessment):
+            if len(self.running):
+                return None
+            # A thorough search may move a bound to a member that the runs do not yet vouch for.
+            assessment = self._assess(surrogates, Care.THOROUGH)
+            is_backed = assessment.is_accurate and not self._shells.gaps(assessment.claims, self.runs)
+            stop = Stop.CONVERGED if is_backed or self._is_satisfied(surrogates, assessment) else None
+        if not stop and assessment.excess <= self.ends_within and not len(self.running):
+            assessment, stop = self._assess(surrogates, Care.FINAL), Stop.FINISHED_EARLIER
+        self.ends_within = self.ends_within if math.isinf(self.ends_within) else -math.inf
+        if stop:
+            self.learnt = self._ended(surrogates, assessment, stop)
+        return None if stop else self._planned(surrogates, assessment)
+
+    def _assess(self, surrogates: list[FittedSurrogate], care: Care) -> Assessment:
+        assessment = self._target.assess(surrogates, care)
+        self.progress = assessment.bounds and (self.runs.tried, *assessment.bounds)
+        return assessment
+
+    def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
+        made = self.counts.required
+        return self.exploration.required(assessment, self.runs, self.running.x, fitted.predict, most, made)
+
+    def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
+        """Return whether the stopping rule holds, or will if the running points bring no surprise."""
+        is_confirmed = stopping.is_confirmed(self.counts, stopping.quota(surrogates, self._domain.dimension))
+        return assessment.is_accurate and is_confirmed and not len(self._required(surrogates[0], assessment, 1))
+
+    def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
+        counts, exploration = self.counts, self.exploration
+        is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
+        is_checked = is_tested and not stopping.owed(counts, stopping.quota(surrogates, self._domain.dimension))
+        had_spare = stop in (Stop.CONVERGED, Stop.EXHAUSTED)
+        coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
+        return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.CONVERGED)
+
+    def _planned(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> Stage:
+        """Return the stage that follows an assessment."""
+        x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
         states = fitted.failures.states(x) if fitted.failures else np.zeros(len(x))
-        doubts = Doubts(x, weights * (states < 2), self._targets[0].thresholds, plan.rng)
-        brink = weights * ((states == 1) | (states == 2))  # where it is in doubt whether a run would fail
-        count = max(1, round(self._trainer.stride * before))
-        shell = self._exploration.points(fitted, runner.remaining) if is_good else x[:0]
-        if is_good:
-            count = max(_CONFIRMING_RUNS, len(shell), min(self.missing_probes(fitted), before // 2))
-        for _ in range(math.ceil(count / plan.batch)):
-            size = min(plan.batch, runner.remaining)
-            if not size:
-                break
-            far, shell = np.split(shell, [size])
-            size -= len(far)
-            probes = sum((self._chosen + turn + 1) % _PROBE_EVERY == 0 for turn in range(size))
-            if is_good:
-                probes = max(probes, min(size, self.missing_probes(fitted)))
-            self._chosen += size
-            testing = plan.rng.binomial(size - probes, min(0.7, brink.sum() / weights.sum())) if brink.any() else 0
-            points = doubts.choose(self._trainer.follow(runner.runs), size - probes - testing, self._tried())
-            for _ in range(testing):
-                points = np.vstack([points, on_the_brink(x, brink, runner.runs, points, plan.rng)])
-            for _ in range(size - len(points)):
-                points = np.vstack([points, self._probe(fitted, np.vstack([self._tried(), far, points]))])
-            if not self._exploration.run(np.vstack([far, points]), np.arange(len(far) + len(points)) < len(far)):
-                self._confirmations = 0
-                return
-        self._confirmations = self._confirmations + runner.runs.tried - before if is_good else 0
-        self.is_exhausted = runner.runs.tried == before
+        candidates = self._thinned(x, weights * (states < 2))
+        uncertain = weights * ((states == 1) | (states == 2))
+        share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
+        quota, required = stopping.quota(surrogates, self._domain.dimension), x[:0]
+        left = assessment.runs or max(1, round(self._trainers[0].stride * tried))
+        if assessment.is_accurate:
+            required = self._required(fitted, assessment, self._remaining)
+            left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, quota), tried // 2))
+        claims, boundary = list(assessment.claims), self._thinned(x, uncertain)
+        return Stage(*candidates, *boundary, share, required, claims, assessment.is_accurate, quota, left)
+
+    def _thinned(self, x: Array, weights: Array) -> tuple[Array, Array]:
+        if not weights.sum() > 0:
+            return x[:0], weights[:0]
+        rows, shares = resample(weights, _CANDIDATES, self.rng)
+        return x[rows], shares
+
+    def _choose(self, stage: Stage, count: int) -> Asked:
+        """Return a stage's next points: the required ones, then the acquisition's, with a share of exploratory ones."""
+        counts, runs, rng, size = self.counts, self.runs, self.rng, min(count, self._remaining)
+        required, stage.required = np.split(stage.required, [size])
+        size -= len(required)
+        exploratory = sum((counts.chosen + turn + 1) % stopping.EXPLORE_EVERY == 0 for turn in range(size))
+        if stage.is_accurate:
+            exploratory = max(exploratory, min(size, stopping.owed(counts, stage.quota)))
+        at_boundary = rng.binomial(size - exploratory, stage.uncertain_share) if stage.uncertain_share else 0
+
+        posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
+        known = runs.points, self.running.x
+        situation = Situation(stage.x, stage.weights, self._target.thresholds, *known, rng, posterior, self._domain)
+        x = self._acquired(situation, size - exploratory - at_boundary)
+        for _ in range(at_boundary):
+            taken = np.vstack([self.running.x, x])
+            x = np.vstack([x, likeliest_boundary(stage.uncertain, stage.uncertain_weights, runs, taken)])
+        for _ in range(size - len(x)):
+            taken = np.vstack([*known, required, x])
+            x = np.vstack([x, self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior.predict)])
+            counts.in_gaps += 1
+
+        counts.chosen, counts.required = counts.chosen + size, counts.required + len(required)
+        stage.left, stage.asked = stage.left - count, stage.asked + len(required) + len(x)
+        # Only an input with tails has a far outside. Elsewhere every point is one at which the model must work.
+        return Asked.of(np.vstack([required, x]), len(required) * bool(self._domain.inputs.random))
+
+    def _acquired(self, situation: Situation, count: int) -> Array:
+        """Return the acquisition's points, without any that it repeats."""
+        if not count or not len(situation.x):
+            return situation.x[:0]
+        x = self._acquisition.choose(situation, count)
+        try:
+            x = checked_points(x, self.runs.names)[:count] if np.size(x) else situation.x[:0]
+        except InputError as error:
+            raise InputError(f"{self._acquisition!r} must choose finite points, of shape (k, d). {error}") from None
+        known = np.vstack([situation.tried, situation.running])
+        _, first = np.unique(row_keys(np.vstack([known, x])), return_index=True)
+        return x[np.sort(first[first >= len(known)]) - len(known)]

@@ -1,14 +1,17 @@
-"""What every method says about itself, and the grid option that several share."""
+"""The protocol of a method, and the grid option that several share."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 from ..arrays import Array, lattice
 from ..errors import InputError, whole_number
 from ..inputs.joint import Inputs
+
+if TYPE_CHECKING:
+    from .plan import Plan
 
 Grid: TypeAlias = int | tuple[int, ...] | None
 
@@ -16,17 +19,41 @@ _LARGEST_GRID = 100_000
 
 
 class Method:
-    """A way to answer some questions."""
+    """A way to solve some questions. Subclass it as a frozen dataclass, set `questions`, and write `solve`.
+
+    A store knows a method by its ``repr``, so every option must be a field.
+    """
 
     questions: ClassVar[tuple[str, ...]]
     """The names of the functions that take it."""
     takes_surrogate: ClassVar[bool] = False
+    """Whether ``plan.surrogate`` may be one. If not, the method runs on the true model."""
     takes_levels: ClassVar[bool] = False
     """Whether it can run a `LevelModel`."""
+    takes_unknown_dependence: ClassVar[bool] = False
     takes_several: ClassVar[bool] = False
     """Whether it answers for each of several outputs."""
     default_budget: ClassVar[int] = 200_000_000
     """The cap on runs with no surrogate."""
+
+    def solve(self, plan: Plan) -> Any:
+        """Answer a question.
+
+        Parameters
+        ----------
+        plan : Plan
+
+        Returns
+        -------
+        result
+            From `build_bounds` or `build_result`.
+        """
+        raise InputError(f"{type(self).__name__} has no solve(plan) method. Write one; see the page on extending.")
+
+    @property
+    def spends_freely(self) -> bool:
+        """Whether it makes so many runs of the true model that a few more may go to a test for idle inputs."""
+        return False
 
     def wants_surrogate(self, inputs: Inputs, budget: int | None) -> bool:
         """Return whether ``surrogate="auto"`` means one."""

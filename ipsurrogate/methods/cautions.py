@@ -12,11 +12,8 @@ from scipy.special import ndtri
 from ..arrays import Array, between_ends
 from ..errors import ModelError, OutOfRuns
 from ..results import Bounds, Pinching, Ranges
-from .enumeration.method import Enumeration
 from .plan import Plan
-from .ranges.optimization import Optimization
 from .reuse import extrapolation, unseen_errors
-from .sampled.method import SamplingMethod
 
 _BASE_POINTS = 16  # from which each input is moved
 _MOST_TESTED = 100  # inputs
@@ -63,10 +60,7 @@ def _with(result: Any, plan: Plan, doubts: list[str], notes: list[str]) -> Any:
 
 
 def _tests_true_model(plan: Plan) -> bool:
-    """Return whether the method spends runs freely, so that a few more may go to a test."""
-    method = plan.method
-    is_sampled = isinstance(method, SamplingMethod) and method.samples is None
-    return plan.surrogate is None and (is_sampled or isinstance(method, Enumeration | Optimization))
+    return plan.surrogate is None and plan.method.spends_freely
 
 
 def _idle_inputs(plan: Plan, result: Any) -> list[str]:

@@ -1,141 +1,145 @@
-"""Putting a finished study into the words and fields that every result shares."""
+"""The one way to build a result, and the one place that decides whether it has converged."""
 
 from __future__ import annotations
 
-import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
-from ..learning.exploration import UNCHECKED
+from ..learning.loop import Learnt
+from ..learning.stopping import Stop
+from ..results import Bounds, Result
 from ..results.base import outward
 from ..results.estimate import Estimate
-from ..sampling.bounds.base import RELIABLE
-from ..sampling.bounds.cdf import Curves
-from ..sampling.bounds.mean import MeanBound
-from ..surrogates.base import MOST_RUNS, Surrogate
-from .sampled.target import Study
+from .plan import Plan
 
+R = TypeVar("R", bound=Result)
+
+RAISE_BUDGET = "Raise the budget, or loosen rtol or atol."
+GO_ON = "Continue with start=result and a larger budget."
+AS_START = "Pass the fitted surrogate as start=, so that runs can be added where they matter."
 GRID_WARNING = (
     "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error bars. "
     "Leave out grid for a full search."
 )
-GO_ON = "Continue with start=result and a larger budget."
-AS_START = "Pass the fitted surrogate as start=, so that runs can be added where they matter."
 HEAVY_TAIL = (
     "The output's tail is so heavy that much of its mean, which may be infinite, lies beyond any sample. Ask for a "
     "quantile or a probability, or bound the inputs."
 )
-
-_NOISY = 3e-3
-
-
-def bound_fields(
-    lower: Estimate, upper: Estimate, argmin: dict[str, float], argmax: dict[str, float]
-) -> dict[str, Any]:
-    """Return the fields that `Bounds` adds to `Result`."""
-    return {
-        "lower": lower.value,
-        "upper": upper.value,
-        "lower_ci": (lower.low, lower.high),
-        "upper_ci": (upper.low, upper.high),
-        "argmin": argmin,
-        "argmax": argmax,
-    }
+_UNCHECKED = (
+    "The runs ended before the surrogate was checked far from them, so a region where the model behaves otherwise may "
+    f"be missing. {GO_ON}"
+)
+_FINISHED_EARLIER = (
+    "This study seems to have ended in another release or on another machine, so no run was added to it. To go on from "
+    "its runs, give another budget."
+)
 
 
-def curve_fields(curves: Curves) -> dict[str, Any]:
-    """Return the fields that `DistributionBounds` adds to `Result`."""
-    curves = curves.bounded()
-    names = ("grid", "lower", "upper", "lower_ci", "upper_ci")
-    return dict(zip(names, (curves.grid, *curves.values, *curves.bars), strict=True))
+class Bar(NamedTuple):
+    """An `estimate` whose error bar must meet the tolerance, its `name`, and the `remedy` if it does not.
+
+    Without a remedy, a bar that is too wide gives no warning.
+    """
+
+    name: str
+    estimate: Estimate
+    remedy: str | None = RAISE_BUDGET
 
 
-def too_wide(name: str, estimate: Estimate, remedy: str) -> str:
-    """Return the warning for an error bar that misses the tolerance."""
-    return (
-        f"The error bar of the {name}, {outward((estimate.low, estimate.high), 4)}, is wider than the tolerance of "
-        f"+-{estimate.allowed:.2g}. {remedy}"
-    )
+def build_result(
+    plan: Plan,
+    form: type[R],
+    bars: Sequence[Bar],
+    *,
+    failed_checks: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    learnt: Learnt | None = None,
+    rests_on: Result | None = None,
+    **fields: Any,
+) -> R:
+    """Return a result. It has converged if its bars meet the tolerance, no check failed, and its runs back it.
 
+    Parameters
+    ----------
+    plan : Plan
+    form : type
+        The class of the result.
+    bars : sequence of Bar
+    failed_checks : sequence of str
+        A warning for each check that puts the error bars in doubt.
+    notes : sequence of str
+        Warnings that have no bearing on convergence.
+    learnt : Learnt, optional
+        What `Plan.learn` returned, if the answer rests on a surrogate.
+    rests_on : result, optional
+        Another answer that this one was derived from, and whose warnings and surrogate it shares.
+    **fields
+        The fields that `form` adds to those of every result, or that differ from the usual, such as `kind`.
 
-def shared_fields(study: Study, names: tuple[str, ...]) -> dict[str, Any]:
-    """Return the fields of `Result`. `names` says what each of the study's targets is."""
-    plan, sampler, fitted = study.plan, study.sampler, study.fitted
-    warnings = [
-        warning
-        for name, target in zip(names, study.targets, strict=True)
-        for warning in _shortfall(study, name, target)
-    ]
-    warnings += sampler.response.warnings
-    verdict = study.verdict
-    if not warnings and not (study.is_checked and (verdict.is_backed or verdict.warnings)):
-        warnings.append(UNCHECKED)
-    is_flat = fitted is not None and fitted.is_flat and len(fitted.runs) > 1
-    converged = not warnings and study.is_checked and verdict.is_backed and not is_flat
-    warnings += verdict.warnings
-    if fitted is not None and is_flat:
-        warnings.append(
-            f"All {len(fitted.runs)} runs gave the output {fitted.runs.y[0]:g}, which says nothing of regions that no "
-            "run came near. Check that the model reads its inputs, and return a continuous margin if you can."
-        )
-    elif fitted is not None and not converged and fitted.posterior.noise > _NOISY:
-        warnings.append(
-            "The outputs look noisy or discontinuous, and the error bars include that. More runs may not narrow them: "
-            "tighten the solver's tolerances if you can."
-        )
-    if sampler.is_inner:
-        warnings.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.function.is_memberwise)
-    return {
+    Returns
+    -------
+    result
+    """
+    wide = [bar for bar in bars if bar.estimate.excess > 1]
+    warnings = [*failed_checks, *(_too_wide(bar) for bar in wide if bar.remedy is not None)]
+    converged = not wide and not failed_checks
+    usual: dict[str, Any] = {
         "question": str(plan.question),
-        "kind": "inner" if sampler.is_inner else "estimate",
+        "kind": "estimate",
         "method": type(plan.method).__name__,
-        "calls": study.runner.calls,
-        "converged": converged,
-        "confidence": plan.tolerance.confidence,
-        "warnings": tuple(warnings),
-        "history": tuple(study.history.steps),
-        "surrogate": fitted,
-        "vouched_index": verdict.vouched_index,
+        "calls": plan.runner.calls,
+        "confidence": 1.0 if fields.get("kind") == "guaranteed" else plan.tolerance.confidence,
+        "reason": plan.reason,
+        "history": tuple(plan.history.steps),
     }
+    if learnt is not None:
+        coverage = learnt.coverage
+        is_explained = not converged or (learnt.is_checked and (coverage.is_backed or coverage.warnings))
+        warnings += [*[_UNCHECKED] * (not is_explained), *coverage.warnings]
+        converged = converged and learnt.is_checked and coverage.is_backed
+        warnings += [_FINISHED_EARLIER] * (learnt.stop is Stop.FINISHED_EARLIER and not converged)
+        usual |= {"surrogate": learnt.surrogates[0], "vouched_index": coverage.vouched_index}
+        usual["stop_reason"] = learnt.stop and learnt.stop.value
+    if rests_on is not None:
+        converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]
+        usual |= {name: getattr(rests_on, name) for name in ("surrogate", "vouched_index", "stop_reason")}
+    return form(converged=converged, warnings=(*warnings, *notes), **usual | fields)
 
 
-def _shortfall(study: Study, name: str, target: Any) -> list[str]:
-    total, sampling = target.estimate(), target.estimate(surrogate_error=False)
-    warnings = []
-    if study.sampler.inputs.random and 0 < sampling.size < RELIABLE and total.excess > 1:
-        warnings.append(
-            f"The effective sample size at the {name} is only {sampling.size:.1f}. "
-            + (
-                "Raise the budget."
-                if study.sampler.is_adaptive
-                else "Leave out samples and proposal, so that the sample can adapt."
-            )
-        )
-    if not target.is_agreed:
-        warnings.append(
-            f"Restarts of the search over the parameters did not agree on the {name}, so it may lie farther out than "
-            "its error bar. Narrow or fix some parameters" + ", or raise the budget" * (study.fitted is None) + "."
-        )
-    if total.excess > 1:
-        is_surrogate_to_blame = total.excess > 2 * sampling.excess or target.surrogate_excess() > 0.7
-        is_heavy = isinstance(target, MeanBound) and sum(target.beyond) > total.allowed / 2
-        remedy = HEAVY_TAIL if is_heavy else _remedy(study, is_surrogate_to_blame, sampling.size)
-        warnings.append(too_wide(name, total, remedy))
-    return warnings
+def build_bounds(
+    plan: Plan,
+    lower: Estimate,
+    upper: Estimate,
+    *,
+    bars: Sequence[Bar] | None = None,
+    form: type[Any] = Bounds,
+    **options: Any,
+) -> Any:
+    """Return a lower and an upper bound as a result.
+
+    Parameters
+    ----------
+    plan : Plan
+    lower, upper : Estimate
+    bars : sequence of Bar, optional
+        By default, those of the two bounds.
+    form : type, default Bounds
+    **options
+        As for `build_result`. `argmin` and `argmax` are the parameter values that attain the bounds, by label.
+
+    Returns
+    -------
+    Bounds
+    """
+    fields: dict[str, Any] = {"lower": lower.value, "upper": upper.value, "argmin": {}, "argmax": {}}
+    fields |= {"lower_ci": (lower.low, lower.high), "upper_ci": (upper.low, upper.high)}
+    bars = [Bar("lower bound", lower), Bar("upper bound", upper)] if bars is None else bars
+    return build_result(plan, form, bars, **fields | options)
 
 
-def _remedy(study: Study, is_surrogate_to_blame: bool, size: float) -> str:
-    if study.fitted is not None and is_surrogate_to_blame:
-        if not isinstance(study.plan.surrogate, Surrogate):
-            return AS_START
-        if len(study.fitted.runs) >= MOST_RUNS:
-            return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
-        if study.runner.remaining:
-            return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
-        return GO_ON
-    if math.isinf(size):
-        return "The slices are as fine as the budget and their limit allow. Loosen rtol or atol."
-    if study.sampler.fixed_size:
-        return "Raise samples, or leave it out."
-    if not size:
-        return "No draw was in the event, or none outside it: set atol to a probability that you can neglect."
-    return "Raise the budget, or loosen rtol or atol." if study.fitted is None else "Loosen rtol or atol."
+def _too_wide(bar: Bar) -> str:
+    estimate = bar.estimate
+    return (
+        f"The error bar of the {bar.name}, {outward((estimate.low, estimate.high), 4)}, is wider than the tolerance of "
+        f"+-{estimate.allowed:.2g}. {bar.remedy}"
+    )

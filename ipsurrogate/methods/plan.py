@@ -1,32 +1,48 @@
-"""A question with its checked options, and the record of its progress."""
+"""A question with its checked options, which is all that a method is given."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri
 
+from ..errors import ModelError, TooFewRuns
 from ..events import Event
 from ..inputs.joint import Inputs
+from ..learning.acquisition import Acquisition
+from ..learning.driver import drive
+from ..learning.loop import Learnt, Loop
+from ..learning.target import Target
+from ..models.asynchronous import Asynchronous
+from ..models.evaluators import Evaluator, InBatches
 from ..models.runner import Runner
-from ..results import Step
-from ..results.estimate import Estimate, Tolerance
+from ..results.estimate import Tolerance
+from ..results.history import History
 from ..sampling.bounds.probability import probability_floor
-from ..surrogates.base import FittedSurrogate, Surrogate
-from ..threads import serial_blas
+from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
+
+_TAIL_SHARE = 0.05  # Of the smallest probability that is resolved: the mass that may be cut off the inputs' tails.
 
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked: the function's `name` and, for a probability, the `event`."""
+    """What is asked.
+
+    Attributes
+    ----------
+    name : str
+        The function that was called.
+    event : Event or None
+        For a probability. ``event.margin(y, y) <= 0`` where the outputs `y` are in it.
+    label : str or None
+        What the output is called, or the whole event, if that is not plain ``g``.
+    """
 
     name: Literal["probability", "expectation", "distribution", "output_range", "sensitivity"]
     event: Event | None = None
     label: str | None = None
-    """What the output is called, or the whole event, if that is not plain ``g``."""
 
     def __str__(self) -> str:
         output = self.label or "g"
@@ -37,7 +53,24 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that a question was given, checked and complete. `history` comes from ``start=``."""
+    """Everything that a question was given, checked and complete.
+
+    Attributes
+    ----------
+    question : Question
+    runner : Runner
+        The true model. ``runner(x)`` gives its outputs ``(n,)``, and ``runner.remaining`` is what the budget allows.
+    inputs : Inputs
+    method : Method
+    surrogate : Surrogate, FittedSurrogate or None
+    tolerance : Tolerance
+    rng : numpy.random.Generator
+        The only source of randomness that a method may use, or a store could not replay it.
+    history : History
+        ``history.add(runs, lower, upper)`` records the bounds so far, and shows them as progress.
+    batch : int
+    acquisition : Acquisition or None
+    """
 
     question: Question
     runner: Runner
@@ -46,14 +79,12 @@ class Plan:
     surrogate: Surrogate | FittedSurrogate | None
     tolerance: Tolerance
     rng: np.random.Generator
-    progress: Callable[[Step], object] | None
-    history: tuple[Step, ...]
-    batch: int
-    has_default_tolerance: bool
-    reason: str | None
+    history: History = field(default_factory=History)
+    batch: int = 1
+    acquisition: Acquisition | None = None
+    has_default_tolerance: bool = False
+    reason: str | None = None
     """Why the method was chosen, where that is worth saying."""
-    fallback: tuple[Surrogate | None, int] | None = None
-    """For a range, the surrogate and the budget of a search that takes over if the model is not linear."""
     is_rough: bool = False
     """Whether it is one of many whose tolerance is loose, so that small samples will do."""
 
@@ -65,20 +96,36 @@ class Plan:
     @property
     def reach(self) -> float:
         """The standard deviations beyond which the inputs hold no mass that matters."""
-        return -float(ndtri(probability_floor(self.tolerance) / (20 * self.inputs.scores)))
+        return -float(ndtri(_TAIL_SHARE * probability_floor(self.tolerance) / self.inputs.scores))
 
+    def learn(self, target: Target, evaluator: Evaluator | None = None) -> Learnt:
+        """Learn the plan's surrogate until it serves a target. One that is already fitted is assessed as it is.
 
-class History:
-    """The steps of a study so far. Each new one is passed to the plan's `progress`."""
+        Parameters
+        ----------
+        target : Target
+        evaluator : Evaluator, optional
+            By default, the plan's model is run in batches, or asynchronously if it says so.
 
-    def __init__(self, plan: Plan) -> None:
-        self.steps, self._progress = list(plan.history), plan.progress
-
-    def add(self, runs: int, lower: Estimate, upper: Estimate) -> None:
-        """Record the bounds after so many runs."""
-        step = Step(runs, lower.value, upper.value, (lower.low, lower.high), (upper.low, upper.high))
-        if self.steps[-1:] != [step]:
-            self.steps = [old for old in self.steps if old.runs != runs] + [step]
-            if self._progress:
-                with serial_blas(False):
-                    self._progress(step)
+        Returns
+        -------
+        Learnt
+        """
+        runner, surrogate = self.runner, self.surrogate
+        if isinstance(surrogate, FittedSurrogate):
+            learnt = Learnt.as_given(surrogate, target, self.inputs)
+            if learnt.assessment.bounds:
+                self.history.add(surrogate.runs.tried, *learnt.assessment.bounds)
+            return learnt
+        if surrogate is None:
+            raise TypeError("There is no surrogate to learn: set takes_surrogate, and see that plan.surrogate is one.")
+        runner.budget = min(runner.budget, runner.spent + max(0, MOST_RUNS - len(runner.runs)))
+        loop = Loop(self.inputs, surrogate, target, self.acquisition, self.rng, runner.runs, runner.remaining)
+        if evaluator is not None:  # It does not go through the store, which could therefore not resume it.
+            return drive(loop, evaluator, self.history)
+        evaluator = Asynchronous(runner) if runner.model.asynchronous else InBatches(runner, self.batch)
+        try:
+            return drive(loop, evaluator, self.history, runner.ledger.next_state() if runner.ledger else None)
+        except TooFewRuns as error:
+            first = [f" At {failure.point} the model {failure.reason}" for failure in runner.failures[:1]]
+            raise ModelError("".join([str(error), *first])) from None

@@ -13,12 +13,11 @@ from ..learning.shell import Shell
 from ..models.model import Model
 from ..surrogates.base import FittedSurrogate
 from .plan import Plan
-from .sampled.target import balanced
 
 _GO_ON = "Pass it as start=, with the true model, so that its runs are reused and more are added."
 # How far a reused surrogate's runs must reach along each input: in standard deviations over the bulk, or to the outer
 # quantiles of a p-box, and in half-widths of an interval.
-_BULK_INDEX, _QUANTILE_INDEX, _NEAR_END = 2.0, 2.33, 0.9
+_BULK_INDEX, _QUANTILE_INDEX, _SPANNED = 2.0, 2.33, 0.9
 _NEAR_LIMIT = 0.02  # of the range of the runs' outputs
 
 
@@ -31,7 +30,7 @@ def check_reuse(model: Model, surrogate: object, inputs: Inputs) -> None:
         runs = surrogate.runs.with_outputs(model.outputs, model.chosen)
         if runs.outputs is not None and model.chosen is not None:
             # A system was scaled by however many runs came first.
-            forms = itertools.chain([model], (balanced(model, runs.outputs[: k + 1]) for k in range(len(runs))))
+            forms = itertools.chain([model], (model.balanced(runs.outputs[: k + 1]) for k in range(len(runs))))
             if not any(np.allclose(form.pick(runs.outputs), runs.y, rtol=1e-9, atol=0) for form in forms):
                 raise InputError(f"The surrogate was fitted to another output than {model.chosen}. {_GO_ON}")
 
@@ -55,7 +54,7 @@ def extrapolation(plan: Plan, result: Any) -> list[str]:
         return []
     runs, event, bounds = given[0].runs, plan.question.event, getattr(result, "bounds", result)
     cause, index = None, _QUANTILE_INDEX if plan.question.name == "distribution" else _BULK_INDEX
-    if not Shell(plan.inputs, end=_NEAR_END).spans(np.vstack([runs.x, runs.failed]), index):
+    if not Shell(plan.inputs, end=_SPANNED).spans(runs.points, index):
         cause = "the surrogate's runs do not span these inputs"
     elif event and bounds.upper > 0 and bounds.lower < 1:
         margins = event.margin(runs.y, runs.y)

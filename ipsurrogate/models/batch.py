@@ -12,7 +12,8 @@ from ..arrays import Array
 from .calling import Call, Outcome
 from .pool import Pool
 
-_LARGEST_PIECE = 2**18
+_LARGEST_PIECE = 2**18  # The most points in one call of a vectorised model, which bounds its memory.
+_MOST_REPORTED = 1000  # Of the failures in a piece that stops the study, only so many are stored.
 _QUICK_SECONDS = 1.0  # before raising, a failed piece is run again in halves, to find the point, only if this quick
 
 
@@ -94,9 +95,8 @@ class Batch:
         self._finish(
             rows[finite], Outcome(outcome.y[finite], outcome.reason, seconds=seconds), self.attempts[rows[finite]]
         )
-        for k in np.flatnonzero(~finite)[: None if self._is_tolerant or self._retries else 1000]:
-            reason = f"returned {outcome.y[k][~np.isfinite(outcome.y[k])][0]}"
-            self._failed.append((rows[k : k + 1], Outcome(reason=reason, seconds=seconds)))
+        for k in np.flatnonzero(~finite)[: None if self._is_tolerant or self._retries else _MOST_REPORTED]:
+            self._failed.append((rows[k : k + 1], Outcome.not_finite(outcome.y[k], seconds)))
         return self._is_tolerant or bool(finite.all())
 
     def _follow_up(self, rows: Array, outcome: Outcome, again: list[Array]) -> bool:

@@ -33,6 +33,11 @@ class Outcome:
     seconds: float = 0.0
     advice: str = ""
 
+    @classmethod
+    def not_finite(cls, y: Array, seconds: float) -> Outcome:
+        """Return the failure of a run whose outputs `y` ``(k,)`` are not all finite."""
+        return cls(reason=f"returned {y[~np.isfinite(y)][0]}", seconds=seconds)
+
 
 @dataclass(frozen=True)
 class Call:

@@ -9,13 +9,18 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
 from ..events import System
-from ..inputs.marginal import Marginal
+
+if TYPE_CHECKING:  # A worker imports this module, and should start without the inputs and scipy.stats.
+    from ..inputs.marginal import Marginal
 
 _MOST_WORKERS = 1024
+_LEAST_SPREAD = 1e-9  # Of an output's size: one that varies by less is constant but for rounding, and gives no scale.
 
 
 class Simulator(ABC):
@@ -76,6 +81,9 @@ class Model:
         ``"bound"`` counts a failed point as outside the event for a lower probability, and inside it for an upper.
     workers : int, optional
         The processes to start for each question; or, with an `executor`, the runs that it can make at once.
+    asynchronous : bool, default False
+        Whether, while a surrogate is learnt, a free worker gets a new point at once and does not wait for a batch to
+        end. The answer then depends on the order in which runs end, which a `store` keeps for a replay.
     outputs : sequence of str, optional
         The names of several outputs, which `fn` returns as columns, as a tuple or as a mapping.
     retries : int, default 0
@@ -101,6 +109,7 @@ class Model:
     rerun_failed: bool = False
     version: str | None = None
     accept_change: bool = False
+    asynchronous: bool = False
     level: int | None = dataclasses.field(default=None, repr=False)
     """Set by `LevelModel.at`."""
     chosen: str | int | System | None = dataclasses.field(default=None, repr=False)
@@ -109,7 +118,7 @@ class Model:
     def __post_init__(self) -> None:
         if not callable(self.fn):
             raise InputError(f"The model must be a function or a Model, not {self.fn!r}. Pass it without calling it.")
-        for option in ("vectorized", "named", "rerun_failed", "accept_change"):
+        for option in ("vectorized", "named", "rerun_failed", "accept_change", "asynchronous"):
             if getattr(self, option) not in (True, False):
                 raise InputError(f"Model's {option} must be True or False, not {getattr(self, option)!r}.")
         if self.on_failure not in ("raise", "bound"):
@@ -122,6 +131,8 @@ class Model:
             raise InputError(
                 f"executor must be a concurrent.futures.Executor, not {self.executor!r}. Or use workers=N."
             )
+        if self.asynchronous and self.workers is None and self.executor is None:
+            raise InputError("asynchronous is for runs in parallel. Give workers or an executor, or leave it out.")
         settled: dict[str, Any] = {"retries": whole_number(self.retries, "retries", 0)}
         if self.workers is not None:
             settled["workers"] = whole_number(self.workers, "workers")
@@ -185,6 +196,14 @@ class Model:
         if self.chosen is None and table.shape[1] > 1:
             raise InputError(SEVERAL)
         return self.chosen.margin(values) if isinstance(self.chosen, System) else values(self.chosen or 0)
+
+    def balanced(self, table: Any) -> Model:
+        """Scale a system's outputs by their spreads in a table. In unlike units, one would hide the rest."""
+        if not isinstance(self.chosen, System):
+            return self
+        columns = {key: self.output(key).pick(table) for key in self.chosen.events}
+        scales = {key: float(y.std()) for key, y in columns.items() if np.ptp(y) > _LEAST_SPREAD * np.abs(y).max()}
+        return self.output(dataclasses.replace(self.chosen, scales=scales))
 
 
 SEVERAL = "The model has several outputs. Ask about one with Model(fn, outputs=[...]).output(name), or use any_of."

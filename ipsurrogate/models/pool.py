@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, as_completed, wait
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..arrays import Array
 from ..errors import ModelError
@@ -17,8 +17,15 @@ from .calling import Call, Outcome
 from .model import Model, Simulator
 from .remarks import with_remarks
 
+POLL = 0.02
+"""The seconds within which a free worker is given a point that has arrived."""
+
+_MOST_AT_A_TIME = 64  # More runs than this, chosen from one fit, would mostly repeat each other.
 _LEAST_QUEUED = 256  # so that a cluster which scales with its queue has something to go by
 _DIED = "ended its worker process"
+
+Take: TypeAlias = Callable[[Array, Outcome], bool]
+Poll: TypeAlias = Callable[[], None] | None
 
 
 def capacity(model: Model) -> int:
@@ -30,7 +37,7 @@ def capacity(model: Model) -> int:
 
 def usual_batch(model: Model) -> int:
     """Return the runs that learning chooses at a time, unless it is told."""
-    return min(capacity(model), 64)
+    return min(capacity(model), _MOST_AT_A_TIME)
 
 
 @dataclass
@@ -80,10 +87,11 @@ class Pool:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
 
-    def run(self, call: Call, x: Array, pieces: Iterator[Array], take: Callable[[Array, Outcome], bool]) -> list[Array]:
+    def run(self, call: Call, x: Array, pieces: Iterator[Array], take: Take, poll: Poll = None) -> list[Array]:
         """Run pieces, each some rows of `x`, until `take` returns False; those under way are still handed over.
 
         Return the pieces that were drawn but have no outcome, as happens only once `take` has returned False.
+        With `poll`, more pieces may arrive at any time. It is called whenever they are looked for, and may raise.
         """
         if self.is_serial:
             for rows in pieces:
@@ -92,20 +100,18 @@ class Pool:
             return []
         queued = self.size if self._is_own else max(_LEAST_QUEUED, 2 * self.size)
         while True:
-            flight = self._fly(call, x, pieces, take, queued)
+            flight = self._fly(call, x, pieces, take, queued, poll)
             goes_on, suspects = flight.goes_on, sorted(flight.suspects, key=lambda rows: rows[0])
             if goes_on and not suspects:
                 return []
             while goes_on and suspects:  # one of them killed a worker, and only running each alone tells which
                 rows = suspects.pop(0)
-                alone = flight if flight.is_certain else self._fly(call, x, iter([rows]), take, 1)
+                alone = flight if flight.is_certain else self._fly(call, x, iter([rows]), take, 1, poll)
                 goes_on = take(rows, Outcome(reason=_DIED)) if alone.suspects else alone.goes_on
             if not goes_on:
                 return sorted(suspects + flight.cancelled, key=lambda rows: rows[0])
 
-    def _fly(
-        self, call: Call, x: Array, pieces: Iterator[Array], take: Callable[[Array, Outcome], bool], queued: int
-    ) -> _Flight:
+    def _fly(self, call: Call, x: Array, pieces: Iterator[Array], take: Take, queued: int, poll: Poll) -> _Flight:
         """Keep up to `queued` pieces under way, until there are no more, `take` returns False or a worker dies."""
         if self._executor is None:
             import loky
@@ -129,7 +135,9 @@ class Pool:
                 if not flying:
                     break
                 most = max(most, len(flying))
-                for future in wait(flying, return_when=FIRST_COMPLETED).done:
+                if poll:
+                    poll()
+                for future in wait(flying, POLL if poll else None, FIRST_COMPLETED).done:
                     rows = flying.pop(future)
                     if self._lost_its_worker(future):
                         flight.suspects.append(rows)
@@ -153,9 +161,7 @@ class Pool:
             return isinstance(error, BrokenExecutor) and "unpickle" not in str(error)
         return type(error).__name__ == "KilledWorker"
 
-    def _land(
-        self, flying: dict[Future[Outcome], Array], take: Callable[[Array, Outcome], bool], may_wait: bool
-    ) -> None:
+    def _land(self, flying: dict[Future[Outcome], Array], take: Take, may_wait: bool) -> None:
         """Hand over the runs that have succeeded. A user's executor goes on with those under way, so wait for them."""
         ending = [future for future in flying if future.done() or not (self._is_own or future.cancel())]
         ending = [future for future in ending if not future.cancelled() and (may_wait or future.done())]

@@ -104,7 +104,7 @@ class Runner:
         inputs: Mapping[str, Marginal] | None = None,
     ) -> None:
         self.levels = model if isinstance(model, LevelModel) else None
-        self.model, self.names, self.budget, self._ledger = plain(model), names, budget, ledger
+        self.model, self.names, self.budget, self.ledger = plain(model), names, budget, ledger
         if not several and self.model.chosen is None and len(self.model.outputs or "g") > 1:
             raise InputError(SEVERAL)
         self.call = Call.of(self.model, names, several)
@@ -144,11 +144,11 @@ class Runner:
         self.runs, self.spent, self.is_keeping = earlier, earlier.tried, True
         if earlier.outputs is not None and len(earlier):
             self.runs = dataclasses.replace(earlier, y=self._pick(earlier.outputs))
-        if self._ledger:
-            self.spent += self._ledger.charged
+        if self.ledger:
+            self.spent += self.ledger.charged
             asked = np.vstack([earlier.x, earlier.failed])  # The store may hold them in a simulator's digits.
             known = {point.tobytes() for point in (*asked, *self.rounding.to_keep(self.rounding.written(asked)))}
-            free = self._ledger.free_runs(self.model.level)
+            free = self.ledger.free_runs(self.model.level)
             stored = [run for run in free if self.rounding.to_keep(run.x[None]).tobytes() not in known]
             for run in free:
                 if run.y is not None:
@@ -174,7 +174,7 @@ class Runner:
     @property
     def batch(self) -> int:
         """The runs to choose at a time, by default. A stored study keeps the number that it began with."""
-        return self._ledger.batch if self._ledger else usual_batch(self.model)
+        return self.ledger.batch if self.ledger else usual_batch(self.model)
 
     @property
     def progress(self) -> int:
@@ -216,7 +216,7 @@ class Runner:
         if self.levels and level is None:
             raise InputError(ONE_LEVEL)
         level = level if self.levels else self.model.level
-        x = self.rounding.to_run(x, level, self._ledger, self.model.rerun_failed)
+        x = self.to_run(x, level)
         ended: list[tuple[Array, Outcome]] = []
         missing, copies = self._look_up(x, level, ended)
         self.asked += len(x)
@@ -237,16 +237,49 @@ class Runner:
         self._renew_warnings()
         return self._gather(x, level, ended)
 
+    def to_run(self, x: Array, level: int | None) -> Array:
+        """Return points as the model is given them, which for a simulator is in the digits of its input files."""
+        return self.rounding.to_run(x, level, self.ledger, self.model.rerun_failed)
+
+    def are_stored(self, x: Array) -> list[bool]:
+        """Return whether each point needs no run. If one does, refuse a store that could not keep it."""
+        if not self.ledger:
+            return [False] * len(x)
+        level = self.model.level
+        found, _ = self.ledger.find(self.to_run(x, level), level, self.model.rerun_failed, must_replay=True)
+        if not all(found):
+            self.ledger.check_writable()
+        return [run is not None for run in found]
+
+    def commit(self, x: Array, level: int | None, outcome: Outcome, attempts: Array) -> None:
+        """Write runs to the store, if there is one. Another thread may call this."""
+        try:
+            if self.ledger:
+                self.ledger.write(x, level, outcome, attempts)
+        except InputError as error:
+            unsaved = "a failure" if outcome.y is None else outcome.y[0].tolist()
+            raise ModelError(f"{error} Not saved: {unsaved} at {self.describe(x[0])}.") from error
+
+    def accept(self, x: Array, outcome: Outcome, attempts: int) -> None:
+        """Count and keep a run at one point ``(1, d)`` that an evaluator has made and committed, or raise its error."""
+        self.calls, self.spent, self.asked = self.calls + attempts, self.spent + attempts, self.asked + 1
+        self.on_runs()
+        if outcome.y is None and (outcome.is_fatal or not self.may_fail):
+            raise self._error(x, self.model.level, outcome) from outcome.cause
+        self._remarks.update(outcome.reason.splitlines() if outcome.y is not None else ())
+        self._gather(x, self.model.level, [(np.array([0]), outcome)])
+        self._renew_warnings()
+
     def _look_up(
         self, x: Array, level: int | None, ended: list[tuple[Array, Outcome]]
     ) -> tuple[Array, list[list[int]]]:
         """Charge the points, and add stored ones to `ended`. Return the rows to run, and all rows that equal each."""
-        if not self._ledger:
+        if not self.ledger:
             if len(x) > self.remaining:
                 raise OutOfRuns
             self.spent += len(x)
             return np.arange(len(x)), []
-        found, charges = self._ledger.find(x, level, self.model.rerun_failed, must_replay=self.is_keeping)
+        found, charges = self.ledger.find(x, level, self.model.rerun_failed, must_replay=self.is_keeping)
         if np.count_nonzero(charges) > self.remaining:
             raise OutOfRuns
         self.spent += int(charges.sum())
@@ -266,8 +299,8 @@ class Runner:
     def _run(
         self, x: Array, missing: Array, copies: list[list[int]], level: int | None, ended: list[tuple[Array, Outcome]]
     ) -> None:
-        if self._ledger:
-            self._ledger.check_writable()
+        if self.ledger:
+            self.ledger.check_writable()
         if isinstance(self.model.fn, ByHand):
             raise RunsNeeded(x[missing], level)
         counted, self._under_way = 0, len(missing)
@@ -281,14 +314,8 @@ class Runner:
             every = np.array([copy for row in rows for copy in copies[row]], dtype=int) if copies else rows
             ended.append((every, outcome if outcome.y is None else Outcome(np.repeat(outcome.y, counts, axis=0))))
             self.calls, counted = self.calls + int(attempts.sum()), counted + int(attempts.sum())
-            if self._ledger and len(rows) and (outcome.y is not None or len(rows) == 1):
-                try:
-                    self._ledger.write(x[missing[rows]], level, outcome, attempts)
-                except InputError as error:
-                    unsaved = "a failure" if outcome.y is None else outcome.y[0].tolist()
-                    raise ModelError(
-                        f"{error} Not saved: {unsaved} at {self.describe(x[missing[rows[0]]])}."
-                    ) from error
+            if len(rows) and (outcome.y is not None or len(rows) == 1):
+                self.commit(x[missing[rows]], level, outcome, attempts)
             self._under_way -= len(rows)
             self.on_runs()
 

@@ -25,7 +25,7 @@ _ROUNDING = 1e-5  # of a point that has been through a file with six digits
 class AskTell:
     """Ask for points, run them anywhere, and tell the outputs: days later, in a new process, if need be.
 
-    The store is the whole state. Build the same `AskTell` again to go on.
+    The store holds the whole state, so an ask costs one fit. Build the same `AskTell` again to go on.
 
     Parameters
     ----------

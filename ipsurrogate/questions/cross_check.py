@@ -9,19 +9,16 @@ from typing import Any
 from ..arrays import Seed
 from ..errors import InputError
 from ..events import Event, System, below
-from ..methods.conclusion import bound_fields
+from ..methods.conclusion import build_bounds
 from ..methods.focal.method import FocalSearch
 from ..methods.multilevel.method import MonteCarlo
 from ..methods.plan import Plan
 from ..methods.random_set import focal_response
-from ..methods.sampled.target import SURROGATE_EVALUATIONS
 from ..models.runner import AnyModel
 from ..results import Bounds, CrossCheck
 from ..results.estimate import in_order
 from ..sampling.correction import corrected
-from ..sampling.response import CountedFunction
-from ..threads import serial_blas
-from .defaults import answer
+from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from .functions import AnyInputs, Progress, about
 from .options import ask
 
@@ -79,13 +76,14 @@ def cross_check(
     if budget is None:
         raise InputError("cross_check needs a budget: the most runs to spend, such as 100.")
     method = MonteCarlo() if enclosure is None else FocalSearch(enclosure)
-    options = method, None, budget, 0.02, None, result.confidence, rng, progress, None, None
-    return ask(question, model, inputs, *options, solve=functools.partial(_check, result))
+    options: dict[str, Any] = {"method": method, "surrogate": None, "budget": budget, "rng": rng, "progress": progress}
+    options |= {"rtol": 0.02, "atol": None, "confidence": result.confidence}
+    return ask(question, model, inputs, solve=functools.partial(_check, result), **options)
 
 
 def _check(result: Bounds, plan: Plan) -> CrossCheck:
     result.surrogate.runs.check_names(plan.inputs.names, "The result")
-    found: Bounds = answer(plan) if isinstance(plan.method, FocalSearch) else _sampled(result, plan)
+    found: Any = plan.method.solve(plan) if isinstance(plan.method, FocalSearch) else _sampled(result, plan)
     pairs = ((result.lower_ci, found.lower_ci), (result.upper_ci, found.upper_ci))
     lower_matters = result.lower > max(_NEGLIGIBLE, 1e-3 * result.upper)
     outcome: Any = "agree"
@@ -119,19 +117,11 @@ def _sampled(result: Bounds, plan: Plan) -> Bounds:
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
     estimates = []
-    with serial_blas():
-        for upper, where, value in sides:
-            runs = plan.runner.remaining // (1 if upper else 2 if value > _NEGLIGIBLE else 4)
-            theta = inputs.fractions(where)
-            estimates.append(
-                corrected(surrogate, plan.runner, event, upper, theta, value > 0.5, runs, plan.tolerance, plan.rng)
-            )
-    return Bounds(
-        question=result.question,
-        kind="estimate",
-        method="importance sampling",
-        calls=plan.runner.calls,
-        converged=True,
-        confidence=result.confidence,
-        **bound_fields(*in_order(estimates[0], estimates[-1]), result.argmin, result.argmax),
-    )
+    for upper, where, value in sides:
+        runs = plan.runner.remaining // (1 if upper else 2 if value > _NEGLIGIBLE else 4)
+        theta = inputs.fractions(where)
+        estimates.append(
+            corrected(surrogate, plan.runner, event, upper, theta, value > 0.5, runs, plan.tolerance, plan.rng)
+        )
+    fields: dict[str, Any] = {"method": "importance sampling", "argmin": result.argmin, "argmax": result.argmax}
+    return build_bounds(plan, *in_order(estimates[0], estimates[-1]), bars=[], **fields)

@@ -9,16 +9,17 @@ from ..arrays import Seed
 from ..errors import InputError
 from ..events import Event, System, below
 from ..inputs.joint import Inputs
+from ..learning.acquisition import Acquisition
 from ..methods.plan import Question
 from ..models.levels import LevelModel
 from ..models.runner import AnyModel, plain
 from ..results import Bounds, DistributionBounds, Pinching, Ranges, Result, Runs, Sensitivity, Step
-from ..surrogates.base import FittedSurrogate, Surrogate
+from ..surrogates.base import FittedSurrogate, Predictor, Surrogate
 from .options import ask
 from .pinching import pinch
 
 AnyInputs: TypeAlias = Inputs | Mapping[str, Any]
-AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | FittedSurrogate | None
+AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | Predictor | FittedSurrogate | None
 Progress: TypeAlias = bool | Callable[[Step], object] | None
 Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
 
@@ -47,6 +48,15 @@ def about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
     return model, Question("probability", event, label)
 
 
+def _probability(model: AnyModel, event: Event | System, **options: Any) -> Any:
+    model, question = about(model, event)
+    return ask(question, model, **options)
+
+
+def _of_output(name: Any, model: AnyModel, **options: Any) -> Any:
+    return ask(Question(name, None, _label(model)), model, **options)
+
+
 def probability(
     model: AnyModel,
     inputs: AnyInputs,
@@ -62,6 +72,7 @@ def probability(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Bounds:
     """Bound the probability of an event.
 
@@ -74,8 +85,9 @@ def probability(
         A system, from `any_of` or `all_of`, is an event on several outputs.
     method : method object, optional
         Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
-    surrogate : "auto", GaussianProcess, PolynomialChaos, a fitted surrogate or None, default "auto"
-        ``"auto"`` learns a Gaussian process. None samples the true model. A fitted surrogate is used as it is.
+    surrogate : "auto", GaussianProcess, PolynomialChaos, regressor, a fitted surrogate or None, default "auto"
+        ``"auto"`` learns a Gaussian process (kriging), and any scikit-learn regressor can be learnt in its place.
+        None samples the true model. A fitted surrogate is used as it is.
     budget : int, optional
         The hard cap on true-model runs. The default is 300 with a surrogate (5 an input, if that is more), and
         200,000,000 without (1,000,000,000 for the Monte Carlo methods).
@@ -92,6 +104,8 @@ def probability(
         Earlier runs of the same model to continue from. `budget` includes them.
     batch : int, optional
         The runs to choose and pass to the model at a time. By default, as many as it has workers, up to 64.
+    acquisition : extending.Acquisition, optional
+        Your own choice of the next runs.
 
     Returns
     -------
@@ -112,22 +126,7 @@ def probability(
     >>> round(result.lower, 3), round(result.upper, 3)
     (0.001, 0.023)
     """
-    model, question = about(model, event)
-    return ask(
-        question,
-        model,
-        inputs,
-        method,
-        surrogate,
-        budget,
-        rtol,
-        atol,
-        confidence,
-        rng,
-        progress,
-        start,
-        batch,
-    )
+    return _probability(**locals())
 
 
 def expectation(
@@ -144,12 +143,13 @@ def expectation(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Bounds:
     """Bound the expectation of the output.
 
     Parameters
     ----------
-    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch
+    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     atol : float, optional
         By default, 0.001 of the output's spread: the width of its central 99%, plus the gap between the bounds.
@@ -158,21 +158,7 @@ def expectation(
     -------
     Bounds
     """
-    return ask(
-        Question("expectation", None, _label(model)),
-        model,
-        inputs,
-        method,
-        surrogate,
-        budget,
-        rtol,
-        atol,
-        confidence,
-        rng,
-        progress,
-        start,
-        batch,
-    )
+    return _of_output("expectation", **locals())
 
 
 def distribution(
@@ -189,6 +175,7 @@ def distribution(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> DistributionBounds:
     """Bound the output's distribution function, at all thresholds from the same runs.
 
@@ -196,7 +183,7 @@ def distribution(
 
     Parameters
     ----------
-    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch
+    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     atol : float, optional
         In units of the output. By default, 0.001 of the distance from the lowest to the highest of those quantiles.
@@ -205,21 +192,7 @@ def distribution(
     -------
     DistributionBounds
     """
-    return ask(
-        Question("distribution", None, _label(model)),
-        model,
-        inputs,
-        method,
-        surrogate,
-        budget,
-        rtol,
-        atol,
-        confidence,
-        rng,
-        progress,
-        start,
-        batch,
-    )
+    return _of_output("distribution", **locals())
 
 
 def output_range(
@@ -236,12 +209,13 @@ def output_range(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Bounds | Ranges:
     """Find the least and the greatest output over intervals.
 
     Parameters
     ----------
-    model, surrogate, confidence, rng, progress, start, batch
+    model, surrogate, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     inputs : Inputs
         Intervals and constants.
@@ -266,8 +240,7 @@ def output_range(
     >>> round(result.lower, 3), round(result.upper, 3)
     (0.0, 0.25)
     """
-    question = Question("output_range", None, _label(model))
-    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+    return _of_output("output_range", **locals())
 
 
 def sensitivity(
@@ -284,12 +257,13 @@ def sensitivity(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Sensitivity:
     """Bound the first-order and total Sobol indices over the parameters, all on one surrogate.
 
     Parameters
     ----------
-    model, surrogate, budget, confidence, rng, progress, start, batch
+    model, surrogate, budget, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     inputs : Inputs
         Independent ones, and no random sets.
@@ -302,8 +276,7 @@ def sensitivity(
     -------
     Sensitivity
     """
-    question = Question("sensitivity", None, _label(model))
-    return ask(question, model, inputs, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch)
+    return _of_output("sensitivity", **locals())
 
 
 def pinching(
@@ -321,6 +294,7 @@ def pinching(
     progress: Progress = None,
     start: Start = None,
     batch: int | None = None,
+    acquisition: Acquisition | None = None,
 ) -> Pinching:
     """Rank each lack of knowledge by how much narrower the bounds on a probability would be without it.
 
@@ -329,13 +303,11 @@ def pinching(
 
     Parameters
     ----------
-    model, inputs, event, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
+    model, inputs, event, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
 
     Returns
     -------
     Pinching
     """
-    model, question = about(model, event)
-    options = method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch
-    return ask(question, model, inputs, *options, solve=pinch)
+    return _probability(**locals(), solve=pinch)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,30 +10,39 @@ import numpy as np
 
 from ..errors import InputError, checked_confidence, finite_number, whole_number
 from ..inputs.joint import Inputs
+from ..learning.acquisition import Acquisition
+from ..methods.base import Method
 from ..methods.cautions import with_cautions
-from ..methods.enumeration.method import Enumeration
 from ..methods.focal.enclosures import IntervalArithmetic
 from ..methods.focal.method import FocalSearch
 from ..methods.plan import Plan, Question
-from ..methods.ranges import solve as ranges
+from ..methods.ranges.linear import Linearization
+from ..methods.ranges.optimization import MOST_GUIDED
 from ..methods.reuse import check_reuse
 from ..models.levels import LevelModel
+from ..models.model import Model
 from ..models.resuming import study
 from ..models.runner import ONE_LEVEL, Runner, plain
 from ..results import Ranges, Result, Runs
 from ..results.estimate import Tolerance
+from ..results.history import History
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
 from ..surrogates.kriging import GaussianProcess
-from .defaults import ROUTES, answer, suitable_method
+from ..surrogates.outside import Regressor, is_regressor
+from ..threads import serial_blas
+from .defaults import BUILT_IN, plane_then_search, suitable_method, suitable_range_method
 from .progress import check_progress, showing
 
-_MOST_SHARES = 3  # of a surrogate's usual budget, for the ranges of several outputs: they share most of their runs
+_MOST_SHARES = 3  # Of a surrogate's usual budget, for the ranges of several outputs: they share most of their runs.
+_RANGE_RTOL = 1e-3  # The default for a range, of its width. An extreme costs far fewer runs to refine than a mean does.
+_LEAST_PROBABILITY = 1e-14  # The default atol of a probability.
 
 
 def ask(
     question: Question,
     model: Any,
     inputs: Any,
+    *,
     method: Any,
     surrogate: Any,
     budget: Any,
@@ -41,46 +51,41 @@ def ask(
     confidence: Any,
     rng: Any,
     progress: Any,
-    start: Any,
-    batch: Any,
-    solve: Callable[[Plan], Any] = answer,
+    start: Any = None,
+    batch: Any = None,
+    acquisition: Any = None,
+    solve: Callable[[Plan], Any] | None = None,
 ) -> Any:
-    """Check the arguments of a question, and have `solve` answer it."""
+    """Check the arguments of a question, and have its method answer it, or else `solve`."""
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     settings, is_range = plain(model), question.name == "output_range"
-    for option, value in (("method", method), ("surrogate", surrogate)):
+    for option, value in (("method", method), ("surrogate", surrogate), ("acquisition", acquisition)):
         if isinstance(value, type):
             raise InputError(f"{option} must be an instance: write {value.__name__}(), with the brackets.")
     if budget is not None:
         budget = whole_number(budget, "budget", 0 if isinstance(surrogate, FittedSurrogate) or settings.store else 1)
     check_progress(progress)
     is_default = rtol is None and atol is None
-    rtol = 1e-3 if is_range and rtol is None else rtol
-    tolerance = checked_tolerance(rtol, 1e-14 if atol is None and question.event else atol, confidence)
+    rtol = _RANGE_RTOL if is_range and rtol is None else rtol
+    tolerance = checked_tolerance(rtol, _LEAST_PROBABILITY if atol is None and question.event else atol, confidence)
+    inputs, reason = _checked_inputs(question, inputs), None
+    if not (surrogate is None or isinstance(surrogate, str | Surrogate | FittedSurrogate)) and is_regressor(surrogate):
+        surrogate = Regressor(surrogate)
 
-    if question.name == "expectation" and (
-        tails := [n for n, item in inputs.items() if np.isfinite(item.horizon).any()]
-    ):
-        raise InputError(f"The open tails of {tails[0]!r} may leave a mean unbounded. Give from_data a finite support.")
-    reason = fallback = None
-    inputs = ranges.interval_inputs(inputs) if is_range else inputs
     if method is None and is_range:
-        method, reason = ranges.suitable_method(model, inputs, surrogate, budget, tolerance, is_default)
-        fallback = ranges.fallback(method, inputs, surrogate) if budget is None else None
+        method, reason = suitable_range_method(model, inputs, surrogate, budget, tolerance, is_default)
+        if budget is None and isinstance(method, Linearization) and len(inputs.parameters) <= MOST_GUIDED:
+            solve = functools.partial(plane_then_search, None if surrogate is None else GaussianProcess())
     elif method is None:
         method = suitable_method(question.name, model, inputs, surrogate)
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
     _check_method(method, question, model, inputs)
-    surrogate = checked_surrogate(surrogate, inputs, method, None if start is not None else budget)
+    surrogate = _checked_surrogate(surrogate, inputs, method, None if start is not None else budget)
     check_reuse(settings, surrogate, inputs)
 
     is_learnt = isinstance(surrogate, Surrogate)
-    if not is_learnt and (start is not None or (batch is not None and whole_number(batch, "batch") > 1)):
-        raise InputError(
-            f"{'batch' if start is None else 'start'} applies only while a surrogate is being learnt. "
-            + ("Leave it out, or use surrogate='auto'." if method.takes_surrogate else "Leave out it or method.")
-        )
     batch = None if batch is None else whole_number(batch, "batch")
+    _check_learning_options(is_learnt, method, settings, start, batch, acquisition)
     earlier = earlier_runs(start, inputs)
     if budget is None:
         usual = method.surrogate_budget(inputs) or default_budget(inputs)
@@ -89,18 +94,23 @@ def ask(
         budget = method.default_budget if surrogate is None else max(usual, earlier.tried)
     if budget < earlier.tried:
         raise InputError(f"budget={budget} includes the {earlier.tried} runs of start. Raise it to at least that many.")
-    history = start.history if isinstance(start, Result) and start.question == str(question) else ()
+    steps = start.history if isinstance(start, Result) and start.question == str(question) else ()
 
     def work(runner: Runner, stream: np.random.Generator) -> Any:
-        size = batch or runner.batch
         with showing(progress, runner) as show:
-            options = method, surrogate, tolerance, stream, show, history, size, is_default, reason, fallback
-            plan = Plan(question, runner, inputs, *options)
-            return with_cautions(solve(plan), plan)
+            learning = History(steps, show), batch or runner.batch, acquisition
+            plan = Plan(question, runner, inputs, method, surrogate, tolerance, stream, *learning, is_default, reason)
+            with serial_blas():
+                result = solve(plan) if solve else method.solve(plan)
+            if not isinstance(result, Result | Ranges):
+                raise InputError(f"{type(method).__name__}.solve must return a result, as build_bounds makes one.")
+            return with_cautions(result, plan)
 
+    # A store knows the study by the repr of this call, so its form is fixed. A new option joins it only if given.
+    call = str(question), inputs, method, surrogate, tolerance, batch if is_learnt else 1
     return study(
         work,
-        (str(question), inputs, method, surrogate, tolerance, batch if is_learnt else 1),
+        call if acquisition is None else (*call, acquisition),
         rng,
         model,
         inputs.names,
@@ -112,18 +122,34 @@ def ask(
     )
 
 
+def _checked_inputs(question: Question, inputs: Inputs) -> Inputs:
+    """Refuse inputs for which the question has no answer. For a range, return them as intervals."""
+    tails = [name for name, item in inputs.items() if np.isfinite(item.horizon).any()]
+    if question.name == "expectation" and tails:
+        raise InputError(f"The open tails of {tails[0]!r} may leave a mean unbounded. Give from_data a finite support.")
+    if question.name == "output_range" and inputs.random:
+        raise InputError(
+            f"{inputs.names[inputs.random[0]]!r} is random, and output_range takes only intervals and constants. Ask "
+            "distribution for a p-box of the output."
+        )
+    return inputs.generators() if question.name == "output_range" and inputs.has_sets else inputs
+
+
 def _check_method(method: Any, question: Question, model: Any, inputs: Inputs) -> None:
-    fitting = [kind for kind in ROUTES if question.name in kind.questions]
-    if not any(isinstance(method, kind) for kind in fitting):
+    if not isinstance(method, Method) or question.name not in getattr(method, "questions", ()):
+        fitting = [kind for kind in BUILT_IN if question.name in kind.questions]
         names = ", ".join(f"{kind.__name__}({'enclosure' * (kind is FocalSearch)})" for kind in fitting)
-        raise InputError(f"For {question.name}, method must be {names} or None, not {method!r}.")
+        raise InputError(
+            f"For {question.name}, method must be {names} or None, not {method!r}. One of your own must derive from "
+            f"extending.Method, and have {question.name!r} among its questions."
+        )
     if isinstance(model, LevelModel) and not method.takes_levels:
         raise InputError(ONE_LEVEL)
-    if inputs.unknown_dependence and not isinstance(method, Enumeration):
+    if inputs.unknown_dependence and not method.takes_unknown_dependence:
         raise InputError(f"{type(method).__name__} cannot take unknown dependence. Use Enumeration(), on one level.")
 
 
-def checked_surrogate(
+def _checked_surrogate(
     surrogate: Any, inputs: Inputs, method: Any, budget: int | None
 ) -> Surrogate | FittedSurrogate | None:
     """Return what a `surrogate` option means for a method."""
@@ -136,10 +162,25 @@ def checked_surrogate(
         )
     if not (surrogate is None or isinstance(surrogate, Surrogate | FittedSurrogate)):
         raise InputError(
-            "surrogate must be 'auto', GaussianProcess(), PolynomialChaos(), a fitted surrogate or None, "
-            f"not {surrogate!r}."
+            "surrogate must be 'auto', GaussianProcess(), PolynomialChaos(), a scikit-learn regressor, a fitted "
+            f"surrogate or None, not {surrogate!r}. One of your own must derive from extending.Surrogate."
         )
     return surrogate
+
+
+def _check_learning_options(
+    is_learnt: bool, method: Method, model: Model, start: Any, batch: int | None, acquisition: Any
+) -> None:
+    given = {"start": start is not None, "batch": (batch or 1) > 1, "acquisition": acquisition is not None}
+    if not is_learnt and any(given.values()):
+        raise InputError(
+            f"{next(filter(given.get, given))} applies only while a surrogate is being learnt. "
+            + ("Leave it out, or use surrogate='auto'." if method.takes_surrogate else "Leave out it or method.")
+        )
+    if not isinstance(acquisition, Acquisition | None):
+        raise InputError(f"acquisition must derive from extending.Acquisition, or be None, not {acquisition!r}.")
+    if is_learnt and batch is not None and model.asynchronous:
+        raise InputError("An asynchronous model has no batches. Leave out batch, or asynchronous.")
 
 
 def checked_tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:

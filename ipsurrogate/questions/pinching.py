@@ -11,13 +11,16 @@ import numpy as np
 from ..arrays import Array, spread
 from ..errors import InputError
 from ..inputs.joint import Inputs
+from ..methods.conclusion import build_result
 from ..methods.plan import Plan
-from ..methods.sampled.solve import suitable_method
+from ..methods.sampled.method import EstimatingMethod
 from ..results import Bounds, Pinching
-from .defaults import answer
+from ..results.history import History
+from .defaults import suitable_method
 
 _PINS = np.linspace(0.0, 1.0, 3)[:, None]
-_MOST_HALVINGS = 6
+_MOST_HALVINGS = 6  # Further pins for each thing that could be known.
+_SURE_REDUCTION = 0.1  # The error of a reduction up to which the ranking is trusted, at a tight tolerance.
 _LOOSER = 1.5  # times the question's tolerance, as a share of the whole width: a ranking needs no more
 _LEAP = 0.3  # of the whole width: pins whose bounds lie farther apart may hide the widest between them
 
@@ -70,7 +73,7 @@ def pinch(plan: Plan) -> Pinching:
     """Answer the plan's probability, and then each pinned one."""
     if not next(_pinned(plan.inputs, None), None):
         raise InputError("These inputs are all precise, so there is nothing to pin. Ask sensitivity.")
-    whole: Bounds = answer(plan)
+    whole: Bounds = plan.method.solve(plan)
     width = whole.upper - whole.lower
     tolerance = dataclasses.replace(
         plan.tolerance, atol=max(plan.tolerance.atol or 0.0, _LOOSER * plan.tolerance.rtol * width)
@@ -84,18 +87,20 @@ def pinch(plan: Plan) -> Pinching:
         if not (whole.surrogate or plan.runner.remaining > whole.calls):
             return [whole.lower, whole.upper, 0.0, 1.0]
         inputs = pin(at)
-        method = suitable_method(inputs, whole.surrogate, "probability") if plan.method.takes_surrogate else plan.method
+        is_interchangeable = isinstance(
+            plan.method, EstimatingMethod
+        )  # Pinning may leave inputs that it does not take.
+        method = suitable_method("probability", None, inputs, whole.surrogate) if is_interchangeable else plan.method
         pinned = dataclasses.replace(
             plan,
             inputs=inputs,
             method=method,
             surrogate=whole.surrogate,
             tolerance=tolerance,
-            progress=None,
-            history=(),
+            history=History(),
             is_rough=True,
         )
-        return widths(answer(pinned))
+        return widths(method.solve(pinned))
 
     *_, least, most = widths(whole)
     reduction, bars = {}, {}
@@ -104,21 +109,19 @@ def pinch(plan: Plan) -> Pinching:
         reduction[name] = _shares((upper - lower).max(), width, (upper - lower).min(), width)
         bars[name] = _shares(widest.max(), least, narrowest.min(), most) if width else (0.0, 1.0)
     ranked = sorted(reduction, key=lambda name: -sum(reduction[name]))
-    warnings = list(whole.warnings) + ["The bounds have no width, so there is nothing to narrow."] * (not width)
     doubt = max(max(reduction[name][0] - bars[name][0], bars[name][1] - reduction[name][1]) for name in ranked)
-    if is_unsure := bool(width and doubt > max(0.1, 5 * plan.tolerance.rtol)):
-        warnings.append(f"A reduction may be off by {doubt:.0%}, so the ranking is in doubt. Raise the budget.")
-    return Pinching(
+    is_unsure = bool(width and doubt > max(_SURE_REDUCTION, 5 * plan.tolerance.rtol))
+    failed_checks = [
+        f"A reduction may be off by {doubt:.0%}, so the ranking is in doubt. Raise the budget."
+    ] * is_unsure
+    return build_result(
+        plan,
+        Pinching,
+        [],
+        failed_checks=failed_checks,
+        notes=["The bounds have no width, so there is nothing to narrow."] * (not width),
+        rests_on=whole,
         question=f"What narrows {whole.question}",
-        kind="estimate",
-        method=whole.method,
-        calls=plan.runner.calls,
-        converged=whole.converged and not is_unsure,
-        confidence=whole.confidence,
-        warnings=tuple(warnings),
-        vouched_index=whole.vouched_index,
-        history=whole.history,
-        surrogate=whole.surrogate,
         reduction={name: reduction[name] for name in ranked},
         reduction_ci={name: bars[name] for name in ranked},
         bounds=whole,

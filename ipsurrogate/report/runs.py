@@ -98,7 +98,7 @@ def plot_leave_one_out(result: Result | FittedSurrogate, ax: Any = None) -> Any:
     matplotlib.axes.Axes
     """
     fitted = fitted_of(result)
-    ax, errors = axes(ax), _left_out_errors(fitted)
+    ax, errors = axes(ax), np.zeros(len(fitted.runs)) if fitted.is_flat else fitted.left_out_errors
     ax.axhline(0, color="0.5", linewidth=0.8)
     ax.plot(fitted.runs.y, errors, "o", color=BLUE, markerfacecolor="none", label="a run, predicted from the others")
     ax.set(xlabel="output of the run", ylabel="prediction less output")
@@ -123,15 +123,3 @@ def _steepest(fitted: FittedSurrogate, anchor: Array) -> list[int]:
         x[:, k] = np.quantile(fitted.runs.x[:, k], np.linspace(0, 1, 9))
         changes[k] = np.ptp(fitted.predict(x))
     return sorted(sorted(changes, key=lambda k: -changes[k])[:2]) or [0]
-
-
-def _left_out_errors(fitted: FittedSurrogate) -> Array:
-    runs, transforms, expansion = fitted.runs, fitted.posterior.transforms, getattr(fitted, "expansion", None)
-    if fitted.is_flat:
-        return np.zeros(len(runs))
-    if expansion is None:
-        return transforms.from_latent(transforms.to_latent(runs.y) - fitted.posterior.leave_one_out()[0]) - runs.y
-    matrix = expansion.basis.matrix(runs.x, expansion.indices)
-    hat = matrix @ np.linalg.pinv(matrix)
-    freedom = 1 - hat.diagonal()
-    return (hat @ runs.y - runs.y) / np.where(freedom > 1e-9, freedom, np.nan)

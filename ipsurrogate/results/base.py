@@ -10,12 +10,14 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from ..plain import saveable
 from .markup import element, html_list, html_table
 from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
 
 
+@saveable
 @dataclass(frozen=True)
 class Step:
     """The bounds at one stage of a study. For `distribution` they are those of the median.
@@ -48,6 +50,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     assumption: str | None = None
     reason: str | None = None
+    stop_reason: Literal["converged", "budget", "exhausted", "finished earlier"] | None = None
     vouched_index: float | None = None
     failed: int = 0
     failures: tuple[Failure, ...] = field(default=(), repr=False)

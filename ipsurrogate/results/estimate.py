@@ -8,21 +8,31 @@ import numpy as np
 
 from ..arrays import Array
 
+_SPREAD_SHARE = 1e-3  # The default atol, as a share of the output's spread: a mean near zero has no other scale.
+
 UNPROVED = 0.1
 """The share of the tolerance by which the bar of a searched extreme reaches outward, at least: what a search leaves."""
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """When a bound has converged, and how sure its error bar is. `atol` is None where the output's spread sets it."""
+    """When a bound has converged, and how sure its error bar is.
+
+    Attributes
+    ----------
+    rtol : float
+    atol : float or None
+        None where the output's spread sets it.
+    confidence : float
+    """
 
     rtol: float
     atol: float | None
     confidence: float
 
-    def allowed(self, bound: Array | float, spread: float) -> Array:
+    def allowed(self, bound: Array | float, spread: float = 0.0) -> Array:
         """Return the largest half-width of a converged bound."""
-        return np.maximum(self.rtol * np.abs(bound), 1e-3 * spread if self.atol is None else self.atol)
+        return np.maximum(self.rtol * np.abs(bound), _SPREAD_SHARE * spread if self.atol is None else self.atol)
 
     def of_range(self, width: float) -> float:
         """Return the same for an end of a range of this `width`."""
@@ -31,13 +41,24 @@ class Tolerance:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A bound with its error bar, the half-width that it is `allowed`, and its effective sample size."""
+    """A bound with its error bar.
+
+    Attributes
+    ----------
+    value : float
+    low, high : float
+        The ends of the error bar.
+    allowed : float
+        The half-width that the tolerance allows, as from `Tolerance.allowed`.
+    size : float, optional
+        The effective sample size, if it comes from a sample.
+    """
 
     value: float
     low: float
     high: float
     allowed: float
-    size: float
+    size: float = np.inf
 
     @property
     def width(self) -> float:

@@ -142,6 +142,11 @@ class Runs:
         """The number of runs, failed ones included."""
         return len(self.y) + len(self.failed)
 
+    @property
+    def points(self) -> Array:
+        """The points of all the runs, with the failed ones last."""
+        return np.vstack([self.x, self.failed])
+
     def check_names(self, names: tuple[str, ...], what: str) -> None:
         """Refuse runs of other inputs. `what` says where they came from."""
         if self.names != names:

@@ -12,10 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, effective_size
+from ..plain import saveable
 
 _MOST_CLUSTERS = 10
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Gaussian:
     """A normal density with deviations `scales` along the orthonormal rows of `axes`, and `base` across them."""
@@ -51,6 +53,7 @@ def log_sum(terms: Array) -> Array:
         return top + np.log(np.exp(np.maximum(terms - top, -700.0)).sum(axis=0))
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """Gaussian `parts`, with `shares` that sum to one."""

@@ -15,6 +15,8 @@ CENTRAL, LOW, HIGH = 0, 1, 2
 """Rows of a band: the prediction, and the ends of its error bar."""
 LEAST, MOST = 0, 1
 """The ends of a focal interval."""
+SURROGATE_EVALUATIONS = 400_000_000
+"""The allowance of a surrogate. It only ends a search that would go on for many minutes."""
 FAILED = 1e100
 """Stands for an unbounded end of a focal interval. A failed run has two, since it may have had any output."""
 

@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from ..arrays import Array, Function, sobol, spread
 from ..errors import OutOfRuns
+from ..plain import saveable
 from ..search import Effort, Restarts
 from .mixture import Mixture
 from .response import Outputs, Request, Response
@@ -31,6 +32,7 @@ Tally: TypeAlias = Callable[[Array], tuple[Array, Array]]
 """Takes ``(m, p)`` thetas; returns the weighted averages ``(m, k)`` and their effective sample sizes ``(m, k)``."""
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Component:
     """Part of a proposal: a `mixture` in the standard space of the member `theta`, or of all if that is None."""

@@ -1,11 +1,11 @@
-"""What every surrogate offers, before and after it is fitted."""
+"""The protocol of a surrogate, and what every surrogate offers once it is fitted."""
 
 from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,10 @@ from ..inputs.joint import Inputs
 from ..labels import by_names
 from ..models.resuming import study
 from ..models.runner import AnyModel, Runner
+from ..plain import Resumable
 from ..results import Runs
 from ..threads import in_parallel, serial_blas
-from .design import Domain
+from .design import FILLING, Domain
 from .failures import FailureMap
 
 if TYPE_CHECKING:
@@ -27,12 +28,17 @@ if TYPE_CHECKING:
 MOST_RUNS = 2000
 """The most runs that a surrogate is fitted to: the work grows with their cube."""
 
-_CHUNK = 2**14
+_CHUNK = 2**14  # The points that are evaluated at a time.
+_USUAL_BUDGET, _RUNS_AN_INPUT = 300, 5  # The default budget is the larger of the first, and the second for each input.
+# How far a design is stretched beyond the inputs' own spread. One that learning follows must reach the tails, but with
+# many inputs its points lie far out in any case.
+_BULK, _TAILS, _MANY_INPUTS = 1.25, 2.0, 12
+_LEAST_DESIGN = 5  # Fewer runs cannot show a curve, even in one input.
 
 
 def default_budget(inputs: Inputs) -> int:
     """Return the cap on runs for a surrogate when the user gives none."""
-    return min(MOST_RUNS, max(300, 5 * len(inputs)))
+    return min(MOST_RUNS, max(_USUAL_BUDGET, _RUNS_AN_INPUT * len(inputs)))
 
 
 def blockwise(evaluate: Function, x: Array, cost: float, rows: tuple[int, ...] = (), chunk: int = _CHUNK) -> Array:
@@ -151,6 +157,11 @@ class FittedSurrogate(ABC):
 
         save(self, path)
 
+    @property
+    @abstractmethod
+    def left_out_errors(self) -> Array:
+        """Each run's error ``(n,)`` when the others predict it."""
+
     def summary(self) -> dict[str, Any]:
         """Return the description, the number of runs and the leave-one-out error."""
         return {"description": self.description, "runs": len(self.runs), "loo_error": self.loo_error}
@@ -159,8 +170,8 @@ class FittedSurrogate(ABC):
         return f"<{self.description}: {len(self.runs)} runs, leave-one-out error {self.loo_error:.2g}>"
 
 
-class Trainer(ABC):
-    """Fits one kind of surrogate again and again, as runs are added."""
+class Trainer(Resumable, ABC):
+    """Fits one kind of surrogate again and again, as runs are added. `carried` names what one fit leaves the next."""
 
     stride = 0.125
     """The share by which the runs may grow before the bounds are worked out again."""
@@ -170,31 +181,79 @@ class Trainer(ABC):
     def __init__(self, domain: Domain, rng: np.random.Generator) -> None:
         self.domain, self.rng = domain, rng
 
+    @property
+    def least_runs(self) -> int:
+        """The runs that a first fit needs."""
+        return self.domain.least_runs
+
+    def prepare(self) -> None:
+        """Load and compile what a fit needs. Making a trainer does not, so that the first runs need not wait."""
+
     def design(self, budget: int, learning: bool) -> Array:
         """Return the first points: a few, widely spread, if `learning` follows, or else all `budget` of them."""
         dimension = self.domain.dimension
         if not dimension:
             return self.domain.design(1, 1.0, self.rng)
         if not learning:
-            return self.domain.design(budget, 1.25, self.rng)
-        count = min(budget, max(dimension + 2, min(budget // 3, 2 * dimension + 4, dimension + 12), 5))
-        return self.domain.design(count, 2.0 if dimension <= 12 else 1.5, self.rng)
+            return self.domain.design(budget, _BULK, self.rng)
+        # Two runs an input are enough for a plane and its squares, and most of the budget is kept for learning.
+        usual = min(budget // 3, 2 * dimension + 4, dimension + _MANY_INPUTS)
+        count = min(budget, max(self.least_runs, usual, _LEAST_DESIGN))
+        return self.domain.design(count, _TAILS if dimension <= _MANY_INPUTS else FILLING, self.rng)
 
     @abstractmethod
     def follow(self, runs: Runs) -> Posterior:
-        """Take in new runs quickly, and return the process that says where the surrogate is in doubt."""
+        """Take in new runs quickly, and return the kriging that an acquisition goes by."""
 
     @abstractmethod
     def fit(self, runs: Runs) -> FittedSurrogate:
         """Fit the surrogate with care."""
 
 
-class Surrogate(ABC):
-    """A recipe for a surrogate."""
+class Predictor(Protocol):
+    """What `Surrogate.train` returns.
 
-    @abstractmethod
+    It may also have ``band(x, confidence)``, which returns the ``(low, high)`` that should hold the model's output at
+    each point. The error bars then rest on that band, and not on kriging's.
+    """
+
+    def predict(self, x: Array) -> Array:
+        """Return the finite outputs ``(n,)`` at points ``(n, d)``."""
+
+
+class Surrogate:
+    """A recipe for a surrogate. Subclass it as a frozen dataclass, and write `train`.
+
+    A surrogate that carries work from one fit to the next, as the built-in ones do, writes `trainer` instead.
+    """
+
+    def train(self, x: Array, y: Array, rng: np.random.Generator) -> Predictor:
+        """Fit runs, and return a new predictor. Raise `ValueError` if they are too few.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n, d)
+            In the inputs' own units, with a column for each input, constants too.
+        y : ndarray of shape (n,)
+        rng : numpy.random.Generator
+            The only source of randomness that may be used.
+
+        Returns
+        -------
+        Predictor
+        """
+        raise InputError(f"{type(self).__name__} has no train(x, y, rng) method. Write one; see the page on extending.")
+
+    @property
+    def description(self) -> str:
+        """What results call it."""
+        return type(self).__name__
+
     def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
         """Return a trainer for these inputs. `thresholds` are the outputs that matter most, if known."""
+        from .outside import PredictorTrainer
+
+        return PredictorTrainer(self, domain, thresholds, rng)
 
     def fit(
         self,

@@ -12,7 +12,12 @@ from ..inputs.envelope import Envelope
 from ..inputs.joint import Inputs
 from ..results import Runs
 
-_TRIED_DESIGNS = 24
+FILLING = 1.5
+"""How far the points that fill a design up are stretched beyond the inputs' own spread."""
+
+_TRIED_DESIGNS = 24  # Latin hypercubes, of which the one whose points lie farthest apart is kept.
+_LARGEST_TRIED = 500  # A larger design is well spread in any case, and slow to judge.
+_FARTHEST = 4.5  # The standard deviations beyond which no design goes, since a solver may not work there.
 
 
 class Domain:
@@ -25,6 +30,8 @@ class Domain:
         The columns that vary, in the inputs or in the `earlier` runs.
     envelopes : dict of int to Envelope
         The mixture of each input that varies.
+    least_runs : int
+        Enough runs to fit a plane and check it.
     """
 
     def __init__(self, inputs: Inputs, earlier: Runs | None = None) -> None:
@@ -34,14 +41,14 @@ class Domain:
         moved = (earlier.x != self._low).any(axis=0) if earlier else False
         self.columns = [int(k) for k in np.flatnonzero((self._low < self._high) | moved)]
         self.dimension = len(self.columns)
+        self.least_runs = self.dimension + 2 if self.dimension else 1
 
     def check_budget(self, budget: int) -> None:
         """Refuse a budget that could not even check a plane through the runs."""
-        least = self.dimension + 2 if self.dimension else 1
-        if budget < least:
+        if budget < self.least_runs:
             raise InputError(
                 f"budget={budget} is too small: a surrogate of {self.dimension} varying input(s) needs at least "
-                f"{least} runs. Raise the budget, or fix inputs that do not matter."
+                f"{self.least_runs} runs. Raise the budget, or fix inputs that do not matter."
             )
 
     def points(self, scores: Array, rng: np.random.Generator) -> Array:
@@ -64,10 +71,11 @@ class Domain:
         levels = (np.arange(count) + 0.5) / count
         shape = (len(self.inputs), 1)
         tried = [
-            rng.permuted(np.tile(levels, shape), axis=1).T for _ in range(_TRIED_DESIGNS if 1 < count <= 500 else 1)
+            rng.permuted(np.tile(levels, shape), axis=1).T
+            for _ in range(_TRIED_DESIGNS if 1 < count <= _LARGEST_TRIED else 1)
         ]
         best = min(tried, key=lambda cube: np.sum(pdist(cube[:, self.columns]) ** -6.0) if self.columns else 0.0)
-        scores = np.clip(widening * ndtri(best), -4.5, 4.5)
+        scores = np.clip(widening * ndtri(best), -_FARTHEST, _FARTHEST)
         x = self.points(scores, rng)
         _, first = np.unique(x, axis=0, return_index=True)  # discrete inputs can repeat a point
         return x[np.sort(first)]

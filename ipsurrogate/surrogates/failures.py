@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, resample
+from ..arrays import Array
 from ..results import Runs
 
 _SURE = 4.0  # times nearer to a run of one kind than to any of the other
@@ -16,7 +16,7 @@ class FailureMap:
     """A point is taken to end as its nearest run did. That is in doubt unless runs of the other kind are far off."""
 
     def __init__(self, runs: Runs) -> None:
-        tried = np.vstack([runs.x, runs.failed])
+        tried = runs.points
         self.scales = np.where(np.ptp(tried, axis=0) > 0, tried.std(axis=0), 1.0)
         self._trees = [KDTree(x / self.scales) for x in (runs.x, runs.failed)]
 
@@ -30,12 +30,11 @@ class FailureMap:
         return (bad < _SURE * good).astype(float) + (bad < good) + (_SURE * bad < good)
 
 
-def on_the_brink(x: Array, weights: Array, runs: Runs, chosen: Array, rng: np.random.Generator) -> Array:
+def likeliest_boundary(x: Array, weights: Array, runs: Runs, chosen: Array) -> Array:
     """Return the weighted point whose run would say most about where the model fails; no rows if all are known."""
-    rows, shares = resample(weights, 300, rng)
     failures = FailureMap(runs)
-    good, bad = failures.distances(x[rows])
-    points = x[rows] / failures.scales
+    good, bad = failures.distances(x)
+    points = x / failures.scales
     nearest = np.minimum(np.minimum(good, bad), cdist(points, chosen / failures.scales).min(axis=1, initial=np.inf))
-    worth = (cdist(points, points) < nearest) @ shares * nearest / np.maximum(good, bad)
-    return x[rows[[worth.argmax()]]] if worth.any() else x[:0]
+    worth = (cdist(points, points) < nearest) @ weights * nearest / np.maximum(good, bad)
+    return x[[worth.argmax()]] if worth.any() else x[:0]

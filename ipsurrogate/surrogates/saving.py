@@ -9,7 +9,7 @@ import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,11 @@ from ..results import Runs
 from ..results.base import as_plain
 from ..threads import serial_blas
 from .base import MOST_RUNS, FittedSurrogate
-
-if TYPE_CHECKING:
-    from .kriging.posterior import Posterior, Process
+from .kriging.branches import Branched
+from .kriging.covariance import Covariance
+from .kriging.posterior import Posterior, Process, fit_process
+from .kriging.trainer import FittedProcess
+from .kriging.transforms import InputMap, OutputWarp, Transforms
 
 FORMAT_VERSION = 1
 
@@ -35,7 +37,6 @@ def _checksum(body: Any) -> int:
 
 def save(fitted: Any, path: str | os.PathLike[str]) -> None:
     """Write a surrogate. An earlier file is replaced only by a whole one."""
-    from .kriging.branches import Branched
 
     posterior = fitted.posterior
     whole = posterior.whole if isinstance(posterior, Branched) else posterior
@@ -132,7 +133,6 @@ def _require(condition: Any, problem: str) -> None:
 
 def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     from .chaos.trainer import FittedChaos, FittedMemberChaos
-    from .kriging.trainer import FittedProcess
 
     table = body["runs"]
     named = tuple(table.get("output_names") or ()) or None  # files of release 0.1 have none
@@ -152,9 +152,6 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
 
 
 def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs, rows: Any = slice(None)) -> Process:
-    from .kriging.covariance import Covariance
-    from .kriging.likelihood import fit_process
-    from .kriging.transforms import InputMap, OutputWarp, Transforms
 
     mapping = transforms["inputs"]
     inputs = InputMap(
@@ -168,7 +165,6 @@ def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs,
 
 
 def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
-    from .kriging.branches import Branched
 
     whole = _process(body["frame"], body["covariance"], runs)
     if (split := body.get("branches")) is None:

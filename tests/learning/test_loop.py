@@ -1,5 +1,7 @@
 """The learning loop. The statistics over many seeds are in studies/efficiency.py and studies/calibration.py."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
@@ -7,7 +9,8 @@ from scipy.special import ndtr
 from support import ROUGH, Recorder, assert_close, assert_covers, solve
 
 import ipsurrogate as ips
-from ipsurrogate.methods.sampled.target import Study
+from ipsurrogate.learning.target import Care
+from ipsurrogate.methods.sampled.target import SampledTarget
 from ipsurrogate.problems import CATALOGUE
 
 PLANE = ips.Inputs({"a": ips.Normal((0, 0.5), 1), "b": ips.Normal(0, 1)})
@@ -89,19 +92,19 @@ def test_start_continues_from_earlier_runs():
         ips.probability(model, PLANE, budget=10, start=later)
 
 
-def test_learning_goes_on_if_the_final_search_finds_the_surrogate_in_doubt(monkeypatch):
-    conclude, doubted_at = Study._conclude, []
+def test_learning_goes_on_if_the_thorough_search_finds_the_surrogate_inaccurate(monkeypatch):
+    assess, doubted_at = SampledTarget.assess, []
 
-    def doubt_once(study, fitted, may_go_on=False):
-        with monkeypatch.context() as patch:
-            if not doubted_at:
-                doubted_at.append(len(fitted.runs))
-                patch.setattr(study, "_is_good_enough", lambda: False)
-            return conclude(study, fitted, may_go_on)
+    def doubt_once(target, surrogates, care):
+        assessment = assess(target, surrogates, care)
+        if care is Care.THOROUGH and not doubted_at:
+            doubted_at.append(len(surrogates[0].runs))
+            return dataclasses.replace(assessment, excess=2.0)
+        return assessment
 
-    monkeypatch.setattr(Study, "_conclude", doubt_once)
+    monkeypatch.setattr(SampledTarget, "assess", doubt_once)
     result = ips.probability(lambda x: 2 - x[:, 0], {"a": ips.Normal(0, 1)}, rtol=0.1, rng=0)
-    assert result.converged and result.calls > doubted_at[0]
+    assert result.converged and result.stop_reason == "converged" and result.calls > doubted_at[0]
 
 
 def test_a_batch_holds_diverse_points():

@@ -17,7 +17,7 @@ from ...sampling.bounds.cdf import Curves, quantile_estimates, step_function
 from ...sampling.response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs, Request
 from ...sampling.sampler import Component, Sampler
 from ...search import descend, distinct_best
-from .method import Elements
+from .elements import Elements
 from .transport import largest_mean
 
 _BOTH = frozenset({LEAST, MOST})
@@ -25,6 +25,8 @@ _HINT = 1e-9  # the weight of the margins beside a probability, in a search
 
 
 class _Enumerated(Estimator):
+    carried = (*Estimator.carried, "elements")
+
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
         super().__init__(inputs, tolerance, rng)
         self.elements = Elements(inputs)
@@ -48,6 +50,8 @@ class _Enumerated(Estimator):
 
 class EnumeratedBound(_Enumerated):
     """One bound on the probability of `event`, or on the mean. A lower one is the maximum of its negative."""
+
+    carried = (*_Enumerated.carried, "_spread", "_found")
 
     def __init__(
         self, inputs: Inputs, event: Event | None, upper: bool, tolerance: Tolerance, rng: np.random.Generator

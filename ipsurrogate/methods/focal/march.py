@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from ...errors import InputError, OutOfRuns, unknown_name
 from ...events import Event
 from .bounders import Bounder
 from .goals import classify
-from .method import FocalSearch, March
+
+if TYPE_CHECKING:
+    from .method import FocalSearch, March
 from .rectangles import rectangle_masses
 from .space import own_masses
 

@@ -9,8 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import InputError, finite_number, whole_number
+from ...results import Result
 from ..base import Method
+from ..plan import Plan
 from .bounders import check_enclosure
+from .solve import solve
 from .space import BoxMass
 
 
@@ -84,3 +87,6 @@ class FocalSearch(Method):
             raise InputError(f"limit is a probability, so it must lie between 0 and 1, not {self.limit}.")
         if not (self.mass is None or callable(self.mass)) or not isinstance(self.march, March | None):
             raise InputError("mass must be a function of the boxes' corners (low, high), and march a March(cuts).")
+
+    def solve(self, plan: Plan) -> Result:
+        return solve(plan)

@@ -1,4 +1,4 @@
-"""Answering a plan by the focal search."""
+"""Solving a question by the focal search."""
 
 from __future__ import annotations
 
@@ -16,22 +16,23 @@ from ...inputs.marginal import Distribution
 from ...results import Bounds, Boxes, DistributionBounds, FocalBounds, Result
 from ...results.estimate import Estimate
 from ...sampling.bounds.cdf import CHECKED_LEVELS
-from ...threads import serial_blas
-from ..conclusion import bound_fields, curve_fields, too_wide
-from ..plan import History, Plan
+from ..conclusion import RAISE_BUDGET, Bar, build_bounds, build_result
+from ..plan import Plan
 from .bounders import Bounder, bounder_of
 from .goals import Extremes, Threshold, WholeCdf, classify, verdict
 from .march import Grid
 from .partition import Partition
 from .space import Space
 
+_MOST_SHOWN = 20_000  # The undecided cells that a result keeps for its picture.
+_OFTEN_UNDEFINED = 0.1  # The share of enclosures that must be undefined for that to be named as a cause.
 _OPEN = (
     "The bracket comes from the random set that the intervals and families generate. It encloses their own bounds, "
     "but cannot close on them. To estimate those, leave out method."
 )
 
 
-def answer(plan: Plan) -> Result:
+def solve(plan: Plan) -> Result:
     """Run the search, and assemble its result."""
     method, event = plan.method, plan.question.event
     if method.limit is not None and not event:
@@ -39,12 +40,11 @@ def answer(plan: Plan) -> Result:
     if plan.question.name == "output_range" and (method.march or method.mass):
         raise InputError("march and mass are for random inputs, and output_range has none. Leave them out.")
     bounder = bounder_of(method.enclosure, plan.runner, Space(plan.inputs, method.mass))
-    with serial_blas():
-        if plan.question.name == "output_range":
-            return _range(plan, bounder)
-        if not event:
-            return _distribution(plan, bounder)
-        return _marched(plan, bounder, event) if method.march else _probability(plan, bounder, event)
+    if plan.question.name == "output_range":
+        return _range(plan, bounder)
+    if not event:
+        return _distribution(plan, bounder)
+    return _marched(plan, bounder, event) if method.march else _probability(plan, bounder, event)
 
 
 def _can_close(plan: Plan, bounder: Bounder) -> bool:
@@ -61,7 +61,7 @@ def _can_close(plan: Plan, bounder: Bounder) -> bool:
 
 
 def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
-    goal, history = Threshold(event, plan.tolerance, plan.method.limit), History(plan)
+    goal = Threshold(event, plan.tolerance, plan.method.limit)
     bounder.is_thrifty = bounder.directions is not None
     partition, can_close = Partition(bounder, goal), _can_close(plan, bounder)
 
@@ -71,23 +71,23 @@ def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
             return [lower, upper]
         return [dataclasses.replace(side, low=lower.value, high=upper.value) for side in (lower, upper)]
 
-    partition.refine(lambda: history.add(plan.runner.progress, *estimates()))
-    cells = functools.reduce(operator.add, goal.finished, partition.cells[:20_000])
+    partition.refine(lambda: plan.history.add(plan.runner.progress, *estimates()))
+    cells = functools.reduce(operator.add, goal.finished, partition.cells[:_MOST_SHOWN])
     ranges = bounder.space.ranges(cells.start, cells.stop)
     boxes = Boxes(plan.inputs.names, ranges[0], ranges[3], classify(event, cells.least[:, 0], cells.most[:, 1]))
-    warnings = _shortfall(goal.estimates, _stop_remedy(bounder, partition)) + [_OPEN] * (not can_close)
-    return _bounds(plan, bounder, history, estimates(), boxes, warnings)
+    bars = _bars(goal.estimates, _stop_remedy(bounder, partition))
+    return _focal_bounds(plan, bounder, estimates(), boxes, bars, [_OPEN] * (not can_close))
 
 
 def _marched(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
-    grid, history = Grid(plan.method, plan.method.march, bounder), History(plan)
+    grid = Grid(plan.method, plan.method.march, bounder)
 
     def estimates() -> list[Estimate]:
         ends = grid.bracket()
-        return [Estimate(end, *ends, float(plan.tolerance.allowed(end, 0.0)), np.inf) for end in ends]
+        return [Estimate(end, *ends, float(plan.tolerance.allowed(end))) for end in ends]
 
     def is_done() -> bool:
-        history.add(plan.runner.progress, *estimates())
+        plan.history.add(plan.runner.progress, *estimates())
         decision = verdict(*grid.bracket(), plan.method.limit)
         return estimates()[0].excess <= 1 if decision is None else decision != "undecided"
 
@@ -95,30 +95,28 @@ def _marched(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
     remedy = "Raise the budget." if bounder.is_spent else "Widen the cuts: the mass beyond them stays undecided."
     shown = grid.classes != 2
     boxes = Boxes(plan.inputs.names, grid.low[shown], grid.high[shown], grid.classes[shown])
-    return _bounds(plan, bounder, history, estimates(), boxes, _shortfall(estimates(), remedy))
+    return _focal_bounds(plan, bounder, estimates(), boxes, _bars(estimates(), remedy), [])
 
 
-def _bounds(
-    plan: Plan, bounder: Bounder, history: History, estimates: list[Estimate], boxes: Boxes, warnings: list[str]
+def _focal_bounds(
+    plan: Plan, bounder: Bounder, estimates: list[Estimate], boxes: Boxes, bars: list[Bar], notes: list[str]
 ) -> FocalBounds:
     lower, upper = estimates
-    history.add(plan.runner.progress, lower, upper)
-    decision: Any = verdict(lower.value, upper.value, plan.method.limit)
-    if decision in ("safe", "unsafe"):  # it stopped as it was asked to
-        warnings = [warning for warning in warnings if warning == _OPEN]
-    return FocalBounds(
-        **bound_fields(lower, upper, {}, {}),
-        verdict=decision,
-        partition=boxes,
-        **_result_fields(plan, bounder, history, warnings, max(lower.excess, upper.excess) <= 1),
-    )
+    plan.history.add(plan.runner.progress, lower, upper)
+    decision = verdict(lower.value, upper.value, plan.method.limit)
+    if decision in ("safe", "unsafe"):  # It stopped as it was asked to, so a wide bar needs no warning.
+        bars = [bar._replace(remedy=None) for bar in bars]
+    # A bracket that cannot close is wider than that of the partition, and the notes say why.
+    bars = [*bars, *_bars(estimates, None)]
+    fields = _enclosure_fields(plan, bounder, bars, notes)
+    return build_bounds(plan, lower, upper, form=FocalBounds, verdict=decision, partition=boxes, **fields)
 
 
 def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:
-    goal, history = WholeCdf(plan.tolerance), History(plan)
+    goal = WholeCdf(plan.tolerance)
 
     def record() -> None:
-        history.add(plan.runner.progress, *(side[len(CHECKED_LEVELS) // 2] for side in goal.quantiles))
+        plan.history.add(plan.runner.progress, *(side[len(CHECKED_LEVELS) // 2] for side in goal.quantiles))
 
     if plan.method.march:
         bounds, masses = Grid(plan.method, plan.method.march, bounder).images()
@@ -130,22 +128,19 @@ def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:
         remedy = _stop_remedy(bounder, partition)
     record()
     worst = max((estimate for side in goal.quantiles for estimate in side), key=lambda estimate: estimate.excess)
-    warnings, curves = [too_wide("least certain quantile", worst, remedy)] * (not goal.is_met), goal.curves
+    fields, curves = _enclosure_fields(plan, bounder, [Bar("least certain quantile", worst, remedy)], []), goal.curves
     if not _can_close(plan, bounder):
-        warnings, curves = [*warnings, _OPEN], dataclasses.replace(curves, bars=np.array([curves.values] * 2))
-    return DistributionBounds(**curve_fields(curves), **_result_fields(plan, bounder, history, warnings, not warnings))
+        fields["failed_checks"], curves = [_OPEN], dataclasses.replace(curves, bars=np.array([curves.values] * 2))
+    return build_result(plan, DistributionBounds, **fields | curves.as_fields())
 
 
 def _range(plan: Plan, bounder: Bounder) -> Bounds:
-    goal, history = Extremes(plan.tolerance), History(plan)
+    goal = Extremes(plan.tolerance)
     partition = Partition(bounder, goal)
-    partition.refine(lambda: history.add(plan.runner.progress, *goal.estimates))
-    (lower, upper), remedy = goal.estimates, _stop_remedy(bounder, partition)
-    history.add(plan.runner.progress, lower, upper)
-    warnings = _shortfall(goal.estimates, remedy, "range")
-    return Bounds(
-        **bound_fields(lower, upper, {}, {}), **_result_fields(plan, bounder, history, warnings, not warnings)
-    )
+    partition.refine(lambda: plan.history.add(plan.runner.progress, *goal.estimates))
+    plan.history.add(plan.runner.progress, *goal.estimates)
+    bars = _bars(goal.estimates, _stop_remedy(bounder, partition), "range")
+    return build_bounds(plan, *goal.estimates, **_enclosure_fields(plan, bounder, bars, []))
 
 
 def _stop_remedy(bounder: Bounder, partition: Partition) -> str:
@@ -155,36 +150,26 @@ def _stop_remedy(bounder: Bounder, partition: Partition) -> str:
     if bounder.is_failing:
         return "Most runs failed, and where they do nothing can be settled. Mend the model there."
     if bounder.is_spent:
-        return "Raise the budget, or loosen rtol or atol."
+        return RAISE_BUDGET
     return "What is left cannot be cut any finer: the output may sit on the threshold there, or be unbounded."
 
 
-def _shortfall(estimates: list[Estimate], remedy: str, what: str = "probability") -> list[str]:
+def _bars(estimates: list[Estimate], remedy: str | None, what: str = "probability") -> list[Bar]:
+    """Return the bars of both bounds, or only one if they share it."""
     lower, upper = estimates
     if (lower.low, lower.high) == (upper.low, upper.high):
-        return [too_wide(what, lower, remedy)] * (lower.excess > 1)
-    sides = zip(("lower bound", "upper bound"), estimates, strict=True)
-    return [too_wide(name, side, remedy) for name, side in sides if side.excess > 1]
+        return [Bar(what, lower, remedy)]
+    return [Bar("lower bound", lower, remedy), Bar("upper bound", upper, remedy)]
 
 
-def _result_fields(
-    plan: Plan, bounder: Bounder, history: History, warnings: list[str], converged: bool
-) -> dict[str, Any]:
-    """Return the fields of `Result` for an answer that rests on an enclosure."""
-    if not converged and bounder.undefined > bounder.runner.calls / 10:
-        warnings = [
-            *warnings,
-            "The model may be undefined in some boxes, as a root of a negative is. They stay undecided.",
-        ]
+def _enclosure_fields(plan: Plan, bounder: Bounder, bars: list[Bar], notes: list[str]) -> dict[str, Any]:
+    """Return the arguments of `build_result` for an answer that rests on an enclosure."""
+    if any(bar.estimate.excess > 1 for bar in bars) and bounder.undefined > _OFTEN_UNDEFINED * plan.runner.calls:
+        notes = [*notes, "The model may be undefined in some boxes, as a root of a negative is. They stay undecided."]
     return {
-        "question": str(plan.question),
+        "bars": bars,
+        "notes": notes,
         "kind": "guaranteed" if bounder.is_guaranteed else "estimate",
-        "method": type(plan.method).__name__,
-        "calls": bounder.runner.calls,
-        "converged": converged,
-        "confidence": 1.0 if bounder.is_guaranteed else plan.tolerance.confidence,
-        "warnings": tuple(warnings),
-        "history": tuple(history.steps),
         "assumption": "; ".join([bounder.assumption, *_other_assumptions(plan, bounder)]),
     }
 

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from ...errors import InputError, finite_number, whole_number
+from ...results import MonteCarloBounds
 from ..base import Grid, Method, checked_grid
+from ..plan import Plan
+from .solve import solve
 
 
 def _share(value: float, name: str) -> float:
@@ -20,6 +24,7 @@ class PlainSampling(Method):
 
     questions = ("probability", "expectation")
     takes_levels = True
+    is_multilevel: ClassVar[bool] = False
     default_budget = 1_000_000_000
 
     alpha: float = 0.4
@@ -37,6 +42,9 @@ class PlainSampling(Method):
             raise InputError("selective must be True or False, and reweight True, False or None.")
         if self.order is not None and finite_number(self.order, "order") <= 0:
             raise InputError(f"order must be positive, not {self.order}. Leave it out to have it fitted.")
+
+    def solve(self, plan: Plan) -> MonteCarloBounds:
+        return solve(plan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +81,8 @@ class MultilevelMonteCarlo(PlainSampling):
     alpha, reweight, selective, order, pilot, grid
         As for `MonteCarlo`.
     """
+
+    is_multilevel = True
 
     theta: float = 0.9
 

@@ -1,4 +1,4 @@
-"""Answering a plan by Monte Carlo or multilevel Monte Carlo."""
+"""Solving a question by Monte Carlo or multilevel Monte Carlo."""
 
 from __future__ import annotations
 
@@ -13,13 +13,11 @@ from ...models.runner import Runner
 from ...results import ErrorSplit, Level, MonteCarloBounds, Rates
 from ...results.estimate import in_order
 from ...sampling.response import GridResponse
-from ...threads import serial_blas
 from ..base import grid_over
-from ..conclusion import GRID_WARNING, HEAVY_TAIL, bound_fields, too_wide
-from ..plan import History, Plan
+from ..conclusion import GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar, build_bounds
+from ..plan import Plan
 from ..reweighting.method import obstacle
 from .margin_search import MarginSearch
-from .method import MultilevelMonteCarlo
 from .outer_search import OuterSearch
 from .pilot import Pilot
 from .quantity import Quantity
@@ -28,57 +26,52 @@ from .schemes import Multilevel, Scheme, SingleLevel
 
 _MOST_THINNING = 60.0  # by weights, beyond which running each member afresh is the cheaper
 _LEAST_FIRST = 4
+_FLAT = "Every draw gave the same output, so the error bar has no width. A rarer one would be missed."
 
 
-def answer(plan: Plan) -> MonteCarloBounds:
-    """Run the method, and assemble its result."""
+def solve(plan: Plan) -> MonteCarloBounds:
+    """Run the method, and build its result."""
     runner = plan.runner
     _check(plan, runner)
-    history = History(plan)
-    with serial_blas():
-        try:
-            pursuit, pilot = _begin(plan, runner)
-        except OutOfRuns:
-            raise InputError(
-                f"budget={plan.budget:,} ran out in the pilot: the focal elements take long to search. Raise it."
-            ) from None
+    try:
+        search = _begin(plan, runner)
+    except OutOfRuns:
+        raise InputError(
+            f"budget={plan.budget:,} ran out in the pilot: the focal elements take long to search. Raise it."
+        ) from None
 
-        def record() -> None:
-            history.add(runner.progress, *in_order(pursuit.estimate(0), pursuit.estimate(1)))
+    def record() -> None:
+        plan.history.add(runner.progress, *in_order(search.estimate(0), search.estimate(1)))
 
-        pursuit.run(record)
-        record()
-    quantity, scheme = pursuit.samples.quantity, pursuit.scheme
-    warnings = _shortfalls(pursuit, pilot) + quantity.response.warnings
-    converged = not warnings
-    if pursuit.is_flat(0) or pursuit.is_flat(1):
-        warnings.append("Every draw gave the same output, so the error bar has no width. A rarer one would be missed.")
-    is_inner = plan.method.grid is not None
-    where = [quantity.inputs.labelled(pursuit.best(side).theta) for side in (0, 1)]
-    return MonteCarloBounds(
-        question=str(plan.question),
+    search.run(record)
+    record()
+    quantity, is_inner = search.samples.quantity, plan.method.grid is not None
+    bars, failed_checks = _judged(search)
+    is_flat = search.is_flat(0) or search.is_flat(1)
+    return build_bounds(
+        plan,
+        *in_order(search.estimate(0), search.estimate(1)),
+        form=MonteCarloBounds,
+        bars=bars,
+        failed_checks=failed_checks + quantity.response.warnings,
+        notes=[_FLAT] * is_flat + [GRID_WARNING] * is_inner,
         kind="inner" if is_inner else "estimate",
-        method=type(plan.method).__name__,
-        calls=runner.calls,
-        converged=converged,
-        confidence=plan.tolerance.confidence,
-        warnings=(*warnings, *[GRID_WARNING] * is_inner),
-        history=tuple(history.steps),
-        **bound_fields(*in_order(pursuit.estimate(0), pursuit.estimate(1)), *where),
+        argmin=quantity.inputs.labelled(search.best(0).theta),
+        argmax=quantity.inputs.labelled(search.best(1).theta),
         work=runner.work,
-        reweighted=isinstance(pursuit.samples, ReweightedDraws),
-        lower_levels=_levels(pursuit, 0),
-        upper_levels=_levels(pursuit, 1),
-        lower_error=_split(pursuit, 0),
-        upper_error=_split(pursuit, 1),
-        rates=_rates(pursuit, scheme) if runner.levels else None,
+        reweighted=isinstance(search.samples, ReweightedDraws),
+        lower_levels=_levels(search, 0),
+        upper_levels=_levels(search, 1),
+        lower_error=_split(search, 0),
+        upper_error=_split(search, 1),
+        rates=_rates(search, search.scheme) if runner.levels else None,
     )
 
 
 def _check(plan: Plan, runner: Runner) -> None:
     method = plan.method
-    if runner.levels is None and (isinstance(method, MultilevelMonteCarlo) or method.selective or method.order):
-        what = "MultilevelMonteCarlo" if isinstance(method, MultilevelMonteCarlo) else "selective or order"
+    if runner.levels is None and (method.is_multilevel or method.selective or method.order):
+        what = "MultilevelMonteCarlo" if method.is_multilevel else "selective or order"
         raise InputError(f"{what} needs a LevelModel(fn, cost). For a plain model use MonteCarlo().")
     if method.selective and not plan.question.event:
         raise InputError("Selective refinement needs a limit state, and a mean has none. Leave out selective.")
@@ -88,7 +81,7 @@ def _check(plan: Plan, runner: Runner) -> None:
         )
 
 
-def _begin(plan: Plan, runner: Runner) -> tuple[OuterSearch, Pilot]:
+def _begin(plan: Plan, runner: Runner) -> OuterSearch:
     """Run the pilot, and screen the parameter box on first samples."""
     method, inputs, event = plan.method, plan.inputs, plan.question.event
     if event and not inputs.random and method.grid is None:
@@ -111,17 +104,17 @@ def _begin(plan: Plan, runner: Runner) -> tuple[OuterSearch, Pilot]:
     quantity.audit(plan.rng.standard_normal((first, inputs.scores))[:128], 2 if levels else 0)
 
     scheme: Scheme = SingleLevel(levels, pilot, plan.tolerance.confidence)
-    if levels and isinstance(method, MultilevelMonteCarlo):
+    if levels and method.is_multilevel:
         scheme = Multilevel(levels, pilot, plan.tolerance.confidence, method.theta)
     for term in scheme.terms:
         samples.grow(term, first)
     alpha = method.alpha if inputs.parameters and grid is None else 0.0
     scout = MarginSearch(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
-    pursuit = OuterSearch(
+    search = OuterSearch(
         samples, scheme, lambda bound: float(plan.tolerance.allowed(bound, pilot.spread)), alpha, scout
     )
-    pursuit.read(candidates)
-    return pursuit, pilot
+    search.read(candidates)
+    return search
 
 
 def _samples(plan: Plan, quantity: Quantity, pilot: Pilot, grid: Array | None) -> tuple[Samples, Array]:
@@ -136,64 +129,58 @@ def _samples(plan: Plan, quantity: Quantity, pilot: Pilot, grid: Array | None) -
     return CommonDraws(quantity, pilot, method.selective, plan.rng), spread(count, 16, 24) if grid is None else grid
 
 
-def _shortfalls(pursuit: OuterSearch, pilot: Pilot) -> list[str]:
-    inputs = pursuit.samples.quantity.inputs
-    names = (
-        ("lower bound", "upper bound")
-        if inputs.parameters or inputs.has_sets or pursuit.samples.quantity.runner.failed
-        else ("estimate",)
-    )
-    warnings = []
-    for side, name in enumerate(names):
-        estimate, best = pursuit.estimate(side), pursuit.best(side)
-        if pursuit.samples.beyond_reach(best.theta, estimate.size) > max(estimate.allowed, estimate.width / 2):
-            warnings.append(f"The {name} may lie outside its error bar. {HEAVY_TAIL}")
-            continue
-        if estimate.excess <= 1:
-            if not pursuit.is_searched[side]:
-                warnings.append(
-                    f"The search for the {name} did not finish, so it may lie farther out. Raise the budget."
-                )
-            continue
-        if math.isinf(best.bias):
-            remedy = (
-                "The levels do not converge as far as they were run, so nothing bounds the discretisation error. "
-                "Check that a higher level is a finer solve of the same problem."
+def _judged(search: OuterSearch) -> tuple[list[Bar], list[str]]:
+    """Return the bars of the bounds, and the warnings of the checks that failed."""
+    quantity = search.samples.quantity
+    is_imprecise = quantity.inputs.parameters or quantity.inputs.has_sets or quantity.runner.failed
+    bars, failed_checks = [], []
+    for side, name in enumerate(("lower bound", "upper bound") if is_imprecise else ("estimate",)):
+        estimate, best = search.estimate(side), search.best(side)
+        is_heavy = search.samples.beyond_reach(best.theta, estimate.size) > max(estimate.allowed, estimate.width / 2)
+        bars.append(Bar(name, estimate, None if is_heavy else _remedy(search, side)))
+        if is_heavy:
+            failed_checks.append(f"The {name} may lie outside its error bar. {HEAVY_TAIL}")
+        elif estimate.excess <= 1 and not search.is_searched[side]:
+            failed_checks.append(
+                f"The search for the {name} did not finish, so it may lie farther out. Raise the budget."
             )
-        elif not pursuit.scheme.can_deepen and best.bias > best.sampling:
-            remedy = f"The finest level leaves a bias of {best.bias:.2g}. Raise LevelModel's finest, or loosen atol."
-        elif pursuit.is_unseen(side):
-            remedy = (
-                "It is too small for plain draws: set atol to a probability that you can neglect, or leave out method."
-            )
-        elif pursuit.samples.is_full:
-            remedy = (
-                "The reweighted sample has reached its limit of memory. Loosen rtol or atol, or set reweight=False."
-            )
-        else:
-            remedy = "Raise the budget, or loosen rtol or atol."
-        warnings.append(too_wide(name, estimate, remedy))
-    return warnings
+    return bars, failed_checks
 
 
-def _levels(pursuit: OuterSearch, side: int) -> tuple[Level, ...]:
-    moments = pursuit.best(side).moments
+def _remedy(search: OuterSearch, side: int) -> str:
+    best = search.best(side)
+    if math.isinf(best.bias):
+        return (
+            "The levels do not converge as far as they were run, so nothing bounds the discretisation error. "
+            "Check that a higher level is a finer solve of the same problem."
+        )
+    if not search.scheme.can_deepen and best.bias > best.sampling:
+        return f"The finest level leaves a bias of {best.bias:.2g}. Raise LevelModel's finest, or loosen atol."
+    if search.is_unseen(side):
+        return "It is too small for plain draws: set atol to a probability that you can neglect, or leave out method."
+    if search.samples.is_full:
+        return "The reweighted sample has reached its limit of memory. Loosen rtol or atol, or set reweight=False."
+    return RAISE_BUDGET
+
+
+def _levels(search: OuterSearch, side: int) -> tuple[Level, ...]:
+    moments = search.best(side).moments
     rows = zip(moments.terms, moments.count, moments.mean[0], moments.variance[0], moments.cost, strict=True)
-    summed = len(moments.terms) if isinstance(pursuit.scheme, Multilevel) else 1
+    summed = len(moments.terms) if isinstance(search.scheme, Multilevel) else 1
     return tuple(
         Level(term.level, int(count), float(mean), float(variance), float(cost))
         for term, count, mean, variance, cost in rows
     )[:summed]
 
 
-def _split(pursuit: OuterSearch, side: int) -> ErrorSplit:
-    best = pursuit.best(side)
-    return ErrorSplit(best.sampling, best.bias, sum(pursuit.search_errors(side)) / 2)
+def _split(search: OuterSearch, side: int) -> ErrorSplit:
+    best = search.best(side)
+    return ErrorSplit(best.sampling, best.bias, sum(search.search_errors(side)) / 2)
 
 
-def _rates(pursuit: OuterSearch, scheme: Scheme) -> Rates:
+def _rates(search: OuterSearch, scheme: Scheme) -> Rates:
     """Take the conservative extreme of each fit over all the members that were read."""
-    moments = [reading.moments for readings in pursuit.readings for reading in readings.values()]
+    moments = [reading.moments for readings in search.readings for reading in readings.values()]
     order = min(scheme.order(item) for item in moments)
     growth = scheme.refinement**order
     return Rates(

@@ -12,6 +12,7 @@ from ...errors import InputError, OutOfRuns
 from ...inputs.joint import Inputs
 from ...models.runner import Runner
 from ...results import Pair
+from ...results.estimate import Estimate, Tolerance
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -26,6 +27,11 @@ class Span:
     upper_ci: Pair
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+
+    def estimates(self, tolerance: Tolerance) -> tuple[Estimate, Estimate]:
+        """Return the two bounds."""
+        allowed = tolerance.of_range(self.upper - self.lower)
+        return Estimate(self.lower, *self.lower_ci, allowed), Estimate(self.upper, *self.upper_ci, allowed)
 
 
 class Box:
@@ -70,6 +76,11 @@ class Box:
     def fractions(self, x: Array) -> Array:
         """Undo `place`."""
         return (x - self.low)[..., self.columns] / (self.high - self.low)[self.columns]
+
+    def contains(self, x: Array) -> Array:
+        """Return whether each point lies in the box, whose ends a simulator's input file may have rounded."""
+        ends = np.vstack([self.low, self.high, self.runner.rounding.written(np.array([self.low, self.high]))])
+        return ((x >= ends.min(axis=0)) & (x <= ends.max(axis=0))).all(axis=1)
 
     def run(self, fractions: Array, level: int | None = None) -> Array:
         """Return the outputs ``(n, k)``: all of them, unless one was chosen."""

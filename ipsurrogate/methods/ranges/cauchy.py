@@ -11,11 +11,13 @@ from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
 from ...errors import InputError, finite_number
-from ...results import Level
+from ...results import Bounds, CauchyBounds, Level, Ranges
 from ...results.estimate import Tolerance
 from ..base import Method
 from ..multilevel.pilot import cautious_order, has_stalled
+from ..plan import Plan
 from .box import Box, Span
+from .conclusion import LINEAR, build_ranges
 from .deviates import Deviates
 
 CHECK_RUNS = 12
@@ -50,6 +52,14 @@ class CauchyOptions(Method):
         for option in ("midpoint_rtol", "width_rtol"):
             if finite_number(getattr(self, option), option) <= 0:
                 raise InputError(f"{option} must be positive, not {getattr(self, option)}. For 5%, write 0.05.")
+
+    def solve(self, plan: Plan) -> Bounds | Ranges:
+        if self.takes_levels and not plan.runner.levels:
+            raise InputError("MultilevelCauchy needs a LevelModel(fn, cost). For a plain model use Cauchy().")
+        total = CauchySum(Box(plan.inputs, plan.runner), self, plan.tolerance, plan.has_default_tolerance, plan.rng)
+        while total.step():
+            pass
+        return build_ranges(plan, total.spans(), form=CauchyBounds, kind="estimate", assumption=LINEAR)
 
 
 @dataclass(frozen=True, kw_only=True)

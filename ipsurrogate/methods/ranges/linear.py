@@ -8,9 +8,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...results import Bounds, Ranges
 from ...results.estimate import Tolerance
 from ..base import Method
+from ..plan import Plan
 from .box import Box, Span
+from .conclusion import LINEAR, build_ranges
 
 _GROSS = 0.01  # of the range: a few checks that are this far off say nothing of how far off other points are
 _TO_CORNER = 4.0  # a product of two offsets is this much greater at a corner than, on average, inside
@@ -39,6 +42,18 @@ class Linearization(Method):
     def __post_init__(self) -> None:
         if not isinstance(self.checks, int) or not 0 <= self.checks <= 1000:
             raise InputError(f"checks must be a whole number of runs from 0 to 1,000, not {self.checks!r}.")
+
+    def solve(self, plan: Plan) -> Bounds | Ranges:
+        return self.result(plan, self.spans(plan, Box(plan.inputs, plan.runner)))
+
+    def spans(self, plan: Plan, box: Box) -> list[Span]:
+        """Make the runs, and return each output's range."""
+        return linear_spans(box, self.checks, plan.tolerance, plan.rng)
+
+    def result(self, plan: Plan, spans: list[Span]) -> Bounds | Ranges:
+        """Return the result. Without runs at its corners, a plane's range is only an estimate."""
+        is_unchecked = any(np.isinf(span.lower_ci[1]) for span in spans)
+        return build_ranges(plan, spans, kind="estimate" if is_unchecked else "inner", assumption=LINEAR)
 
 
 def follow_slopes(box: Box, rng: np.random.Generator, checks: int = 0) -> Array:

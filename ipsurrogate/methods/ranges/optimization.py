@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import OutOfRuns
 from ...inputs.joint import Inputs
+from ...learning.coverage import Coverage
+from ...learning.shell import FEW_INPUTS
+from ...results import Bounds, Ranges
 from ...results.estimate import UNPROVED, Tolerance
 from ...search import Effort, Restarts
+from ...surrogates.base import FittedSurrogate
 from ..base import Method
+from ..plan import Plan
 from .box import Box, Span
+from .conclusion import build_ranges
 from .linear import follow_slopes
+from .target import RangeTarget
 
 MOST_GUIDED = 20
 """The intervals up to which a surrogate guides the search, when runs are few."""
@@ -34,6 +41,7 @@ class Optimization(Method):
     questions = ("output_range",)
     takes_surrogate = True
     takes_several = True
+    spends_freely = True
     default_budget = 100_000
 
     def wants_surrogate(self, inputs: Inputs, budget: int | None) -> bool:
@@ -44,6 +52,19 @@ class Optimization(Method):
     def surrogate_budget(self, inputs: Inputs) -> int:
         """Return the default cap on runs with a surrogate."""
         return max(90, 20 * len(inputs.parameters) + 10)
+
+    def solve(self, plan: Plan, box: Box | None = None) -> Bounds | Ranges:
+        """Answer the question, going on from the runs in a `box` if one is given."""
+        box, is_given = (
+            box or Box(plan.inputs, plan.runner, remembers=True),
+            isinstance(plan.surrogate, FittedSurrogate),
+        )
+        if not (is_given or (plan.surrogate and box.dimension)):
+            return build_ranges(plan, search_directly(box, plan.tolerance, plan.rng), kind="inner")
+        learnt = plan.learn(target := RangeTarget(plan, box))
+        if box.dimension > FEW_INPUTS:  # That not every corner was run is what the kind already says.
+            learnt = replace(learnt, coverage=Coverage(True, None))
+        return build_ranges(plan, target.spans, learnt, kind="estimate" if is_given else "inner")
 
 
 def search_directly(box: Box, tolerance: Tolerance, rng: np.random.Generator) -> list[Span]:

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...errors import ModelError
+from ...results import Bounds, Ranges
 from ..base import Method
 from ..focal.enclosures import Monotone, by_column
+from ..plan import Plan
 from .box import Box, Span
+from .conclusion import build_ranges
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,14 @@ class Vertex(Method):
     def __post_init__(self) -> None:
         if not isinstance(self.directions, Monotone | None):
             object.__setattr__(self, "directions", Monotone(self.directions))
+
+    def solve(self, plan: Plan) -> Bounds | Ranges:
+        box = Box(plan.inputs, plan.runner)
+        if isinstance(self.directions, Monotone):
+            spans = two_corners(box, self.directions)
+            return build_ranges(plan, spans, kind="guaranteed", assumption=str(self.directions))
+        # One who asks for the corners has what they asked for, but a default must not rest on them untested.
+        return build_ranges(plan, all_corners(box), is_as_asked=plan.reason is None, kind="inner")
 
 
 def all_corners(box: Box) -> list[Span]:

@@ -1,23 +1,104 @@
-"""The options that the sampling methods share."""
+"""Methods that run estimators on a surrogate or on the true model, and differ only in how they draw."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from scipy.special import ndtr
 
 from ...errors import whole_number
 from ...inputs.joint import Inputs
+from ...learning.loop import Learnt
+from ...results import Bounds, DistributionBounds, Result
+from ...results.estimate import Estimate, in_order
+from ...sampling.bounds.base import Estimator
+from ...sampling.bounds.cdf import CHECKED_LEVELS, CdfBounds
+from ...sampling.bounds.mean import MeanBound
+from ...sampling.bounds.probability import ProbabilityBound
 from ...sampling.response import CountedFunction
 from ...sampling.sampler import REPLICATES, Sampler
 from ..base import Grid, Method, checked_grid
+from ..conclusion import build_bounds, build_result
+from ..plan import Plan
+from .diagnosis import diagnosis
+from .target import SampledTarget
 
 
-@dataclass(frozen=True)
-class SamplingMethod(Method, ABC):
-    """The options that `Reweighting`, `DoubleLoop` and `RandomSetSampling` share."""
+class EstimatingMethod(Method, ABC):
+    """Solves a probability, a mean or a p-box with the draws of its `sampler`."""
 
     questions = ("probability", "expectation", "distribution")
     takes_surrogate = True
+    reads_corners: ClassVar[bool] = False
+    """Whether it sums over focal elements, and so has no sample whose size could be reported."""
+
+    @abstractmethod
+    def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
+        """Bind the method to a problem, or raise an `InputError` if it does not apply."""
+
+    def bound_estimators(self, plan: Plan, sides: tuple[bool, ...]) -> list[Estimator]:
+        """Return the estimator of each bound. A side is True for the upper one."""
+        if event := plan.question.event:
+            return [ProbabilityBound(plan.inputs, event, upper, plan.tolerance, plan.rng) for upper in sides]
+        means = [MeanBound(plan.inputs, upper, plan.tolerance, plan.rng) for upper in sides]
+        means[0].opposite, means[-1].opposite = means[-1], means[0]
+        return [*means]
+
+    def cdf_estimator(self, plan: Plan) -> Any:
+        """Return the estimator of the p-box."""
+        return CdfBounds(plan.inputs, plan.tolerance, plan.rng)
+
+    def solve(self, plan: Plan) -> Result:
+        return self._distribution(plan) if plan.question.name == "distribution" else self._bounds(plan)
+
+    def _bounds(self, plan: Plan) -> Bounds:
+        inputs = plan.inputs
+        is_imprecise = inputs.parameters or inputs.has_sets or plan.runner.may_fail
+        estimators = self.bound_estimators(plan, (False, True) if is_imprecise else (True,))
+
+        def headline() -> tuple[Estimate, Estimate]:
+            return in_order(estimators[0].estimate(), estimators[-1].estimate())
+
+        learnt = _run(target := SampledTarget(plan, estimators, headline))
+        lower, upper = headline()
+        index = learnt.coverage.vouched_index if learnt and not learnt.coverage.is_backed else None
+        if target.event and not upper.value and index is not None:
+            # No failure is predicted, but a region may begin wherever the runs end.
+            lower, upper = (replace(side, high=max(side.high, float(ndtr(-index)))) for side in (lower, upper))
+        return build_bounds(
+            plan,
+            lower,
+            upper,
+            argmin=inputs.labelled(estimators[0].theta),
+            argmax=inputs.labelled(estimators[-1].theta),
+            effective_sample_size=None if self.reads_corners else (lower.size, upper.size),
+            **diagnosis(target, learnt, ("lower bound", "upper bound") if is_imprecise else ("estimate",)),
+        )
+
+    def _distribution(self, plan: Plan) -> DistributionBounds:
+        estimator = self.cdf_estimator(plan)
+
+        def medians() -> tuple[Estimate, Estimate]:
+            lower, upper = (side[len(CHECKED_LEVELS) // 2] for side in estimator.quantile_estimates())
+            return lower, upper
+
+        learnt = _run(target := SampledTarget(plan, [estimator], medians))
+        fields = diagnosis(target, learnt, ("least certain quantile",)) | estimator.curves().as_fields()
+        return build_result(plan, DistributionBounds, **fields)
+
+
+def _run(target: SampledTarget) -> Learnt | None:
+    if target.plan.surrogate is not None:
+        return target.plan.learn(target)
+    target.sample_directly()
+    return None
+
+
+@dataclass(frozen=True)
+class SamplingMethod(EstimatingMethod):
+    """The options that `Reweighting`, `DoubleLoop` and `RandomSetSampling` share."""
 
     samples: int | None = None
     grid: Grid = None
@@ -27,6 +108,6 @@ class SamplingMethod(Method, ABC):
             object.__setattr__(self, "samples", whole_number(self.samples, "samples", 2 * REPLICATES))
         object.__setattr__(self, "grid", checked_grid(self.grid))
 
-    @abstractmethod
-    def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
-        """Bind the method to a problem, or raise an `InputError` if it does not apply."""
+    @property
+    def spends_freely(self) -> bool:
+        return self.samples is None

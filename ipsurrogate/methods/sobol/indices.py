@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -14,19 +13,10 @@ from ...inputs.joint import Inputs
 from ...results.estimate import Tolerance
 from ...sampling.response import CountedFunction
 from ...search import descend, follow_ridges
-from ..base import Method
 
 _REPLICATES = 8
 _SEARCH_SIZE = 1024
 _MOST_POINTS = 2**22  # for one member at the end
-
-
-@dataclass(frozen=True)
-class Saltelli(Method):
-    """Saltelli's and Jansen's estimators, which take ``d + 2`` evaluations a draw."""
-
-    questions = ("sensitivity",)
-    takes_surrogate = True
 
 
 def check_inputs(inputs: Inputs) -> None:

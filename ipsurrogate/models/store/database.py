@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import sqlite3
+import threading
 import time
 import weakref
 import zlib
@@ -84,6 +85,7 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], names: Sequence[str] | None = None) -> None:
         self.path = Path(path)
+        self._lock = threading.RLock()  # An asynchronous study commits its runs from a second thread.
         self._real, self._begin = os.path.realpath(path), "BEGIN IMMEDIATE"
         # Closing the file outside SQLite would free the locks of another thread that has it open.
         if not (self.path.is_file() and any(other._real == self._real for other in _OPEN.copy().values())):
@@ -139,7 +141,8 @@ class Store:
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
         try:
-            yield
+            with self._lock:
+                yield
         except sqlite3.OperationalError as error:
             if "no such" not in str(error) and "malformed" not in str(error):
                 raise InputError(
@@ -375,7 +378,8 @@ class Store:
 
     def close(self) -> None:
         """Close the file."""
-        self._db.close()
+        with self._lock:
+            self._db.close()
         _OPEN.pop(id(self), None)
 
     def __enter__(self) -> Store:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import secrets
 import sys
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,11 +32,30 @@ class Unwritable(InputError):
     """A study needs a run that its store could not keep."""
 
 
+@dataclass(frozen=True)
+class SavedState:
+    """The entry of a store that holds the state of one learning loop."""
+
+    store: Store
+    key: str
+    ledger: Ledger
+
+    def read(self) -> Any:
+        """Return the state; None if none was ever saved."""
+        return self.store.get(self.key)
+
+    def write(self, state: dict[str, Any]) -> None:
+        """Save the state, unless the study has stored runs that it does not account for."""
+        with contextlib.suppress(Diverged):
+            self.ledger.check_replayed()
+            self.store.set(self.key, state)
+
+
 class Ledger:
     """A study is known by its `key`. Runs up to its *horizon* were there when it began, and are free.
 
-    A study is a function of its seed and of those runs, so running it again asks for the same points in the same
-    order. Each later run is charged whether it is made or found, and the study ends where it ended before.
+    A study is a function of its seed, of those runs and of its saved state, so running it again asks for the same
+    points. Each later run is charged whether it is made or found, and the study ends where it ended before.
 
     The first study to show its `content`, which is what the key leaves out, keeps the key. Others get one of their own.
 
@@ -108,15 +129,22 @@ class Ledger:
         )
         own = self._store.query("SELECT id FROM runs WHERE id > ? AND study = ?", self._horizon, self.number)
         self._unreplayed = {number for (number,) in own}
+        self._states = 0
+
+    def next_state(self) -> SavedState:
+        """Return the place of the state of the study's next learning loop. Most studies have only one."""
+        self._states += 1
+        return SavedState(self._store, f"state {self.number} {self._states}", self)
 
     def start_anew(self) -> None:
-        """Begin again from all that the store holds, with the study's own runs still charged."""
+        """Begin again from all that the store holds, with the study's own runs still charged and its state emptied."""
         with self._store.transaction():
             self._store.query(
                 """UPDATE studies SET horizon = (SELECT max(id) FROM runs), charged = charged +
                 (SELECT total(attempts) FROM runs WHERE id > horizon AND study = studies.id) WHERE id = ?""",
                 self.number,
             )
+            self._store.query("UPDATE meta SET value = '{}' WHERE key LIKE ?", f"state {self.number} %")
         self._load()
 
     def free_runs(self, level: int | None) -> list[Stored]:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from ...arrays import Array
 from ...inputs.joint import Inputs
+from ...plain import Resumable
 from ...results.estimate import Estimate, Tolerance
 from ..sampler import Component, Sample, Sampler
 
@@ -33,7 +35,7 @@ class WeightedPoints:
     weights: Array
 
 
-class Estimator(ABC):
+class Estimator(Resumable, ABC):
     """Something that rounds of sampling estimate: one bound, or a whole p-box.
 
     Attributes
@@ -46,6 +48,7 @@ class Estimator(ABC):
         False if restarts of its search over the parameters did not reach the same extreme, or could not be paid for.
     """
 
+    carried: ClassVar[tuple[str, ...]] = ("theta",)
     ends: frozenset[int]
     sampler: Sampler
     thresholds: tuple[float, ...] = ()

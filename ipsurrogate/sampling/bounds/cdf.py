@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -42,6 +43,11 @@ class Curves:
         """Return the curves without the steps that stand for unbounded outputs, which then lie beyond the grid."""
         first, last = np.searchsorted(self.grid, [-FAILED / 2, FAILED / 2])
         return Curves(self.grid[first:last], self.values[:, first : last + 1], self.bars[..., first : last + 1])
+
+    def as_fields(self) -> dict[str, Any]:
+        """Return the fields that `DistributionBounds` adds to those of every result."""
+        curves, names = self.bounded(), ("grid", "lower", "upper", "lower_ci", "upper_ci")
+        return dict(zip(names, (curves.grid, *curves.values, *curves.bars), strict=True))
 
     @classmethod
     def vacuous(cls) -> Curves:
@@ -88,6 +94,7 @@ class _Ranked:
 class CdfBounds(Estimator):
     """Finds the extreme members at a ladder of thresholds, and takes the envelope of their distribution functions."""
 
+    carried = (*Estimator.carried, "_members", "_aimed")
     ends = frozenset({LEAST, MOST})
 
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:

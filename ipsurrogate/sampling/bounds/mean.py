@@ -36,6 +36,8 @@ def weighted_spread(values: Array, weights: Array) -> float:
 class MeanBound(OuterOptimisation):
     """Pursues a self-normalised mean, which a shift of the output leaves as accurate as it was."""
 
+    carried = (*OuterOptimisation.carried, "_spread")
+
     def __init__(self, inputs: Inputs, upper: bool, tolerance: Tolerance, rng: np.random.Generator) -> None:
         super().__init__(inputs, upper, tolerance, rng)
         self._end = MOST if upper else LEAST

@@ -15,6 +15,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import OutOfRuns
 from ...inputs.joint import Inputs
+from ...plain import saveable
 from ...results.estimate import Tolerance
 from ...search import Objective, descend, distinct_best, follow_ridges, sweep
 from ..response import CENTRAL, Outputs, Request
@@ -46,6 +47,7 @@ class Reading:
         return cls(float(values.mean()), float(np.linalg.norm(errors) / len(readings)), float(sizes.sum()))
 
 
+@saveable
 @dataclass(eq=False)
 class Track:
     """The search for the extreme of one row of the band."""
@@ -58,6 +60,7 @@ class Track:
 class OuterOptimisation(Estimator):
     """One bound: the least or greatest of a statistic over the parameters, for each row of the band."""
 
+    carried = (*Estimator.carried, "tracks", "sense", "_earlier")
     sense: float
     """+1 to minimise the statistic, -1 to maximise it."""
 

@@ -36,6 +36,8 @@ class ProbabilityBound(OuterOptimisation):
     So a bound near 1 is as well resolved as one near 0. The statistic is the logarithm of the set's probability.
     """
 
+    carried = (*OuterOptimisation.carried, "is_flipped")
+
     def __init__(
         self, inputs: Inputs, event: Event, upper: bool, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:

@@ -11,10 +11,10 @@ from ...arrays import Array, band_around
 from ...errors import InputError
 from ...inputs.joint import Inputs
 from ...results import Runs
-from ..base import FittedSurrogate, Trainer, checked_points
+from ..base import FittedSurrogate, checked_points
 from ..design import Domain
 from ..kriging.posterior import Posterior
-from ..kriging.trainer import ProcessTrainer
+from ..kriging.trainer import JudgedTrainer
 from .polynomials import Basis, hermite
 from .regression import MOST_TERMS, Regression, regress, term_count
 
@@ -44,12 +44,17 @@ class FittedChaos(FittedSurrogate):
         self.degree = int(self.indices.sum(axis=1).max())
         self.description = f"a polynomial chaos of degree {self.degree}"
 
+    @property
+    def left_out_errors(self) -> Array:
+        matrix, y = self.expansion.basis.matrix(self.runs.x, self.indices), self.runs.y
+        hat = matrix @ np.linalg.pinv(matrix)
+        freedom = 1 - hat.diagonal()
+        return (hat @ y - y) / np.where(freedom > 1e-9, freedom, np.nan)
+
     def predict(self, x: Array) -> Array:
-        """Return the predictions."""
         return self.expansion(self._as_array(x))
 
     def bands(self, x: Array, confidence: float) -> Array:
-        """Return the predictions and the ends of their band."""
         return band_around(self.predict(x), *self.posterior.bands(self._as_array(x), confidence)[1:])
 
 
@@ -132,10 +137,10 @@ def check_pull_back(family: Inputs) -> None:
             raise InputError(f"Form B needs continuous random inputs, and {name!r} is not one. Use form='A'.")
 
 
-class ChaosTrainer(Trainer):
+class ChaosTrainer(JudgedTrainer):
     """Places a Gauss grid where the budget allows one, and fits by regression."""
 
-    stride = 0.3
+    carried = (*JudgedTrainer.carried, "_design", "_grid")
 
     def __init__(
         self,
@@ -146,9 +151,8 @@ class ChaosTrainer(Trainer):
         form: str,
         design: str,
     ) -> None:
-        super().__init__(domain, rng)
+        super().__init__(domain, thresholds, rng)
         self._degree, self._form, self._wanted = degree, form, design
-        self._judge = ProcessTrainer(domain, thresholds, rng)
         self._design = "regression"
         self._grid: tuple[Array, Array | None] = np.empty((0, len(domain.inputs))), None
         self._family = domain.inputs.generators()
@@ -200,10 +204,6 @@ class ChaosTrainer(Trainer):
                     return nodes, None
         return None
 
-    def follow(self, runs: Runs) -> Posterior:
-        """Take new runs into the process that judges the expansion."""
-        return self._judge.follow(runs)
-
     def fit(self, runs: Runs) -> FittedChaos:
         """Fit the expansion, and the process that judges it."""
         nodes = self._grid[0]  # which a simulator's input file may have rounded to six digits
@@ -213,5 +213,5 @@ class ChaosTrainer(Trainer):
         weights = self._grid[1] if on_grid else None
         is_sparse = not on_grid or (self._design == "sparse" and self._degree is None)
         regression = regress(Basis.matching(self.domain, runs.x), runs.x, runs.y, self._degree, weights, is_sparse)
-        shared = runs, self._judge.fit(runs).posterior, regression, self._design if on_grid else "regression"
+        shared = runs, self.judge(runs), regression, self._design if on_grid else "regression"
         return FittedChaos(*shared) if self._form == "A" else FittedMemberChaos(*shared, self._family, self._degree)

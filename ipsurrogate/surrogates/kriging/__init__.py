@@ -1,4 +1,4 @@
-"""The Gaussian-process surrogate."""
+"""Kriging, or Gaussian-process regression: the default surrogate."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from ...errors import InputError
 from ..base import Surrogate, Trainer
 from ..design import Domain
 from .covariance import SMOOTHNESSES
+from .trainer import ProcessTrainer
 
 
 @dataclass(frozen=True)
 class GaussianProcess(Surrogate):
-    """A Matern process with one length scale an input, a trend and a noise term, fitted by scikit-learn.
+    """Kriging: a Matern process with one length scale an input, a trend and a noise term, fitted by scikit-learn.
 
     The runs decide whether it works on the logarithms of positive inputs, and of outputs that span decades.
 
@@ -31,7 +32,4 @@ class GaussianProcess(Surrogate):
             raise InputError(f"smoothness must be 1.5, 2.5, math.inf or None, not {self.smoothness!r}.")
 
     def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
-        """Return a trainer for these inputs."""
-        from .trainer import ProcessTrainer
-
         return ProcessTrainer(domain, thresholds, rng, self.smoothness)

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ...arrays import Array
+from ...plain import saveable
 from ...results import Runs
 from .covariance import Covariance
-from .likelihood import fit_process
-from .posterior import Posterior, Process
+from .posterior import Posterior, Process, fit_process
 from .transforms import Transforms
 
 MOST_BRANCHES = 5
@@ -25,6 +25,7 @@ _STARTS = 12
 _DOUBT = 3.0  # standard deviations by which another branch may yet turn out to be the active one
 
 
+@saveable
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Branched(Posterior):
     """The least of ``sign * branch``, times `sign`. Run ``i`` belongs to ``branches[labels[i]]``.

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...arrays import Array
+from ...plain import saveable
 
 SMOOTHNESSES = (1.5, 2.5, math.inf)
 """The Matern orders that compete; infinity is the squared exponential."""
@@ -21,6 +22,7 @@ LEVEL = 4.0
 """The variance of the trend's constant."""
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Covariance:
     """A Matern process, a random trend in the inputs and their squares, and noise.

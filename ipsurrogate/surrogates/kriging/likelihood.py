@@ -15,8 +15,6 @@ from sklearn.gaussian_process.kernels import Kernel
 
 from ...arrays import Array
 from .covariance import JITTER, Covariance
-from .posterior import Process
-from .transforms import Transforms
 
 
 class TrendedMatern(Kernel):
@@ -104,16 +102,3 @@ def fit_regressor(x: Array, y: Array, start: Covariance, steps: int) -> Penalise
     regressor = PenalisedRegressor(kernel, alpha=0.0, optimizer=optimiser if steps else None, random_state=0)
     with config_context(assume_finite=True, skip_parameter_validation=True):
         return regressor.fit(x, y)
-
-
-def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Covariance, steps: int) -> Process:
-    """Fit runs that are given in a `transforms`, and keep what predictions need."""
-    fitted = fit_regressor(sites, latent, start, steps)
-    return Process(
-        transforms=transforms,
-        sites=fitted.X_train_,
-        evidence=fitted.log_marginal_likelihood_value_,
-        covariance=fitted.kernel_.covariance,
-        root=fitted.L_,
-        weights=fitted.alpha_,
-    )

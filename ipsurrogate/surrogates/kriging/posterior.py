@@ -1,4 +1,4 @@
-"""Fitted Gaussian processes: their predictions, and their doubt. Import this module late: it loads numba."""
+"""Fitted Gaussian processes: their predictions and their variances. numba and scikit-learn are loaded at first use."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 from scipy.special import stdtrit
 
 from ...arrays import Array
-from .. import kernels
+from ...plain import saveable
 from ..base import blockwise
 from .covariance import Covariance
 from .transforms import Transforms
@@ -87,13 +87,18 @@ class Posterior(ABC):
         return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
 
 
+@saveable
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Process(Posterior):
-    """One Gaussian process. `sites`, `root` and `weights` are scikit-learn's ``X_train_``, ``L_`` and ``alpha_``."""
+    """One Gaussian process. `sites` and `weights` are scikit-learn's ``X_train_`` and ``alpha_``."""
 
     covariance: Covariance
-    root: Array
     weights: Array
+
+    @functools.cached_property
+    def root(self) -> Array:
+        """The lower Cholesky factor of the runs' covariance. It is no field, so that a saved state stays small."""
+        return cholesky(self.covariance.of_runs(self.sites), lower=True, check_finite=False)
 
     @property
     def noise(self) -> float:
@@ -127,14 +132,18 @@ class Process(Posterior):
 
     def mean_at(self, mapped: Array) -> Array:
         """Return the latent mean at a few mapped points."""
+        from ..kernels import process_mean
+
         mean = np.empty(len(mapped))
-        kernels.process_mean(mapped, *self._geometry, *self._coefficients, mean)
+        process_mean(mapped, *self._geometry, *self._coefficients, mean)
         return mean
 
     def _terms(self, mapped: Array) -> Array:
         """Return the correlations with the runs, and under them the trend's features."""
+        from ..kernels import process_correlations
+
         terms = np.empty((self._whitener.shape[1], len(mapped)))
-        kernels.process_correlations(mapped, *self._geometry, terms[: len(self.sites)])
+        process_correlations(mapped, *self._geometry, terms[: len(self.sites)])
         terms[len(self.sites) :] = self.covariance.features(mapped).T
         return terms
 
@@ -156,3 +165,19 @@ class Process(Posterior):
         """Return each run's latent error and its standard deviation when the others predict it."""
         precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
         return np.array([self.weights / precision, precision**-0.5])
+
+
+def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Covariance, steps: int) -> Process:
+    """Fit runs that are given on the scales of `transforms`, tuning from `start` for at most `steps` evaluations."""
+    from .likelihood import fit_regressor
+
+    fitted = fit_regressor(sites, latent, start, steps)
+    process = Process(
+        transforms=transforms,
+        sites=fitted.X_train_,
+        evidence=fitted.log_marginal_likelihood_value_,
+        covariance=fitted.kernel_.covariance,
+        weights=fitted.alpha_,
+    )
+    vars(process)["root"] = fitted.L_
+    return process

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -15,8 +16,7 @@ from ..base import FittedSurrogate, Trainer
 from ..design import Domain
 from .branches import Branched, find_split, fit_branches, refit_branches
 from .covariance import SMOOTHNESSES, Covariance
-from .likelihood import fit_process
-from .posterior import Posterior, Process
+from .posterior import Posterior, Process, fit_process
 from .transforms import InputMap, OutputWarp, Transforms, candidate_warps
 
 _STEPS = 40
@@ -28,24 +28,27 @@ class FittedProcess(FittedSurrogate):
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         super().__init__(runs, posterior)
-        transforms = posterior.transforms
-        errors = runs.y - transforms.from_latent(transforms.to_latent(runs.y) - posterior.leave_one_out()[0])
-        width = np.ptp(runs.y)
+        errors, width, transforms = self.left_out_errors, np.ptp(runs.y), posterior.transforms
         self.loo_error = math.sqrt(np.mean((errors / width) ** 2) / np.var(runs.y / width)) if transforms.scale else 0.0
         self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
         self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
 
+    @property
+    def left_out_errors(self) -> Array:
+        transforms, y = self.posterior.transforms, self.runs.y
+        return transforms.from_latent(transforms.to_latent(y) - self.posterior.leave_one_out()[0]) - y
+
     def predict(self, x: Array) -> Array:
-        """Return the predictions."""
         return self.posterior.predict(self._as_array(x))
 
     def bands(self, x: Array, confidence: float) -> Array:
-        """Return the predictions and the ends of their band."""
         return self.posterior.bands(self._as_array(x), confidence)
 
 
 class ProcessTrainer(Trainer):
     """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
+
+    carried = ("_maps", "_whole", "_branched", "_current", "_fitted", "_surprises", "_chosen_at", "_tuned_at")
 
     def __init__(
         self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator, smoothness: float | None = None
@@ -60,6 +63,9 @@ class ProcessTrainer(Trainer):
         self._fitted: Posterior | None = None
         self._surprises: list[float] = []
         self._chosen_at = self._tuned_at = 0
+
+    def prepare(self) -> None:
+        _warm_up()
 
     def _input_maps(self, runs: Runs) -> list[InputMap]:
         """Return the plain map and, if some inputs are positive, one that takes their logarithms."""
@@ -104,8 +110,8 @@ class ProcessTrainer(Trainer):
             if held.warp.knee:
                 challenge(held.inputs, OutputWarp(), fresh)
                 challenge(held.inputs, OutputWarp(), judge.covariance)
-            for input_map in sorted(self._maps, key=lambda item: item is not held.inputs):
-                if input_map is not held.inputs:
+            for input_map in sorted(self._maps, key=lambda item: item.is_bent != held.inputs.is_bent):
+                if input_map.is_bent != held.inputs.is_bent:
                     judge = challenge(
                         input_map, held.warp if self.rng.random() < 0.5 else OutputWarp(), best.covariance
                     )
@@ -250,6 +256,37 @@ class ProcessTrainer(Trainer):
         """Tune the hyperparameters, and choose the form again if the runs have grown or surprised."""
         self._fitted = self._update(runs, with_care=True)
         return FittedProcess(runs, self._fitted)
+
+
+class JudgedTrainer(Trainer):
+    """Trains a surrogate that has no error band of its own, beside the kriging that gives it one."""
+
+    carried: ClassVar[tuple[str, ...]] = ("_kriging",)
+    stride = 0.3  # Such a surrogate is slower to assess, so that is done less often.
+
+    def __init__(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> None:
+        super().__init__(domain, rng)
+        self._kriging = ProcessTrainer(domain, thresholds, rng)
+
+    def prepare(self) -> None:
+        self._kriging.prepare()
+
+    def follow(self, runs: Runs) -> Posterior:
+        return self._kriging.follow(runs)
+
+    def judge(self, runs: Runs) -> Posterior:
+        """Fit the kriging with care."""
+        return self._kriging.fit(runs).posterior
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Fit three made-up runs, which loads scikit-learn and compiles the kernels."""
+    x = np.linspace(-1.0, 1.0, 3)[:, None]
+    transforms = Transforms.fitted(InputMap.fitted(x, [0], np.zeros(1)), OutputWarp(), x[:, 0])
+    process = fit_process(transforms, x, x[:, 0], Covariance.guess(1, math.inf), 0)
+    process.predict(x)
+    process.moments(x)
 
 
 def _merit(posterior: Posterior, runs: Runs) -> float:

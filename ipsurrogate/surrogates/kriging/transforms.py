@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...plain import saveable
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class InputMap:
     """Picks the `columns` that vary and standardises them, after ``arcsinh(x / knee)`` where a knee is above zero.
@@ -29,6 +31,11 @@ class InputMap:
         width = np.where(high > low, high - low, np.ptp(bent, axis=0))
         return cls(columns, knees, centre, np.where(width > 0, width / 4, 1.0))
 
+    @property
+    def is_bent(self) -> bool:
+        """Whether it takes the logarithm of any input."""
+        return bool(self.knees.any())
+
     def __call__(self, x: Array) -> Array:
         """Map ``(n, d)`` points."""
         if not self.columns:
@@ -42,6 +49,7 @@ class InputMap:
         return mapped
 
 
+@saveable
 @dataclass(frozen=True)
 class OutputWarp:
     """``arcsinh((y - origin) / knee)``, which tames outputs that span decades; with no knee, the identity."""
@@ -65,6 +73,7 @@ class OutputWarp:
         return not self.knee or warped.min() > 4 or warped.max() < -4
 
 
+@saveable
 @dataclass(frozen=True, eq=False)
 class Transforms:
     """The scales of a process. Its *latent* outputs are warped, then standardised; `scale` is 0 if all are equal."""
@@ -100,7 +109,7 @@ class Transforms:
 def candidate_warps(y: Array, thresholds: tuple[float, ...], current: OutputWarp) -> list[OutputWarp]:
     """Return logarithm-like warps for these outputs.
 
-    Each origin lies beyond all outputs and all `thresholds`: a process would take an event past the origin to be impossible.
+    Each origin lies beyond all outputs and `thresholds`, since a process takes an event past it to be impossible.
     """
     values = np.concatenate([y, thresholds])
     low, high = float(values.min()), float(values.max())

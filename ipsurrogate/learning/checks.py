@@ -1,0 +1,59 @@
+"""Points at which an answer rests on the surrogate alone, and a single run can test it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..events import Event
+from ..inputs.joint import Inputs
+from ..results import Runs
+from ..surrogates.base import FittedSurrogate
+
+_BORNE_OUT = 0.001  # The share of the outputs' range by which a near miss's band may pass that of the nearest run.
+_SAME_POINT = 2e-4  # The share of the runs' extent within which a near miss counts as run.
+# Outputs are wild if, among so many runs, one gap takes this share of their range. It is a jump once the runs on
+# its two sides are within this share of the runs' extent.
+_LEAST_FOR_GAP, _WILD_GAP, _JUMP_WIDTH = 10, 0.9, 0.01
+
+
+def untested(near_misses: list[Array], fitted: FittedSurrogate, event: Event, confidence: float) -> list[Array]:
+    """Return the `near_misses`, where the prediction comes closest to the limit state, that no run has borne out."""
+    runs, points = fitted.runs, list[Array]()
+    for x in near_misses:
+        known = np.vstack([runs.points, *points])
+        distances = np.abs((known - x) / (np.ptp(known, axis=0) + 1e-300)).max(axis=1)
+        # The band at a run is as wide as the noise, which no further run removes.
+        here, there = fitted.bands(np.vstack([x, runs.x[distances[: len(runs)].argmin()]]), confidence).T
+        gain = event.margin(there, there).min() - event.margin(here, here).min()
+        if distances.min() > _SAME_POINT and abs(gain) > _BORNE_OUT * np.ptp(runs.y) + np.ptp(there) / 4:
+            points.append(x)
+    return points
+
+
+def across_gap(inputs: Inputs, runs: Runs) -> list[Array]:
+    """Return the point halfway to a wild output, until it is known whether the model jumps or climbs to it.
+
+    A surrogate draws a ramp across such a gap, and a mean then rests on where it happened to put the ramp's foot.
+    """
+    y, x = np.sort(runs.y), runs.x
+    if len(y) < _LEAST_FOR_GAP or np.diff(y).max() <= _WILD_GAP * np.ptp(y):
+        return []
+    is_wild = runs.y > y[np.diff(y).argmax()]
+    is_wild = is_wild if 2 * is_wild.sum() < len(y) else ~is_wild
+    scaled = (x - np.median(x, axis=0)) / (np.ptp(x, axis=0) + 1e-300)
+    wild = np.where(is_wild, np.linalg.norm(scaled, axis=1), np.inf).argmin()
+    tame = np.where(is_wild, np.inf, np.linalg.norm(scaled - scaled[wild], axis=1)).argmin()
+    is_fixed = np.array([marginal.is_discrete or marginal.is_set for marginal in inputs.marginals])
+    point = np.where(is_fixed, x[wild], (x[wild] + x[tame]) / 2)
+    is_open = np.abs(scaled[wild] - scaled[tame])[~is_fixed].max(initial=0.0) > _JUMP_WIDTH
+    return [point] if is_open and (x != point).any(axis=1).all() else []
+
+
+def past_failure(deepest: list[tuple[Array, float]], runs: Runs, event: Event) -> list[Array]:
+    """Return one of the `deepest` points in the event, each given with a margin, if no run has gone past that.
+
+    Solvers often stop just past failure, and such runs do not count toward the lower bound.
+    """
+    least = event.margin(runs.y, runs.y).min()
+    return [x for x, margin in deepest if least > margin and (runs.points != x).any(axis=1).all()][:1]

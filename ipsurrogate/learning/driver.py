@@ -1,0 +1,91 @@
+"""Driving the loop with an evaluator, and saving its state after each ask so that a study can go on from there."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..models.evaluators import Evaluator
+from ..models.store.ledger import Diverged, SavedState
+from ..plain import decoded, encoded
+from ..results.history import History
+from .loop import Learnt, Loop
+from .stopping import ENDED_WITHIN
+
+FORMAT_VERSION = 1
+
+_UNREADABLE = (LookupError, TypeError, ValueError, AttributeError)
+
+
+def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState | None = None) -> Learnt:
+    """Ask, run and tell until the loop stops. With a `saved` state, go on from it, and keep it up to date."""
+    state = saved.read() if saved else None
+    if saved and state is None and saved.ledger.charged:  # The study was begun by a release that saved no state.
+        loop.ends_within = ENDED_WITHIN
+    state = state if isinstance(state, dict) and state.get("version") == FORMAT_VERSION else {}
+    if state.get("has_stopped"):
+        loop.ends_within = math.inf
+    try:
+        if "loop" in state:
+            _resume(loop, evaluator, history, state)
+        while True:
+            asked = loop.ask(evaluator.wanted)
+            if loop.progress:
+                history.add(*loop.progress)
+            if loop.learnt:
+                break
+            if saved:
+                saved.write(state := _state_of(loop, history))
+            evaluator.submit(asked.x, asked.is_optional)
+            if saved:  # Stored runs that no state accounts for came from another path, which cannot be followed.
+                saved.ledger.check_replayed()
+            loop.prepare()
+            loop.tell(evaluator.collect())
+    except BaseException as error:
+        evaluator.close(error)
+        raise
+    evaluator.close(None)
+    if saved and not state.get("has_stopped"):
+        # The state is still that of the last ask, so a replay takes the last step again and gives the same answer.
+        saved.write(state | {"version": FORMAT_VERSION, "has_stopped": True})
+    return loop.learnt
+
+
+def _state_of(loop: Loop, history: History) -> dict[str, Any]:
+    lasting = {"told": loop.told, "running": loop.running, "counts": loop.counts, "succeeded": len(loop.runs)}
+    lasting |= {"rng": loop.rng.bit_generator.state, "history": history.steps}
+    return {
+        "version": FORMAT_VERSION,
+        "loop": encoded(lasting),
+        "release": __version__,
+        "memory": encoded(loop.memory()),
+    }
+
+
+def _resume(loop: Loop, evaluator: Evaluator, history: History, state: dict[str, Any]) -> None:
+    """Bring the loop to where it was after its last ask, and tell it the first of those runs to end."""
+    try:
+        lasting = decoded(state["loop"])
+        told, running, counts, succeeded = (lasting[key] for key in ("told", "running", "counts", "succeeded"))
+        loop.rng.bit_generator.state, history.steps = lasting["rng"], lasting["history"]
+    except _UNREADABLE:
+        raise Diverged from None
+    if len(told):  # These are all in the store, so this only looks them up, and charges them to the budget.
+        loop.running = told
+        evaluator.submit(told.x, told.is_optional)
+        while len(loop.running):
+            loop.tell(evaluator.collect())
+    if len(loop.runs) != succeeded or not np.array_equal(loop.told.x, told.x):  # A failed point has been run again.
+        raise Diverged
+    loop.running, loop.counts = running, counts
+    evaluator.submit(running.x, running.is_optional)
+    ended = evaluator.collect()
+    try:
+        if state.get("release") == __version__:  # Another release fits and assesses afresh.
+            loop.recall(decoded(state["memory"]))
+    except _UNREADABLE:
+        raise Diverged from None
+    loop.tell(ended)

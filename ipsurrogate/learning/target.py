@@ -1,0 +1,129 @@
+"""The protocol of a target: what a surrogate is being learnt for."""
+
+from __future__ import annotations
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..arrays import Array
+from ..events import Event
+from ..plain import Resumable, saveable
+from ..results import Runs
+from ..results.estimate import Estimate
+from ..surrogates.base import FittedSurrogate
+from .acquisition import Acquisition, VarianceReduction
+
+
+class Care(enum.Enum):
+    """How much work an assessment deserves."""
+
+    QUICK = "quick"
+    """It serves to choose the next runs."""
+    THOROUGH = "thorough"
+    """It will be the answer, if it finds the surrogate accurate."""
+    FINAL = "final"
+    """It will be the answer in any case."""
+
+
+@saveable
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """What a bound says of regions that no run has seen: that none of them holds this much probability.
+
+    Attributes
+    ----------
+    probability : float
+    theta : ndarray of shape (p,)
+        The member that attains the bound, as fractions of the intervals of the epistemic parameters.
+    is_least : bool
+        Whether the bound is the least of any member's, so that a new region matters only under that one member.
+    """
+
+    probability: float
+    theta: Array
+    is_least: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """What a target makes of a surrogate.
+
+    Attributes
+    ----------
+    excess : float
+        The surrogate's part of the error bars, over what it may be. The surrogate is accurate enough at 1 or less.
+    x : ndarray of shape (n, d)
+        Candidates for the next runs.
+    weights : ndarray of shape (n,)
+        How much the surrogate's error at each candidate matters to the answer.
+    claims : sequence of Claim
+        At least one. Exploratory runs must back them before the study converges.
+    bounds : (Estimate, Estimate), optional
+        The lower and the upper bound so far, which are shown as progress.
+    checks : sequence of ndarray of shape (d,)
+        Points that must be run before the answer is believed.
+    runs : int, optional
+        The runs to make before the next assessment. By default, a share of those so far.
+    """
+
+    excess: float
+    x: Array
+    weights: Array
+    claims: Sequence[Claim]
+    bounds: tuple[Estimate, Estimate] | None = None
+    checks: Sequence[Array] = ()
+    runs: int | None = None
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether the surrogate's own error leaves the bars within the tolerance."""
+        return self.excess <= 1
+
+
+class Target(Resumable, ABC):
+    """Turns surrogates into bounds, error bars and the weight of each point. Subclass it, and write `assess`.
+
+    List in `carried` the attributes that one assessment leaves for the next, so that a saved state holds them.
+
+    Attributes
+    ----------
+    event : Event or None
+        For a probability. All that matters is then on which side of its limit state a point lies.
+    negligible : float
+        The probability of a region that the answer need not account for.
+    may_fail : bool
+        Whether failed runs are part of the answer.
+    acquisition : Acquisition
+        What chooses the runs, unless the user gives another.
+    """
+
+    event: Event | None = None
+    negligible: float = 0.0
+    may_fail: bool = False
+    acquisition: Acquisition = VarianceReduction()
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """The outputs at which the limit state lies, if there is one."""
+        return self.event.edges if self.event else ()
+
+    def outputs(self, runs: Runs) -> list[Runs]:
+        """Return the runs as each surrogate is to see them. There is one surrogate, unless this returns more."""
+        return [runs]
+
+    @abstractmethod
+    def assess(self, surrogates: Sequence[FittedSurrogate], care: Care) -> Assessment:
+        """Work the answer out on fitted surrogates.
+
+        Parameters
+        ----------
+        surrogates : sequence of FittedSurrogate
+            One for each of `outputs`.
+        care : Care
+
+        Returns
+        -------
+        Assessment
+        """
