@@ -16,8 +16,8 @@ from ..inputs.joint import Inputs
 from ..models.model import Model
 from ..questions.functions import expectation, probability
 from ..results import Bounds, Pair
+from ..results.style import BLUE, RED, SIDES, axes, legend, literal, positions
 from ..surrogates.base import FittedSurrogate
-from .style import BLUE, RED, SIDES, axes, legend, literal, positions
 
 Solver: TypeAlias = Callable[[dict[str, float]], Pair]
 

@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..events import Event, System, below
 from ..results import Result
+from ..results.style import BLUE, RED, axes, legend, literal, padded, positions
 from ..surrogates.base import FittedSurrogate
-from .style import BLUE, RED, axes, legend, literal, padded, positions
 
 
 def plot_runs(

@@ -164,9 +164,3 @@ def outward(bar: Pair, digits: int) -> str:
 def _rounded(value: float, digits: int, is_up: bool) -> float:
     context = decimal.Context(prec=digits, rounding=decimal.ROUND_CEILING if is_up else decimal.ROUND_FLOOR)
     return float(context.create_decimal(repr(float(value))))
-
-
-def plots() -> Any:
-    from ..report import plots  # the one import from a higher layer, made late so that matplotlib stays optional
-
-    return plots

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .base import Pair, Result, digits_for, plots
+from .base import Pair, Result, digits_for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +69,9 @@ class Bounds(Result):
         -------
         matplotlib.axes.Axes
         """
-        return plots().plot_history(self, ax)
+        from .pictures import plot_history
+
+        return plot_history(self, ax)
 
     def _notes(self) -> list[str]:
         is_early = self.verdict in ("safe", "unsafe") and not self.converged

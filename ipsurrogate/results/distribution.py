@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .base import Result, plots
+from .base import Result
 
 
 def first_reaching(grid: Array, curve: Array, level: ArrayLike) -> Array:
@@ -135,7 +135,9 @@ class DistributionBounds(Result):
         -------
         matplotlib.axes.Axes
         """
-        return plots().plot_pbox(self, ax, tail=tail)
+        from .pictures import plot_pbox
+
+        return plot_pbox(self, ax, tail=tail)
 
     def _rows(self) -> list[tuple[str, ...]]:
         bar = self.bar_name

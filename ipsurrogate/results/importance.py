@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .base import Pair, Result, outward, plots
+from .base import Pair, Result, outward
 from .bounds import Bounds
 
 
@@ -45,7 +45,9 @@ class Sensitivity(Result):
         -------
         matplotlib.axes.Axes
         """
-        return plots().plot_sensitivity(self, ax)
+        from .pictures import plot_sensitivity
+
+        return plot_sensitivity(self, ax)
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("input", "first order", "with error bars", "total", "with error bars")]
@@ -91,7 +93,9 @@ class Pinching(Result):
         -------
         matplotlib.axes.Axes
         """
-        return plots().plot_pinching(self, ax)
+        from .pictures import plot_pinching
+
+        return plot_pinching(self, ax)
 
     def _notes(self) -> list[str]:
         return [f"with nothing pinned: {outward((self.bounds.lower, self.bounds.upper), 3)}"]
