@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .functions import MEASURES, VIEWS, apply_function
-from .logic import truth
-from .span import Span, as_span
-from .ufuncs import UFUNC_NAMED, apply_ufunc
-from .unsupported import Unsupported, UnsupportedAttribute, cannot_follow
+from .arithmetic import truth
+from .dispatch import MEASURES, UFUNC_NAMED, VIEWS, apply_function, apply_ufunc
+from .span import Span, Unsupported, UnsupportedAttribute, as_span, cannot_follow
 
 _SHAPE_ATTRIBUTES = {"shape", "ndim", "size"}
 _REARRANGING_METHODS = {"reshape", "ravel", "flatten", "squeeze", "transpose", "swapaxes", "repeat"}

@@ -12,8 +12,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from .arithmetic import ZERO, absolute, add, divide, maximum, multiply, square, subtract
 from .elementary import sqrt
-from .span import Span, as_span, joined
-from .unsupported import cannot_follow
+from .span import Span, as_span, cannot_follow, joined
 
 Binary = Callable[[Span, Span], Span]
 

@@ -1,4 +1,4 @@
-"""The plain record that every interval operation takes and returns, and the conversion of operands to it."""
+"""The plain record that every interval operation takes and returns, and the error for what cannot be followed."""
 
 from __future__ import annotations
 
@@ -10,8 +10,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from .rounding import Ends
-from .unsupported import cannot_follow
+
+
+class Unsupported(InputError):
+    """The model does something that interval arithmetic cannot follow."""
+
+
+class UnsupportedAttribute(Unsupported, AttributeError):
+    """An unknown attribute. It is an `AttributeError` too, so that `hasattr` works."""
+
+
+def cannot_follow(operation: str, remedy: str | None = None, kind: type[Unsupported] = Unsupported) -> Unsupported:
+    """Build the error that names `operation` and what to do instead."""
+    remedy = remedy or "Write it with arithmetic, numpy's elementary functions and np.where, or use another enclosure"
+    return kind(f"Interval arithmetic cannot follow {operation}. {remedy}.")
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .base import Pair
 from .bounds import Bounds
-from .levels import Level
+from .by_method import Level
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .cells import as_limit, fold, is_number, is_value, shown
-from .layout import Layout, filled, is_comment
+from .layout import Layout, filled
 from .numerals import first_mark, has_hundreds, table_marks, to_floats
-from .source import Row
-from .splitting import split
+from .source import Row, is_comment
+from .text import split
 
 _BLOCK = 4096
 """The lines parsed at a time: enough to hide the cost of a call, and so few that one odd row costs some 20 ms."""

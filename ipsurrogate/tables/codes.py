@@ -10,8 +10,8 @@ import numpy as np
 from ..labels import warn
 from .body import Body
 from .cells import shown
-from .layout import Layout, is_comment
-from .source import Row
+from .layout import Layout
+from .source import Row, is_comment
 
 _NINES = [float("9" * whole + "." + "9" * decimals) for whole in range(2, 11) for decimals in range(5)]
 _FILLS = [9.99, 9.999, 999.25, 7777, 8888, 32767, 32768, 65535, 2**31 - 1, 2**31, 1e20, 1e30, 1e35, 1e36, 1e38, 1e99]

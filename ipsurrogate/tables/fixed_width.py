@@ -10,9 +10,9 @@ import numpy as np
 
 from ..labels import warn
 from .cells import fold, is_value, shown
-from .layout import Layout, is_comment
-from .source import Row
-from .splitting import WORD, split
+from .layout import Layout
+from .source import Row, is_comment
+from .text import WORD, split
 
 _MOST_ABOVE = 4  # The names may stand above a row of units, a row of formats and a ruled line.
 _REFERENCE = 50  # So many first rows show where the columns are, for a row far below them.

@@ -8,32 +8,12 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from ..errors import MissingColumn, unknown_name
-from .cells import (
-    SHEET_ERROR,
-    fold,
-    form,
-    is_common_unit,
-    is_entry,
-    is_format,
-    is_missing,
-    is_number,
-    is_unit,
-    is_value,
-    shown,
-)
-from .source import Row, Source
+from .cells import fold, form, is_common_unit, is_entry, is_format, is_missing, is_number, is_unit, is_value, shown
+from .source import Row, Source, is_comment
 
 HEAD = 1000  # the layout is judged from this many lines
 _PROBE = 50
 _RULE = re.compile(r"#\s*[-=_]{3}[-=_+:|,;\s]*")
-
-
-def is_comment(row: Row, source: Source) -> bool:
-    """Tell a comment from a row that starts with ``#N/A``, or with a label such as ``#12``."""
-    first = row.cells[0]
-    if not first.startswith("#") or SHEET_ERROR.match(first) or row.line in source.keep:
-        return False
-    return not (first[1:2].isalnum() and any(map(is_value, row.cells[1:])))
 
 
 def filled(cells: list[str]) -> int:

@@ -15,13 +15,11 @@ from ..errors import InputError, unknown_name
 from .body import Body, label, read_plain, read_rows
 from .cells import fold, is_number, shown
 from .codes import blank_codes
-from .decoding import decode
-from .dialect import detect
 from .fixed_width import check_alignment, refuse_lost_header
 from .layout import HEAD, Layout
 from .source import Options, Source
-from .splitting import split
 from .summaries import TAIL, refuse_computed, refuse_labelled
+from .text import decode, detect, split
 from .workbook import is_workbook, read_sheet
 
 

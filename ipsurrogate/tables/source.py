@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 from ..errors import InputError, whole_number
-from .cells import fold, is_number
+from .cells import SHEET_ERROR, fold, is_number, is_value
 
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
@@ -149,3 +149,11 @@ class Source:
         if not stat.S_ISREG(status.st_mode):
             raise self.error("is not a regular file. Give the path of a saved table.")
         raise self.error(f"is over the limit of {MAX_BYTES >> 20} MiB. Save only the columns needed.")
+
+
+def is_comment(row: Row, source: Source) -> bool:
+    """Tell a comment from a row that starts with ``#N/A``, or with a label such as ``#12``."""
+    first = row.cells[0]
+    if not first.startswith("#") or SHEET_ERROR.match(first) or row.line in source.keep:
+        return False
+    return not (first[1:2].isalnum() and any(map(is_value, row.cells[1:])))

@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import InputError
 from .body import Body
 from .cells import fold, form, is_common_unit, is_number, shown
-from .layout import Layout, is_comment
-from .source import Row
+from .layout import Layout
+from .source import Row, is_comment
 
 TAIL = 12  # summary rows are looked for among this many last lines, and among those that give the layout
 

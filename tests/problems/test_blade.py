@@ -10,9 +10,8 @@ from scipy.special import j0, j1, y0, y1
 
 from ipsurrogate.errors import InputError, ModelError
 from ipsurrogate.problems.blade import EIGHT, INTERVALS, cost, fields, multigrid, tip_displacement
-from ipsurrogate.problems.blade.geometry import BLADE
+from ipsurrogate.problems.blade.geometry import BLADE, Tube
 from ipsurrogate.problems.blade.solver import Conditions, Solver
-from ipsurrogate.problems.blade.tube import Tube
 
 LOW, HIGH = np.array(list(INTERVALS.values())).T
 MIDDLE = (LOW + HIGH) / 2

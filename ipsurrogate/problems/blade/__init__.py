@@ -6,7 +6,6 @@ paper's is not available, so the displacements cannot be compared with the paper
 Solving needs scikit-fem, which the extra ``[fem]`` installs. It is imported at the first solve.
 """
 
-from .model import Fields, cost, fields, tip_displacement
-from .parameters import EIGHT, INTERVALS
+from .model import EIGHT, INTERVALS, Fields, cost, fields, tip_displacement
 
 __all__ = ["EIGHT", "INTERVALS", "Fields", "cost", "fields", "tip_displacement"]

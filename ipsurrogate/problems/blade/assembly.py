@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array
-from .tube import Tube
+from .geometry import Tube
 
 _ORDER = 3  # two Gauss points an axis
 _AXES = range(3)

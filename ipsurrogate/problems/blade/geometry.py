@@ -1,4 +1,4 @@
-"""The shape of the blade. The geometry is ours, not the paper's.
+"""Nested grids of hexahedra on a tube, and the shape of the blade as one. The geometry is ours, not the paper's.
 
 A hollow, cambered aerofoil stands along y and tapers, twists and leans towards its tip. At the bottom it flares through
 a base into a root, whose underside is clamped. One cooling channel runs its whole length. The chord lies along z, and
@@ -7,11 +7,16 @@ the flatter pressure side faces -x, so the net pressure bends the blade towards 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array
-from .tube import Tube
 
+# The order in which scikit-fem numbers the corners of a hexahedron.
+_CORNERS = ((0, 0, 0), (0, 1, 0), (1, 0, 0), (0, 0, 1), (1, 1, 0), (0, 1, 1), (1, 0, 1), (1, 1, 1))
 _HEIGHT = 0.16
 _CHORD = (0.064, 0.048)  # each pair holds the values at the bottom and at the tip, before the flare is added
 _THICKNESS = (0.024, 0.016)
@@ -25,6 +30,64 @@ _TWIST = np.radians(12.0)
 # The root and the base end between two layers of the coarsest mesh, so every level has the same faces.
 _LAYERS = 10
 _ROOT, _BASE = 1 / _LAYERS, 3 / _LAYERS
+
+
+@dataclass(frozen=True)
+class Tube:
+    """A hollow body, described in three coordinates from 0 to 1: along it, around it, and outwards through its wall.
+
+    Each level splits every cell of the one before into eight, and puts the new nodes on the true, curved shape.
+
+    Attributes
+    ----------
+    cells : tuple of int
+        The cells of level 0 in each coordinate.
+    shape : callable
+        Takes the three coordinates of n points, and returns their positions, ``(3, n)``.
+    faces : callable
+        Takes the coordinates of the centres of n boundary facets, and returns a mask ``(n,)`` for each named face.
+    held : callable
+        Takes the coordinates of n nodes, and returns the mask ``(3, n)`` of the displacements that are held at zero.
+    """
+
+    cells: tuple[int, int, int]
+    shape: Callable[[Array, Array, Array], Array]
+    faces: Callable[[Array, Array, Array], dict[str, Array]]
+    held: Callable[[Array, Array, Array], Array]
+
+    def _counts(self, level: int) -> tuple[int, int, int]:
+        """Return the nodes in each coordinate; around the tube, the last cell ends on the first node."""
+        along, around, through = (count * 2**level for count in self.cells)
+        return along + 1, around, through + 1
+
+    def coordinates(self, level: int) -> Array:
+        """Return the three coordinates of every node, ``(3, nodes)``."""
+        return np.indices(self._counts(level)).reshape(3, -1) / (np.array(self.cells)[:, None] * 2**level)
+
+    def sections(self, level: int) -> Array:
+        """Return the number of the cross-section that each node lies in, ``(nodes,)``."""
+        return np.indices(self._counts(level))[0].ravel()
+
+    def hexahedra(self, level: int) -> Array:
+        """Return the nodes of every cell, ``(8, cells)``."""
+        first = np.indices([count * 2**level for count in self.cells]).reshape(3, -1)
+        corners = (tuple(first + np.array(corner)[:, None]) for corner in _CORNERS)
+        return np.array([np.ravel_multi_index(corner, self._counts(level), mode="wrap") for corner in corners])
+
+    def centres(self, level: int, facets: Array) -> Array:
+        """Return the coordinates ``(3, n)`` of the centres of facets, given their nodes ``(4, n)``."""
+        corners = self.coordinates(level)[:, facets]
+        corners[1] += corners[1].max(axis=0) - corners[1] > 0.5  # across the seam, 0 stands for 1
+        return corners.mean(axis=1)
+
+    def prolongation(self, level: int) -> sparse.csr_array:
+        """Return the matrix that interpolates nodal values from ``level - 1`` to `level`."""
+        matrix = sparse.eye_array(1)
+        for fine, coarse in zip(self._counts(level), self._counts(level - 1), strict=True):
+            nodes, parents = np.arange(fine), np.eye(coarse)
+            line = (parents[nodes // 2] + parents[(nodes + 1) // 2 % coarse]) / 2
+            matrix = sparse.kron(matrix, sparse.csr_array(line), format="csr")
+        return matrix
 
 
 def _shape(along: Array, around: Array, through: Array) -> Array:

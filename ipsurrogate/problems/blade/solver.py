@@ -10,8 +10,8 @@ from scipy import sparse
 
 from ...arrays import Array
 from .assembly import assemble
+from .geometry import Tube
 from .multigrid import solve, v_cycle
-from .tube import Tube
 
 _FACTORISED = 1  # the finest level on which a Cholesky factor is cheaper than a further multigrid step
 

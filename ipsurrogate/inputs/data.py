@@ -1,4 +1,4 @@
-"""Checking measurements, and turning them into a family or a p-box."""
+"""Inputs from measurements: a family with a confidence box, or the Kolmogorov-Smirnov band as a p-box."""
 
 from __future__ import annotations
 
@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
+from scipy.special import ndtr, ndtri
 
-from ...arrays import Array
-from ...errors import InputError, checked_confidence
-from ...labels import by_names
-from ..families import Gumbel, LogNormal, Normal, Uniform, Weibull
-from ..marginal import Marginal
-from ..pbox import PBox
-from .band import Band
-from .censored import likelihood_box
-from .pivots import LARGEST, NORMAL, SMALLEST, exact_box, fit_p_value, robust_box, uniform_reach
+from ..arrays import Array
+from ..errors import InputError, checked_confidence
+from ..labels import by_names
+from .confidence import LARGEST, NORMAL, SMALLEST, exact_box, fit_p_value, likelihood_box, robust_box, uniform_reach
+from .families import Gumbel, LogNormal, Normal, Uniform, Weibull
+from .marginal import Marginal
+from .pbox import PBox
 
 _SHAPES = {Normal: NORMAL, LogNormal: NORMAL, Gumbel: LARGEST, Weibull: SMALLEST}
 _REJECTED = 0.01
@@ -189,3 +188,38 @@ def _member(family: Any, low: Array, high: Array, confidence: float) -> tuple[Ma
         return Weibull(1 / scales[::-1], np.exp(locations.clip(-700, 700))), p_value
     make = LogNormal.from_log if family is LogNormal else family
     return make(locations, scales * shape.law.std()), p_value
+
+
+class Band:
+    """The quantiles of every distribution within `height` of some sample in the measured intervals.
+
+    Attributes
+    ----------
+    height : float
+    support : (float, float)
+        Where the mass beyond the data may lie.
+    """
+
+    def __init__(self, low: Array, high: Array, confidence: float, support: tuple[float, float]) -> None:
+        self.height, self.support = float(stats.kstwo.ppf(confidence, len(low))), support
+        self._lows, self._highs = (
+            np.concatenate([support[:1], np.sort(ends).clip(*support), support[1:]]) for ends in (low, high)
+        )
+
+    @property
+    def edges(self) -> Array:
+        """The scores between which the quantiles stay the same."""
+        count = len(self._lows) - 2
+        levels = np.add.outer(np.arange(count + 1) / count, [-self.height, self.height])
+        return ndtri(np.unique(np.append(levels.clip(0.0, 1.0), [0.0, 1.0])))
+
+    def __call__(self, score: Array) -> tuple[Array, Array]:
+        """Return the least and the greatest quantile at standard normal scores."""
+        count, level = len(self._lows) - 2, ndtr(score)
+        low, high = (
+            np.ceil(count * (level + shift)).astype(int).clip(0, count + 1) for shift in (-self.height, self.height)
+        )
+        return self._lows[low], self._highs[high]
+
+    def __repr__(self) -> str:
+        return f"within {self.height:.3g} of {len(self._lows) - 2} measurements, on {self.support}"

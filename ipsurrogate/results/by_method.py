@@ -1,10 +1,69 @@
-"""What the Monte Carlo methods return: bounds, with their samples and errors level by level."""
+"""Bounds that carry more: the outcome of a cross-check, the boxes of a focal search, or the terms on each level."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
+from ..arrays import Array
 from .bounds import Bounds
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrossCheck(Bounds):
+    """The bounds as the true model gives them, and whether they bear out a surrogate's.
+
+    Attributes
+    ----------
+    outcome : {"agree", "disagree", "inconclusive"}
+        They disagree if the error bars of either bound do not meet, or it has doubled. The check is
+        inconclusive if it could not rule out an error of a factor of two.
+    """
+
+    outcome: Literal["agree", "disagree", "inconclusive"]
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the outcome is ``"agree"``."""
+        return self.outcome == "agree"
+
+    def _heading(self) -> str:
+        return f"A check of {super()._heading()}"
+
+    def _notes(self) -> list[str]:
+        return [f"against the surrogate's answer: {self.outcome}"]
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Boxes of inputs. They overlap where the inputs are correlated or are random sets.
+
+    Attributes
+    ----------
+    names : tuple of str
+    low, high : ndarray of shape (n, d)
+        The corners, which may be infinite.
+    classes : ndarray of shape (n,)
+        1 for a box in the event, 2 for one outside it, and 3 for one that straddles.
+    """
+
+    names: tuple[str, ...]
+    low: Array
+    high: Array
+    classes: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class FocalBounds(Bounds):
+    """`Bounds` from `FocalSearch`. Each ``_ci`` encloses its true bound.
+
+    Attributes
+    ----------
+    partition : Boxes
+        The final boxes, or about 20,000 of the decided ones and as many of the others. `to_dict` leaves them out.
+    """
+
+    partition: Boxes = field(repr=False, compare=False, metadata={"plain": False})
 
 
 @dataclass(frozen=True)
