@@ -116,9 +116,8 @@ class System:
     scales: Mapping[Any, float] = field(default_factory=dict, hash=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not (
-            isinstance(self.events, Mapping) and self.events and all(isinstance(e, Event) for e in self.events.values())
-        ):
+        parts = self.events.values() if isinstance(self.events, Mapping) else ()
+        if not parts or not all(isinstance(part, Event) for part in parts):
             raise InputError("A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}.")
         object.__setattr__(self, "events", dict(self.events))
 

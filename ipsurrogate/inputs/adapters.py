@@ -17,7 +17,10 @@ from .chaospy_checks import cautions, check_alone, is_chaospy
 from .marginal import Distribution, Range, strictly_inside
 from .random_set import GeneratedSet
 
-_FEW_SCORES = 64
+_FEW_SCORES = 64  # Up to so many discrete quantiles are solved for one by one, and more are looked up in a table.
+_CACHED_MEMBERS = 1024  # Members are kept, since it costs 0.3 ms to freeze a scipy distribution.
+_CORNERS, _INTERIOR = 32, 8  # A family is checked, and its support found, on so many members of its parameter box.
+_FARTHEST_SCORE = 37.0  # The support is followed out to this score, whose tail is about the least that a float holds.
 _LEAST_TAIL = 2.0**-53  # the smallest tail that 1 - p can tell from none
 _LEAST_COMPLEMENT = 1e-7  # Down to this tail, 1 - p keeps nine digits of p.
 
@@ -36,7 +39,7 @@ def _upper_quantile(variable: Any, tail: Array) -> Array:
 
 
 class _Law:
-    """One face for a frozen scipy distribution, a scipy random variable and a chaospy distribution."""
+    """One interface to a frozen scipy distribution, a scipy random variable and a chaospy distribution."""
 
     def __init__(self, source: Any) -> None:
         self.ppf: Callable[[Array], Array]
@@ -138,8 +141,8 @@ class Family(Distribution):
             raise InputError(f"Family needs a function that returns a scipy distribution, not {make!r}.")
         super().__init__(parameters)
         self._make = make
-        self._member = functools.lru_cache(maxsize=1024)(self._build)  # freezing costs 0.3 ms
-        fractions = spread(len(self.free), corners=32, interior=8)
+        self._member = functools.lru_cache(_CACHED_MEMBERS)(self._build)
+        fractions = spread(len(self.free), _CORNERS, _INTERIOR)
         scores = np.array([-1.0, 0.0, 1.0])
         self.broadcasts = False
         expected = np.array([self.from_standard(scores, **self.values(row)) for row in fractions])
@@ -200,21 +203,18 @@ class Family(Distribution):
     @functools.cached_property
     def support(self) -> tuple[float, float]:
         """The hull of the supports of members from across the parameter box."""
-        members = spread(len(self.free), corners=32, interior=8)
+        members = spread(len(self.free), _CORNERS, _INTERIOR)
         ends = np.array([self._member(tuple(self.values(row).values())).support for row in members], dtype=float)
-        reached = GeneratedSet(self).span(37.0) if self.free else ends[0]
+        reached = GeneratedSet(self).span(_FARTHEST_SCORE) if self.free else ends[0]
         return float(min(ends.min(), reached[0])), float(max(ends.max(), reached[1]))
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         return self._apply(_Law.from_standard, score, values)
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        """Map values to standard normal scores."""
         return self._apply(_Law.to_standard, x, values)
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the member's log density."""
         return self._apply(lambda law, points: law.logpdf(points), x, values)
 
     def _arguments(self) -> list[str]:
@@ -224,7 +224,7 @@ class Family(Distribution):
         return {key: value for key, value in vars(self).items() if key not in ("_member", "support")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _member=functools.lru_cache(maxsize=1024)(self._build))
+        vars(self).update(state, _member=functools.lru_cache(_CACHED_MEMBERS)(self._build))
 
 
 class Precise(Family):

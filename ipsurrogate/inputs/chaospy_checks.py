@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 
-_LEVELS = np.linspace(0.05, 0.95, 10)
+_LEVELS = np.linspace(0.05, 0.95, 10)  # the levels at which quantiles are checked
 _SLACK = 0.01  # A numerical inverse misses its level by far less than this, and a wrong one by far more.
 _IN_THE_MODEL = "Give each source of randomness its own name, and do the arithmetic in the model."
 

@@ -18,10 +18,12 @@ from scipy.special import ndtr, softmax
 from ..arrays import Array
 from ..errors import InputError
 
-_SIMULATED = 40_000
-_LARGEST_SIMULATED = 200  # values in a sample; for more, the pivots are narrowed by the root of the ratio
-_DIRECTIONS = 180
-_FARTHEST = 1e3
+_SIMULATED = 40_000  # the samples from which the limits of a pivot are read, where there is no formula for them
+_SIMULATED_FITS = 4000  # the samples from which the p-value of a fit is read
+_LARGEST_SIMULATED = 200  # For larger samples, the limits for this size are narrowed by the root of the ratio.
+_DIRECTIONS, _BISECTIONS = 180, 24  # The edge of a likelihood region is found along so many rays, in so many steps.
+_NEAREST, _FARTHEST = 1e-6, 1e3  # Each ray is searched between these distances from the best fit.
+_MOST_SCALES = 200  # Values are clipped to so many scales from the location, so that a Gumbel's exp stays finite.
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,7 @@ class Shape:
 
     law: Any
     anchor: float = 0.0
-    skew: float = 0.0
-    """+1 for the largest-value Gumbel, and -1 for the smallest."""
+    skew: float = 0.0  # +1 for the largest-value Gumbel, and -1 for the smallest
 
     def by_moments(self, mean: Any, std: Any) -> tuple[Any, Any]:
         """Return the location and scale that have this mean and standard deviation."""
@@ -55,20 +56,22 @@ class Shape:
         mode = least - scale * np.log(np.exp((least[:, None] - t) / scale[:, None]).mean(axis=1))
         return mean + std * (self.skew * mode + self.anchor * scale), std * scale
 
+    def standardised(self, x: Array, location: Array, scale: Array) -> Array:
+        """Return the values of `law` that correspond to `x`."""
+        return ((x - location) / scale).clip(-_MOST_SCALES, _MOST_SCALES) + self.anchor
+
     def misfit(self, x: Array) -> Array:
         """Return each row's Anderson-Darling distance from its own fit."""
         location, scale = self.fit(x)
-        t = np.sort((x - location[:, None]) / scale[:, None], axis=1).clip(-200, 200) + self.anchor
+        t = np.sort(self.standardised(x, location[:, None], scale[:, None]), axis=1)
         count = x.shape[1]
         logs = np.maximum(self.law.logcdf(t), -700) + np.maximum(self.law.logsf(t), -700)[:, ::-1]
         return -count - logs @ (2 * np.arange(count) + 1) / count
 
 
-NORMAL, LARGEST, SMALLEST = (
-    Shape(stats.norm),
-    Shape(stats.gumbel_r, np.euler_gamma, 1.0),
-    Shape(stats.gumbel_l, 0.0, -1.0),
-)
+NORMAL = Shape(stats.norm)
+LARGEST = Shape(stats.gumbel_r, anchor=np.euler_gamma, skew=1.0)
+SMALLEST = Shape(stats.gumbel_l, skew=-1.0)
 
 
 def _simulated(shape: Shape, count: int, samples: int) -> Array:
@@ -78,7 +81,7 @@ def _simulated(shape: Shape, count: int, samples: int) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _null_misfits(shape: Shape, count: int) -> Array:
-    return shape.misfit(_simulated(shape, count, 4000))
+    return shape.misfit(_simulated(shape, count, _SIMULATED_FITS))
 
 
 def fit_p_value(shape: Shape, x: Array) -> float:
@@ -103,7 +106,7 @@ def _normal_limits(count: int, confidence: float) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) -> Array:
+def _pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) -> Array:
     """Return limits that jointly hold (true - fitted location) / fitted scale, and fitted / true scale: ``(2, 2)``."""
     if not shape.skew:
         return _normal_limits(count, confidence)
@@ -123,7 +126,7 @@ def pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) 
 def exact_box(shape: Shape, x: Array, confidence: float) -> Array:
     """Return the intervals ``(2, 2)`` of the location and the scale."""
     (location,), (scale,) = shape.fit(x[None])
-    offsets, ratios = pivot_limits(shape, len(x), confidence, False)
+    offsets, ratios = _pivot_limits(shape, len(x), confidence, False)
     return np.array([location + offsets * scale, scale / ratios[::-1]])
 
 
@@ -140,7 +143,7 @@ def robust_box(shape: Shape, low: Array, high: Array, confidence: float) -> Arra
     )
     widest = ((low + high) / 2).std(ddof=1) + np.linalg.norm(high - low) / 2 / math.sqrt(len(low) - 1)
     locations, scales = shape.by_moments(np.array([[low.mean()], [high.mean()]]), np.array([closest.fun, widest]))
-    offsets, ratios = pivot_limits(shape, len(low), confidence, True)
+    offsets, ratios = _pivot_limits(shape, len(low), confidence, True)
     reached = locations + offsets[:, None, None] * scales
     return np.array([[reached.min(), reached.max()], scales / ratios[::-1]])
 
@@ -180,12 +183,9 @@ def likelihood_box(shape: Shape, low: Array, high: Array, confidence: float) -> 
     )
     cut_off = best.fun + stats.chi2.ppf(confidence, 2) * (1 + 3 / len(middles))
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
-    rays, near, far = (
-        np.column_stack([np.cos(angles), np.sin(angles)]),
-        np.full(_DIRECTIONS, 1e-6),
-        np.full(_DIRECTIONS, _FARTHEST),
-    )
-    for _ in range(24):
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    near, far = np.full(_DIRECTIONS, _NEAREST), np.full(_DIRECTIONS, _FARTHEST)
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(near * far)
         is_inside = deviance(best.x + middle[:, None] * rays) < cut_off
         near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)

@@ -6,26 +6,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..arrays import Array, between_ends, lattice
+from ..arrays import Array, lattice
 from ..errors import InputError, unknown_name
 from .evidence import Evidence
-from .marginal import Marginal, Range, as_range
+from .marginal import Marginal, Range, as_range, values_at
 
-_LEAST_EIGENVALUE = 1e-10
-_MOST_CHECKED = 16  # intervals whose corners are all checked
+_LEAST_EIGENVALUE = 1e-10  # A matrix with a smaller one counts as singular.
+_MOST_CHECKED = 16  # With more intervals than this, their box has too many corners to check them all.
 
 
 class Copula:
     """Correlations between the scores of some inputs.
 
-    Attributes
-    ----------
-    ranges : dict of (str, str) to (float, float)
-        The interval of each correlation.
-    names : tuple of str
-        The inputs that take part, in the order of the rows of `matrix`.
-    free : tuple of (str, str)
-        The pairs whose interval has a width.
+    `ranges` holds the interval of each pair, and `free` the pairs whose interval has a width. `names` are the inputs
+    that take part, in the order of the rows of `matrix`.
     """
 
     def __init__(self, correlation: Mapping[tuple[str, str], Range], marginals: Mapping[str, Marginal]) -> None:
@@ -76,23 +70,17 @@ class Copula:
         for corners in np.array_split(lattice((2,) * count), max(1, 2**count // 1024)):
             least = np.linalg.eigvalsh(self.matrix(corners))[:, 0]
             if least.min() <= _LEAST_EIGENVALUE:
-                worst = {pair: float(value) for pair, value in self.values(corners[least.argmin()]).items()}
+                corner = corners[least.argmin()]
+                worst = {pair: float(value) for pair, value in values_at(self.ranges, corner).items()}
                 raise InputError(
                     f"The correlation matrix is not positive definite at {worst}: no inputs can have these "
                     "correlations together (pairs left out are 0). Weaken them or narrow their intervals."
                 )
 
-    def values(self, fractions: Array) -> dict[tuple[str, str], Array]:
-        """Return all correlations, the free ones at `fractions` ``(..., len(free))`` of their intervals."""
-        values = {pair: np.asarray(low) for pair, (low, _) in self.ranges.items()}
-        for k, pair in enumerate(self.free):
-            values[pair] = between_ends(*self.ranges[pair], fractions[..., k])
-        return values
-
     def matrix(self, fractions: Array) -> Array:
-        """Return the correlation matrices, of shape ``(..., len(names), len(names))``."""
+        """Return the correlation matrices ``(..., len(names), len(names))`` at `fractions` of the free intervals."""
         matrix = np.tile(np.eye(len(self.names)), (*fractions.shape[:-1], 1, 1))
-        for pair, value in self.values(fractions).items():
+        for pair, value in values_at(self.ranges, fractions).items():
             row, column = map(self.names.index, pair)
             matrix[..., row, column] = matrix[..., column, row] = value
         return matrix

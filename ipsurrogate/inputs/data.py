@@ -17,11 +17,13 @@ from ..errors import InputError, checked_confidence
 from ..labels import by_names
 from .confidence import LARGEST, NORMAL, SMALLEST, exact_box, fit_p_value, likelihood_box, robust_box, uniform_reach
 from .families import Gumbel, LogNormal, Normal, Uniform, Weibull
-from .marginal import Marginal
+from .marginal import FAR_SCORE, Marginal
 from .pbox import PBox
 
 _SHAPES = {Normal: NORMAL, LogNormal: NORMAL, Gumbel: LARGEST, Weibull: SMALLEST}
-_REJECTED = 0.01
+_REJECTED = 0.01  # A family is warned of if its fit has a smaller p-value.
+_REACH = 2  # An open tail is searched to so many ranges of the data beyond them,
+_TOWARDS_ZERO = 10  # but if the data have one sign, it ends where they would be if they were so many times smaller.
 
 
 def from_data(
@@ -86,11 +88,8 @@ def _measurements(values: Any) -> Array:
             raise ValueError("they are a mapping, of which list(values.values()) may be meant")
         if getattr(values, "ndim", None) == 2:  # To loop over a data frame would give its labels.
             values = by_names(values, ("low", "high") if values.shape[1] > 1 else None, "the columns", strict=True)
-        items = (
-            values
-            if isinstance(values, np.ndarray) and values.dtype != object
-            else [np.broadcast_to(item, 2) for item in values]
-        )
+        is_plain = isinstance(values, np.ndarray) and values.dtype != object
+        items = values if is_plain else [np.broadcast_to(item, 2) for item in values]
         table = np.asarray(items).astype(float, casting="same_kind")
         table = np.column_stack([table, table]) if table.shape[1:] in ((), (1,)) else table
         if table.shape[1:] != (2,):
@@ -102,12 +101,9 @@ def _measurements(values: Any) -> Array:
         ) from error
     low, high = table.T
     if (bad := ~((low <= high) & (low < np.inf) & (high > -np.inf))).any():
-        shown = (
-            low[bad][0] if np.array_equal(low[bad][0], high[bad][0], equal_nan=True) else tuple(table[bad][0].tolist())
-        )
-        raise InputError(
-            f"Value number {bad.argmax() + 1} is {shown}. Each must be a finite number, or a pair in order."
-        )
+        k = bad.argmax()
+        shown = low[k] if np.array_equal(low[k], high[k], equal_nan=True) else tuple(table[k].tolist())
+        raise InputError(f"Value number {k + 1} is {shown}. Each must be a finite number, or a pair in order.")
     if len(table) < 3:
         raise InputError(f"There are only {len(table)} value(s), and from_data needs at least 3. Give an Interval.")
     if len(np.unique(table[np.isfinite(table)])) < 2:
@@ -122,21 +118,18 @@ def _band(low: Array, high: Array, confidence: float, support: Any) -> PBox:
     except (TypeError, ValueError) as error:
         raise InputError(f"support must be a (low, high) pair, such as (0, math.inf), not {support!r}.") from error
     if (outside := ~((high >= least) & (low <= most))).any():
-        raise InputError(
-            f"Value number {outside.argmax() + 1} lies outside the support {support}. Correct one of them."
-        )
+        k = outside.argmax()
+        raise InputError(f"Value number {k + 1} lies outside the support {support}. Correct one of them.")
     band = Band(low, high, confidence, (least, most))
     box, seen = PBox.of(band), np.concatenate([low[np.isfinite(low)], high[np.isfinite(high)]]).clip(least, most)
-    start, stop = seen.min() - 2 * np.ptp(seen), seen.max() + 2 * np.ptp(seen)
-    start, stop = (
-        max(start, seen.min() / 10) if seen.min() > 0 else start,
-        min(stop, seen.max() / 10) if seen.max() < 0 else stop,
-    )
+    start, stop = seen.min() - _REACH * np.ptp(seen), seen.max() + _REACH * np.ptp(seen)
+    start = max(start, seen.min() / _TOWARDS_ZERO) if seen.min() > 0 else start
+    stop = min(stop, seen.max() / _TOWARDS_ZERO) if seen.max() < 0 else stop
     box.edges = band.edges
     box.horizon = (start if math.isinf(least) else -math.inf, stop if math.isinf(most) else math.inf)
     if math.isinf(most - least):
         masses = band.height + np.isinf([low, high]).mean(axis=1)
-        missed, (first, last) = min(1.0, np.isinf([least, most]) @ masses), box.span(8.0)
+        missed, (first, last) = min(1.0, np.isinf([least, most]) @ masses), box.span(FAR_SCORE)
         box.warnings = (
             f"{len(low)} measurements leave a mass of {band.height:.2g} anywhere in an open tail, so an upper "
             "probability that this tail can reach is no smaller. A search covers "
@@ -180,9 +173,7 @@ def _member(family: Any, low: Array, high: Array, confidence: float) -> tuple[Ma
             box, (location, scale) = robust_box(shape, low, high, confidence), shape.fit((low + high)[None] / 2)
         else:
             box, (location, scale) = likelihood_box(shape, low, high, confidence)
-        p_value = _band_p_value(
-            shape.law.cdf(((np.array([low, high]) - location) / scale).clip(-200, 200) + shape.anchor)
-        )
+        p_value = _band_p_value(shape.law.cdf(shape.standardised(np.array([low, high]), location, scale)))
     locations, scales = box
     if family is Weibull:
         return Weibull(1 / scales[::-1], np.exp(locations.clip(-700, 700))), p_value
@@ -193,11 +184,7 @@ def _member(family: Any, low: Array, high: Array, confidence: float) -> tuple[Ma
 class Band:
     """The quantiles of every distribution within `height` of some sample in the measured intervals.
 
-    Attributes
-    ----------
-    height : float
-    support : (float, float)
-        Where the mass beyond the data may lie.
+    The mass beyond the data may lie anywhere in the `support`.
     """
 
     def __init__(self, low: Array, high: Array, confidence: float, support: tuple[float, float]) -> None:

@@ -12,8 +12,9 @@ from .families import LOG_ROOT_2PI
 from .marginal import Distribution, Marginal, RandomSet
 from .random_set import GeneratedSet
 
-_REACH = 12.0
+_REACH = 12.0  # The map is tabulated out to so many standard deviations.
 _SCORES = np.linspace(-_REACH, _REACH, 193)
+_MEMBERS = 32  # The mixture has up to so many members at corners of the parameter box, and as many inside it.
 
 
 class Envelope(Distribution):
@@ -28,9 +29,10 @@ class Envelope(Distribution):
         super().__init__()
         source = marginal.source if isinstance(marginal, GeneratedSet) else marginal
         if isinstance(source, RandomSet):
-            values = self._mixture_quantiles(np.array([source.selection(_SCORES, k / 32) for k in range(33)]))
+            tables = np.array([source.selection(_SCORES, k / _MEMBERS) for k in range(_MEMBERS + 1)])
+            values = self._mixture_quantiles(tables)
         elif source.is_random:
-            members = spread(len(source.free), corners=32, interior=32)
+            members = spread(len(source.free), corners=_MEMBERS, interior=_MEMBERS)
             vertices = members[np.isin(members, (0.0, 1.0)).all(axis=1)]
             members = np.vstack([members, *[vertices] * (corners // len(vertices))])[:, None, :]
             tables = np.atleast_2d(source.focal(_SCORES, **source.values(members))[0])
@@ -61,7 +63,6 @@ class Envelope(Distribution):
         return values
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         return np.interp(score, self._scores, self._values)
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
@@ -69,7 +70,6 @@ class Envelope(Distribution):
         return np.interp(x, self._values, self._scores)
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the log density."""
         cell = (np.searchsorted(self._values, x) - 1).clip(0, len(self._log_slopes) - 1)
         density = -0.5 * self.to_standard(x) ** 2 - LOG_ROOT_2PI - self._log_slopes[cell]
         return np.where((x >= self._values[0]) & (x <= self._values[-1]), density, -np.inf)

@@ -14,6 +14,7 @@ from ..labels import by_names, labels_of
 from .marginal import RandomSet, Range, as_range
 
 _MOST_ELEMENTS = 100_000
+_MASS_SLACK = 1e-9  # The masses may miss a sum of one by this much, for rounding.
 _PARTS = ("low", "high", "mass")
 
 
@@ -56,7 +57,7 @@ class Evidence(RandomSet):
             if len(rows) > _MOST_ELEMENTS:
                 raise InputError(f"Evidence takes at most {_MOST_ELEMENTS:,} focal elements. Merge some, or use PBox.")
         total = math.fsum(mass for *_, mass in rows)
-        if abs(total - 1) > 1e-9:
+        if abs(total - 1) > _MASS_SLACK:
             raise InputError(
                 f"The masses sum to {total:.12g}, not 1. Correct them, or give what is missing to an interval that "
                 "holds every possible value."
@@ -89,13 +90,11 @@ class Evidence(RandomSet):
         return cls(np.column_stack([ends, np.diff([*levels, 1.0])]))
 
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
-        """Return the ends of the elements that these scores draw."""
         element = np.searchsorted(self.edges[1:-1], score)
         return self.lows[element], self.highs[element]
 
     @property
     def support(self) -> tuple[float, float]:
-        """The hull of all the elements."""
         return float(self.lows.min()), float(self.highs.max())
 
     def span(self, reach: float) -> tuple[float, float]:
@@ -103,13 +102,11 @@ class Evidence(RandomSet):
         return self.support
 
     def selection(self, score: Array, fraction: float) -> Array:
-        """Return the quantiles of the variable that lies `fraction` of the way through each element."""
         values = between_ends(self.lows, self.highs, np.asarray(fraction))
         order = np.argsort(values)
         return values[order][np.searchsorted(score_edges(self.masses[order])[1:-1], score)]
 
     def pinched(self, fraction: float) -> Evidence:
-        """Return the evidence of one point in each element."""
         values = between_ends(self.lows, self.highs, np.asarray(fraction))
         return Evidence(np.column_stack([values, values, self.masses]))
 

@@ -14,6 +14,7 @@ from .marginal import Distribution, Range, strictly_inside
 
 LOG_ROOT_2PI = 0.5 * np.log(2.0 * np.pi)
 _TINY = np.finfo(float).tiny
+_LARGEST_LOG, _LARGEST_LOG_HAZARD = 700.0, 600.0  # Exponents are cut off here, since exp overflows above 709.
 
 
 class _BuiltIn(Distribution):
@@ -41,12 +42,10 @@ class GaussianLike(_BuiltIn):
         """Return the mapped values, and the log of the map's slope (minus infinity outside the support)."""
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        """Map values to standard normal scores."""
         centre, scale = self.normal_form(**values)
         return (self.straighten(x)[0] - centre) / scale
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the member's log density."""
         centre, scale = self.normal_form(**values)
         straight, log_slope = self.straighten(x)
         return log_slope - 0.5 * ((straight - centre) / scale) ** 2 - (np.log(scale) + LOG_ROOT_2PI)
@@ -67,15 +66,12 @@ class Normal(GaussianLike):
         super().__init__(("std",), mean=mean, std=std)
 
     def normal_form(self, /, **values: Any) -> tuple[Any, Any]:
-        """Return the mean and standard deviation."""
         return values["mean"], values["std"]
 
     def straighten(self, x: Array) -> tuple[Array, Array]:
-        """Return the values as they are, and a log slope of zero."""
         return np.asarray(x, dtype=float), np.zeros(np.shape(x))
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         return values["mean"] + values["std"] * np.asarray(score)
 
 
@@ -114,22 +110,19 @@ class LogNormal(GaussianLike):
         return family
 
     def normal_form(self, /, **values: Any) -> tuple[Any, Any]:
-        """Return the mean and standard deviation of the logarithm."""
         if "mu" in self._ranges:
             return values["mu"], values["sigma"]
         variance = np.log1p((values["std"] / values["mean"]) ** 2)
         return np.log(values["mean"]) - 0.5 * variance, np.sqrt(variance)
 
     def straighten(self, x: Array) -> tuple[Array, Array]:
-        """Return the logarithms, and the log of the logarithm's slope."""
         with np.errstate(divide="ignore"):
             logarithm = np.log(np.maximum(x, 0.0))
         return logarithm, np.where(np.isneginf(logarithm), -np.inf, -logarithm)
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         centre, scale = self.normal_form(**values)
-        return np.exp(np.clip(centre + scale * np.asarray(score), -700.0, 700.0))
+        return np.exp(np.clip(centre + scale * np.asarray(score), -_LARGEST_LOG, _LARGEST_LOG))
 
     def __repr__(self) -> str:
         return f"LogNormal{'.from_log' if 'mu' in self._ranges else ''}({', '.join(self._arguments())})"
@@ -155,19 +148,16 @@ class Gumbel(_BuiltIn):
         return mean - np.euler_gamma * scale, scale
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         mode, scale = self._mode_and_scale(**values)
         return mode - scale * np.log(np.maximum(-log_ndtr(score), _TINY))
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        """Map values to standard normal scores."""
         mode, scale = self._mode_and_scale(**values)
-        return ndtri_exp(-np.exp(np.minimum((mode - np.asarray(x)) / scale, 600.0)))
+        return ndtri_exp(-np.exp(np.minimum((mode - np.asarray(x)) / scale, _LARGEST_LOG_HAZARD)))
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the member's log density."""
         mode, scale = self._mode_and_scale(**values)
-        reduced = np.minimum((mode - np.asarray(x)) / scale, 600.0)
+        reduced = np.minimum((mode - np.asarray(x)) / scale, _LARGEST_LOG_HAZARD)
         return reduced - np.exp(reduced) - np.log(scale)
 
 
@@ -192,23 +182,19 @@ class Uniform(_BuiltIn):
 
     @property
     def support(self) -> tuple[float, float]:
-        """From the least `low` to the greatest `high`."""
         return self._ranges["low"][0], self._ranges["high"][1]
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         low, high = values["low"], values["high"]
         inset = (high - low) * ndtr(-np.abs(score))
         return strictly_inside(np.where(np.asarray(score) < 0, low + inset, high - inset), low, high)
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        """Map values to standard normal scores."""
         above, under = np.asarray(x) - values["low"], values["high"] - np.asarray(x)
         score = ndtri(np.maximum(np.minimum(above, under), 0.0) / (values["high"] - values["low"]))
         return np.where(above < under, score, -score)
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the member's log density."""
         low, high, x = values["low"], values["high"], np.asarray(x)
         return np.where((x >= low) & (x <= high), -np.log(high - low), -np.inf)
 
@@ -230,18 +216,15 @@ class Weibull(_BuiltIn):
 
     @staticmethod
     def _log_hazard(x: Array, shape: Any, scale: Any) -> Array:
-        return np.minimum(shape * (np.log(np.maximum(x, _TINY)) - np.log(scale)), 600.0)
+        return np.minimum(shape * (np.log(np.maximum(x, _TINY)) - np.log(scale)), _LARGEST_LOG_HAZARD)
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        """Map standard normal scores to values."""
         return np.maximum(values["scale"] * (-log_ndtr(-np.asarray(score))) ** (1.0 / values["shape"]), _TINY)
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        """Map values to standard normal scores."""
         return np.where(np.asarray(x) > 0, -ndtri_exp(-np.exp(self._log_hazard(x, **values))), -np.inf)
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        """Return the member's log density."""
         hazard = self._log_hazard(x, **values)
         density = np.log(values["shape"]) - np.log(np.maximum(x, _TINY)) + hazard - np.exp(hazard)
         return np.where(np.asarray(x) > 0, density, -np.inf)

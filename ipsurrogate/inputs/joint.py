@@ -18,6 +18,8 @@ from .copula import Copula
 from .marginal import Interval, Marginal, RandomSet, Range
 from .random_set import GeneratedSet
 
+_LARGEST_SCORE = 38.0  # Scores are clipped here, where their density underflows.
+
 
 def as_marginal(name: str, value: Any) -> Marginal:
     """Read what the user gave for the input `name`."""
@@ -61,13 +63,13 @@ class Inputs(Mapping[str, Marginal]):
     names : tuple of str
         The names, in column order.
     parameters : dict of str to (float, float)
-        The intervals that are optimised outside the probability, under the labels that ``argmin`` and ``argmax`` use:
+        The epistemic intervals, which are optimised outside the probability, labelled as in ``argmin`` and ``argmax``:
         ``"load.mean"`` for a family, ``"gap"`` for an `Interval`, ``"correlation(a, b)"`` for a correlation.
 
     Notes
     -----
-    Methods take `z`, independent standard normal points of shape ``(n, scores)``, and `theta`, fractions of the
-    intervals in `parameters`, of shape ``(p,)`` or ``(n, p)``.
+    Methods take the aleatory part of a point as `z`, independent standard normal scores of shape ``(n, scores)``, and
+    the epistemic part as `theta`, fractions of the intervals in `parameters`, of shape ``(p,)`` or ``(n, p)``.
     """
 
     def __init__(
@@ -92,7 +94,7 @@ class Inputs(Mapping[str, Marginal]):
             unknown_dependence = mapping.unknown_dependence
         self.unknown_dependence: tuple[str, str] | None = self._checked_pair(unknown_dependence)
         self.random = [column for column, marginal in enumerate(self.marginals) if marginal.is_random]
-        self.scores = max(1, len(self.random))  # one idle score spares every sampler the case of none
+        self.scores = max(1, len(self.random))  # With one unused score, no sampler has to handle having none.
         self.coupled = [self.random.index(self.names.index(name)) for name in self.copula.names]
         self.horizon = np.array([marginal.horizon for marginal in self.marginals]).T
         self.has_sets = any(marginal.is_set for marginal in self.marginals)
@@ -264,12 +266,12 @@ class Inputs(Mapping[str, Marginal]):
         return low, high
 
     def standardise(self, x: Array, theta: Array) -> Array:
-        """Pull points back to the `z` of one member. Scores are clipped to 38, where their density underflows."""
+        """Pull points back to the `z` of one member."""
         scores = np.zeros((len(x), self.scores))
         for k, column in enumerate(self.random):
             marginal: Any = self.marginals[column]
             scores[:, k] = marginal.to_standard(x[:, column], **self.member(column, theta))
-        return self.decorrelate(np.clip(scores, -38.0, 38.0), theta)
+        return self.decorrelate(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE), theta)
 
     def extent(self, reach: float) -> tuple[Array, Array]:
         """Return the corners ``(d,)`` of the box that holds every member's scores up to `reach`."""

@@ -14,6 +14,9 @@ from ..errors import InputError, finite_number
 
 Range: TypeAlias = "float | Sequence[float] | Interval"
 
+FAR_SCORE = 8.0  # Where an input has no end, a search covers its values out to this standard normal score.
+_SPAN_MEMBERS = 64  # The span of a family is taken over up to so many corners of its box, and as many inner members.
+
 
 def as_range(value: Any, what: str) -> tuple[float, float]:
     """Read a number, a pair or an `Interval` as ``(low, high)``."""
@@ -30,22 +33,24 @@ def as_range(value: Any, what: str) -> tuple[float, float]:
     return number, number
 
 
-class Marginal(ABC):
-    """One input: a map from a standard normal score and parameter values to a value, or to a focal interval."""
+def values_at(ranges: Mapping[Any, tuple[float, float]], fractions: Array) -> dict[Any, Any]:
+    """Return a value from each range. Those that have a width take the `fractions` ``(..., free)`` in turn."""
+    values: dict[Any, Any] = {key: low for key, (low, _) in ranges.items()}
+    for k, key in enumerate(key for key, (low, high) in ranges.items() if low < high):
+        values[key] = between_ends(*ranges[key], fractions[..., k])
+    return values
 
-    is_random = True
-    """Whether the value depends on the score."""
-    is_set = False
-    """Whether a draw is an interval of values."""
+
+class Marginal(ABC):
+    """One input: a map from an aleatory standard normal score and epistemic parameters to a value or an interval."""
+
+    is_random = True  # whether the value depends on the score
+    is_set = False  # whether a draw is an interval of values, which is called a focal interval
     is_discrete = False
-    ordered: frozenset[str] = frozenset()
-    """Parameters that move all quantiles the same way."""
-    horizon = (-np.inf, np.inf)
-    """Where its focal intervals are unbounded, how far the model is run."""
-    warnings: tuple[str, ...] = ()
-    """What every result on it should say."""
-    broadcasts = True
-    """Whether many parameter values cost no more than one."""
+    ordered: frozenset[str] = frozenset()  # the parameters that move all quantiles the same way
+    horizon = (-np.inf, np.inf)  # how far out the model is run, where focal intervals are unbounded
+    warnings: tuple[str, ...] = ()  # what every result on this input should say
+    broadcasts = True  # whether many parameter values cost no more than one
 
     def __init__(self, ranges: Mapping[str, Range] | None = None) -> None:
         kind = type(self).__name__
@@ -63,10 +68,7 @@ class Marginal(ABC):
 
     def values(self, fractions: Array) -> dict[str, Any]:
         """Return all parameters, the free ones at `fractions` ``(..., len(free))`` of their intervals."""
-        values: dict[str, Any] = {key: low for key, (low, _) in self._ranges.items()}
-        for k, key in enumerate(self.free):
-            values[key] = between_ends(*self._ranges[key], fractions[..., k])
-        return values
+        return values_at(self._ranges, fractions)
 
     def pinned(self, values: Mapping[str, float]) -> Marginal:
         """Return the input with some of its parameters known."""
@@ -85,7 +87,7 @@ class Marginal(ABC):
 
     def span(self, reach: float) -> tuple[float, float]:
         """Return the least and greatest value of any member, at scores up to `reach`."""
-        members = spread(len(self.free), corners=64, interior=64)[:, None, :]
+        members = spread(len(self.free), corners=_SPAN_MEMBERS, interior=_SPAN_MEMBERS)[:, None, :]
         low, high = self.focal(np.array([-reach, reach]), **self.values(members))
         return float(max(low.min(), self.horizon[0])), float(min(high.max(), self.horizon[1]))
 
@@ -97,7 +99,7 @@ class Marginal(ABC):
 
 
 class Interval(Marginal):
-    """One fixed, unknown value between `low` and `high`.
+    """One fixed, unknown value between `low` and `high`: its uncertainty is purely epistemic.
 
     Parameters
     ----------
@@ -122,7 +124,6 @@ class Interval(Marginal):
 
     @property
     def support(self) -> tuple[float, float]:
-        """The interval itself."""
         return self._ranges["value"]
 
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
@@ -137,6 +138,8 @@ class Interval(Marginal):
 class Distribution(Marginal):
     """A random variable, or a family of them. Scores, values and parameters broadcast against each other."""
 
+    monotone = False  # whether each quantile is monotone in each parameter, so that its extremes lie at corners
+
     @abstractmethod
     def from_standard(self, score: Array, /, **values: Any) -> Array:
         """Map standard normal scores to values, for the member with parameters `values`."""
@@ -149,21 +152,16 @@ class Distribution(Marginal):
     def logpdf(self, x: Array, /, **values: Any) -> Array:
         """Return the member's log density, which is minus infinity outside its support."""
 
-    monotone = False
-    """Whether each quantile is monotone in each parameter, so that its extremes lie at corners."""
-
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
-        """Return the member's value, twice."""
         value = self.from_standard(score, **values)
         return value, value
 
 
 class RandomSet(Marginal):
-    """An input that is a random set from the start."""
+    """An input whose draws are intervals: which one is drawn is aleatory, and the value within it is epistemic."""
 
     is_set = True
-    edges: Any = None
-    """If it has finitely many focal elements: the standard normal scores between which each is drawn."""
+    edges: Any = None  # for finitely many focal elements, the standard normal scores between which each is drawn
 
     def selection(self, score: Array, fraction: float) -> Array:
         """Return the quantiles of the variable that lies `fraction` of the way through each focal interval."""

@@ -14,10 +14,11 @@ from ..arrays import Array
 from ..errors import InputError, finite_number
 from .evidence import Evidence
 from .joint import as_marginal
-from .marginal import Marginal, RandomSet
+from .marginal import FAR_SCORE, Marginal, RandomSet
 from .random_set import GeneratedSet
 
-_CHECKED = np.linspace(-8.0, 8.0, 1601)
+_CHECKED = np.linspace(-8.0, 8.0, 1601)  # the scores at which two bounds are checked for a crossing
+_SLACK = 1e-12  # A relative difference as small as this is put down to rounding.
 
 
 class Quantiles(Protocol):
@@ -124,7 +125,7 @@ class PBox(RandomSet):
         if any(bound.free or bound.is_set for bound in bounds):
             raise InputError("The bounds of a PBox must be precise distributions. For families use PBox.envelope.")
         first, second = (_Hull((bound,))(_CHECKED)[0] for bound in bounds)
-        slack = 1e-12 * (np.abs(first) + np.abs(second))
+        slack = _SLACK * (np.abs(first) + np.abs(second))
         is_left, is_right = first < second - slack, first > second + slack
         if is_left.any() and is_right.any():
             where = first[max(is_left.argmax(), is_right.argmax())]
@@ -162,14 +163,11 @@ class PBox(RandomSet):
             raise InputError("PBox.envelope needs one or more distributions, families or p-boxes, and no Evidence.")
         box = cls.of(_Hull(tuple(GeneratedSet(part) if part.free else part for part in parts)))
         box.warnings = tuple(warning for part in parts for warning in part.warnings)
-        horizons, (low, high) = (
-            np.transpose([part.horizon for part in parts]),
-            np.transpose([part.span(8.0) for part in parts]),
-        )
-        box.horizon = (
-            low.min() if horizons[0].max() > -math.inf else -math.inf,
-            high.max() if horizons[1].min() < math.inf else math.inf,
-        )
+        starts, stops = np.transpose([part.horizon for part in parts])
+        lows, highs = np.transpose([part.span(FAR_SCORE) for part in parts])
+        start = lows.min() if starts.max() > -math.inf else -math.inf
+        stop = highs.max() if stops.min() < math.inf else math.inf
+        box.horizon = start, stop
         return box
 
     @classmethod
@@ -196,15 +194,14 @@ class PBox(RandomSet):
         high = high if high == math.inf else finite_number(high, "high")
         mean = None if mean is None else finite_number(mean, "mean")
         std = None if std is None else finite_number(std, "std")
-        if (mean is None and std is not None) or (
-            std is None and sum(map(math.isfinite, (low, high))) + (mean is not None) < 2
-        ):
+        given = math.isfinite(low) + math.isfinite(high) + (mean is not None)
+        if (std is None and given < 2) or (std is not None and mean is None):
             raise InputError("That bounds nothing. Give two of low, high and mean, or mean and std.")
         if not low <= (low if mean is None else mean) <= high:
             raise InputError(f"No distribution has low={low}, mean={mean} and high={high}. Put them in that order.")
         if mean is not None and std is not None:
             largest = math.sqrt((mean - low) * (high - mean)) if low < mean < high else 0.0
-            if not 0 <= std <= largest * (1 + 1e-12):
+            if not 0 <= std <= largest * (1 + _SLACK):
                 raise InputError(
                     f"No distribution between {low} and {high} with mean {mean} has std={std}: it must lie between 0 "
                     f"and {largest:.6g}. Widen the range, or check the moments."
@@ -213,15 +210,12 @@ class PBox(RandomSet):
 
     @property
     def support(self) -> tuple[float, float]:
-        """The range of the two bounds together."""
         return self._quantiles.support
 
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
-        """Return the least and the greatest quantile at these scores."""
         return self._quantiles(np.asarray(score, dtype=float))
 
     def pinched(self, fraction: float) -> PBox:
-        """Return the p-box of one distribution between the bounds."""
         return PBox.of(_Selection(self, fraction))
 
     def _arguments(self) -> list[str]:

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array, lattice, spread
 from .marginal import Distribution, Marginal
 
-_KNOTS = np.linspace(-9.0, 9.0, 361)
+_KNOTS = np.linspace(-9.0, 9.0, 361)  # the scores at which the extreme members are searched for
+_SCANNED, _SCANNED_IF_DISCRETE = 256, 16  # So many corners of the parameter box are tried, and as many inner members.
 
 
 class GeneratedSet(Marginal):
@@ -23,24 +24,23 @@ class GeneratedSet(Marginal):
         self.is_random = source.is_random
         self._corners: Array | None = None
         if source.is_discrete:  # its quantiles are flat in the parameters, so there is no slope to follow
-            self._corners = spread(len(source.free), corners=16, interior=16)
+            self._corners = spread(len(source.free), _SCANNED_IF_DISCRETE, _SCANNED_IF_DISCRETE)
         elif isinstance(source, Distribution) and not source.monotone:
-            self._attaining = [self._trace(sign) for sign in (1.0, -1.0)]
+            self._attaining = [self._extreme_members(sign) for sign in (1.0, -1.0)]
         else:
             self._corners = lattice((2,) * len(source.free))
 
     @property
     def support(self) -> tuple[float, float]:
-        """That of the source."""
         return self.source.support
 
     def _members(self, score: Array, fractions: Array) -> Array:
         return self.source.focal(score, **self.source.values(fractions))[0]
 
-    def _trace(self, sign: float) -> Array:
+    def _extreme_members(self, sign: float) -> Array:
         """Find, for each knot, the member with the smallest ``sign * value``."""
         count = len(self.source.free)
-        scan = spread(count, corners=256, interior=256)
+        scan = spread(count, _SCANNED, _SCANNED)
         best = scan[np.argmin(sign * self._members(_KNOTS, scan[:, None, :]), axis=0)]
         moves = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])[:, None, :]
         for step in np.repeat(0.5 ** np.arange(3, 13 if self.source.broadcasts else 8), 2):
@@ -49,7 +49,6 @@ class GeneratedSet(Marginal):
         return best
 
     def focal(self, score: Array, /, **values: Any) -> tuple[Array, Array]:
-        """Return the smallest and largest value of any member at these scores."""
         if self._corners is not None:
             candidates = self._members(score[..., None], self._corners)
         else:
