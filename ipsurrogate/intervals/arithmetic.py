@@ -1,4 +1,4 @@
-"""The algebraic operations on intervals, their comparisons, three-valued logic, and the choice between branches."""
+"""Algebra, comparisons and three-valued logic on intervals. Each function encloses numpy's of the same name."""
 
 from __future__ import annotations
 
@@ -12,18 +12,15 @@ ZERO, ONE = as_span(0.0), as_span(1.0)
 
 
 def add(a: Span, b: Span) -> Span:
-    """Enclose ``a + b``."""
     low, high = rounding.directed_sum(a.low, b.low, -np.inf), rounding.directed_sum(a.high, b.high, np.inf)
     return Span(low, high, a.undefined | b.undefined)
 
 
 def negative(a: Span) -> Span:
-    """Enclose ``-a``."""
     return Span(-a.high, -a.low, a.undefined)
 
 
 def subtract(a: Span, b: Span) -> Span:
-    """Enclose ``a - b``."""
     return add(a, negative(b))
 
 
@@ -44,24 +41,20 @@ def divide(a: Span, b: Span) -> Span:
 
 
 def absolute(a: Span) -> Span:
-    """Enclose ``abs(a)``."""
     return Span(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high), a.undefined, a.is_truth)
 
 
 def square(a: Span) -> Span:
-    """Enclose ``a ** 2``."""
     low, high, undefined = absolute(a).parts
     return Span(rounding.product(low, low)[0], rounding.product(high, high)[1], undefined)
 
 
 def minimum(a: Span, b: Span) -> Span:
-    """Enclose the lesser of `a` and `b`."""
     low, high = np.minimum(a.low, b.low), np.minimum(a.high, b.high)
     return Span(low, high, a.undefined | b.undefined, a.is_truth and b.is_truth)
 
 
 def maximum(a: Span, b: Span) -> Span:
-    """Enclose the greater of `a` and `b`."""
     low, high = np.maximum(a.low, b.low), np.maximum(a.high, b.high)
     return Span(low, high, a.undefined | b.undefined, a.is_truth and b.is_truth)
 
@@ -72,7 +65,6 @@ def fmin(a: Span, b: Span) -> Span:
 
 
 def fmax(a: Span, b: Span) -> Span:
-    """Enclose `numpy.fmax`."""
     return negative(fmin(negative(a), negative(b)))
 
 
@@ -82,17 +74,14 @@ def _verdict(surely: Array, possibly: Array, a: Span, b: Span) -> Span:
 
 
 def less(a: Span, b: Span) -> Span:
-    """Decide ``a < b``."""
     return _verdict(a.high < b.low, a.low < b.high, a, b)
 
 
 def less_equal(a: Span, b: Span) -> Span:
-    """Decide ``a <= b``."""
     return _verdict(a.high <= b.low, a.low <= b.high, a, b)
 
 
 def equal(a: Span, b: Span) -> Span:
-    """Decide ``a == b``."""
     return _verdict((a.high <= b.low) & (b.high <= a.low), (a.low <= b.high) & (b.low <= a.high), a, b)
 
 

@@ -16,13 +16,11 @@ from .elementary import ELEMENTARY
 from .reductions import fold, matmul
 from .span import Span, as_span, cannot_follow, joined
 
-VIEWS = {
+VIEWS = {  # These functions only rearrange one array, and so share its memory just where numpy does.
     *(np.reshape, np.ravel, np.squeeze, np.expand_dims, np.transpose, np.swapaxes, np.moveaxis),
     *(np.atleast_1d, np.atleast_2d, np.broadcast_to, np.flip, np.roll, np.take, np.tile, np.repeat),
 }
-"""The functions that only rearrange one array, and so share its memory just where numpy does."""
-MEASURES = {np.shape, np.ndim, np.size}
-"""The functions that look only at the shape."""
+MEASURES = {np.shape, np.ndim, np.size}  # the functions that look only at the shape
 
 
 def _exactly_rising(function: Function) -> Callable[[Span], Span]:
@@ -79,14 +77,13 @@ _REDUCIBLE: dict[np.ufunc, Callable[..., Span]] = {
     np.multiply: multiply,
     **{f: _ON_NUMBERS[f] for f in (np.add, np.minimum, np.maximum, np.fmin, np.fmax)},
 }
-UFUNC_NAMED = {ufunc.__name__: ufunc for ufunc in _ON_NUMBERS}
-"""The ufuncs that can be followed, by name."""
+UFUNC_NAMED = {ufunc.__name__: ufunc for ufunc in _ON_NUMBERS}  # the ufuncs that can be followed
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Span:
     """Enclose a call of `ufunc` or of its `method`, or raise `Unsupported`."""
     name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
-    is_float, options = options.get("dtype") is not None, without_defaults(options)
+    is_float, options = options.get("dtype") is not None, _without_defaults(options)
     if unknown := options.keys() - ({"axis", "keepdims"} if method == "reduce" else set()):
         raise cannot_follow(f"{name} with {min(unknown)}=", "Leave that argument out, or use np.where")
     spans = [as_span(value) for value in inputs]
@@ -100,7 +97,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     raise cannot_follow(f"the ufunc {name}")
 
 
-def without_defaults(options: dict[str, Any]) -> dict[str, Any]:
+def _without_defaults(options: dict[str, Any]) -> dict[str, Any]:
     """Drop the keyword arguments that change nothing."""
     idle = {"dtype": lambda v: v is None or np.dtype(v) == float, "out": lambda v: v is None}
     return {name: value for name, value in options.items() if not (name in idle and idle[name](value))}
@@ -118,16 +115,11 @@ def _full_like(a: Span, fill_value: Any, *, shape: Any = None) -> Span:
     return truth(fill) if a.is_truth else Span(*fill.parts)
 
 
-def _joining(join: Callable[..., Any]) -> Callable[..., Span]:
-    def on_spans(arrays: Any, axis: Any = ...) -> Span:
-        return joined(join if axis is ... else functools.partial(join, axis=axis), arrays)
-
-    return on_spans
+def _join(join: Callable[..., Any], arrays: Any, axis: Any = ...) -> Span:
+    return joined(join if axis is ... else functools.partial(join, axis=axis), arrays)
 
 
-_JOINS: dict[Any, Callable[..., Span]] = {
-    join: _joining(join) for join in (np.stack, np.concatenate, np.column_stack, np.hstack, np.vstack)
-}
+_JOINS = {f: functools.partial(_join, f) for f in (np.stack, np.concatenate, np.column_stack, np.hstack, np.vstack)}
 _OTHERS: dict[Any, Callable[..., Span]] = {
     np.sum: functools.partial(fold, add),
     np.prod: functools.partial(fold, multiply),
@@ -158,7 +150,7 @@ def apply_function(function: Any, args: tuple[Any, ...], options: dict[str, Any]
         raise cannot_follow(name)
     if not args:
         raise cannot_follow(f"{name} with only keyword arguments", "Pass the array by position")
-    is_float, options = options.get("dtype") is not None, without_defaults(options)
+    is_float, options = options.get("dtype") is not None, _without_defaults(options)
     first = args[0] if function in _JOINS else as_span(args[0])
     if function in VIEWS and "out" not in options:
         return first.rearranged(lambda part: function(part, *args[1:], **options))

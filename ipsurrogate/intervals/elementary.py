@@ -13,7 +13,8 @@ from .rounding import LIBRARY_ERROR, Ends, root, widened
 from .span import Span, as_span, hull, unbounded_where
 
 Unary = Callable[[Span], Span]
-_LINE = (-np.inf, np.inf)
+
+_MOST_FACTORS = 8  # Whole powers up to this one are worked out by products, and so stay exact on short numbers.
 
 
 def _on_domain(function: Unary, start: float, stop: float = np.inf) -> Unary:
@@ -30,20 +31,12 @@ def _on_domain(function: Unary, start: float, stop: float = np.inf) -> Unary:
 def _rising(
     function: Function,
     through: tuple[float, float] = (0.0, 0.0),
-    within: tuple[float, float] = _LINE,
+    within: tuple[float, float] = (-np.inf, np.inf),
     error: Callable[[Array], Array | float] = lambda x: LIBRARY_ERROR,
 ) -> Unary:
     """Extend an increasing `function` to intervals.
 
-    Parameters
-    ----------
-    function : callable
-    through : pair of float
-        A point of its graph that is known exactly.
-    within : pair of float
-        Bounds on its values.
-    error : callable
-        A bound on its relative error at an argument.
+    It passes exactly `through` one point, its values lie `within` bounds, and `error` bounds its relative error.
     """
     (x, y), (least, most) = through, within
 
@@ -87,7 +80,7 @@ def power(a: Span, b: Span) -> Span:
     if b.low.ndim == 0 and b.low == b.high and not b.undefined:
         if b.low == 0.5:
             return sqrt(a)
-        if abs(b.low) in range(1, 9):
+        if abs(b.low) in range(1, _MOST_FACTORS + 1):
             return _small_power(a, int(b.low))
     holds_whole = np.ceil(b.low) <= b.high
     is_whole = holds_whole & (b.low == b.high)
@@ -110,7 +103,7 @@ def _positive_power(a: Span, b: Span) -> Ends:
 
 
 def _small_power(a: Span, n: int) -> Span:
-    """Raise to a whole power by products, which stay exact on short numbers."""
+    """Raise to a whole power by products."""
     if n < 0:
         return divide(ONE, _small_power(a, -n))
     if n == 1:
@@ -130,7 +123,7 @@ sqrt = _on_domain(lambda a: Span(root(a.low)[0], root(a.high)[1], a.undefined), 
 _arccos_of_negative = _rising(lambda x: np.arccos(-x), (-1, 0))
 _cosh_of_positive = _rising(np.cosh, (0, 1))
 
-ELEMENTARY: dict[np.ufunc, Callable[..., Span]] = {
+ELEMENTARY: dict[np.ufunc, Callable[..., Span]] = {  # the interval form of each of these ufuncs
     np.sqrt: sqrt,
     np.hypot: hypot,
     np.power: power,
@@ -152,4 +145,3 @@ ELEMENTARY: dict[np.ufunc, Callable[..., Span]] = {
     **{f: _on_domain(_rising(f, (1, 0)), 0) for f in (np.log, np.log2, np.log10)},
     **{f: _rising(f) for f in (np.cbrt, np.sinh, np.arcsinh, np.radians, np.deg2rad, np.degrees, np.rad2deg)},
 }
-"""The interval form of each of these ufuncs."""

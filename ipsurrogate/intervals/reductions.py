@@ -1,4 +1,4 @@
-"""Sums, products and extremes of intervals along axes, and the linear algebra built on them."""
+"""Sums, extremes and linear algebra of intervals. Each function but `fold` encloses numpy's of the same name."""
 
 from __future__ import annotations
 
@@ -14,10 +14,8 @@ from .arithmetic import ZERO, absolute, add, divide, maximum, multiply, square, 
 from .elementary import sqrt
 from .span import Span, as_span, cannot_follow, joined
 
-Binary = Callable[[Span, Span], Span]
 
-
-def fold(operation: Binary, a: Span, axis: Any = None, *, keepdims: bool = False) -> Span:
+def fold(operation: Callable[[Span, Span], Span], a: Span, axis: Any = None, *, keepdims: bool = False) -> Span:
     """Reduce `a` along `axis` with an associative and commutative `operation`, half against half."""
     shape = a.low.shape
     axes = normalize_axis_tuple(range(len(shape)) if axis is None else axis, len(shape))
@@ -35,7 +33,6 @@ def fold(operation: Binary, a: Span, axis: Any = None, *, keepdims: bool = False
 
 
 def mean(a: Span, axis: Any = None, *, keepdims: bool = False) -> Span:
-    """Enclose `numpy.mean`."""
     total = fold(add, a, axis, keepdims=keepdims)
     return divide(total, as_span(a.low.size // max(total.low.size, 1)))
 
@@ -50,7 +47,6 @@ def cumsum(a: Span, axis: int | None = None) -> Span:
 
 
 def diff(a: Span, n: int = 1, axis: int = -1) -> Span:
-    """Enclose `numpy.diff`."""
     if n < 0:
         raise ValueError(f"The order of a difference must not be negative, but it is {n}.")
     a = a.rearranged(lambda part: part.swapaxes(0, axis))
@@ -71,7 +67,6 @@ def matmul(a: Span, b: Span) -> Span:
 
 
 def dot(a: Span, b: Span) -> Span:
-    """Enclose `numpy.dot`."""
     if not (a.low.ndim and b.low.ndim):
         return multiply(a, b)
     if b.low.ndim > 2:

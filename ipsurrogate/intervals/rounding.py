@@ -11,8 +11,7 @@ from ..arrays import Array
 Ends: TypeAlias = tuple[Array, Array]
 
 _TINY, _HUGE = np.finfo(float).tiny, np.finfo(float).max
-LIBRARY_ERROR = 2.0**-49
-"""The relative error allowed for a library function: 8 to 16 ulp, where numpy's are within 4."""
+LIBRARY_ERROR = 2.0**-49  # A library function may err by this share: 8 to 16 ulp, where numpy's are within 4.
 
 
 def directed_sum(a: Array, b: Array, towards: float) -> Array:

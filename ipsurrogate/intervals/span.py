@@ -30,22 +30,12 @@ def cannot_follow(operation: str, remedy: str | None = None, kind: type[Unsuppor
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """An array of intervals, without operators.
+    """An array of intervals, without operators. Its three arrays have one shape."""
 
-    Attributes
-    ----------
-    low, high : ndarray
-        The ends, never NaN. For a constant they are one object, which halves the work.
-    undefined : ndarray of bool
-        Where the true value may be NaN. All three arrays have one shape.
-    is_truth : bool
-        Whether numpy would hold booleans here. False is then [0, 0], true [1, 1] and undecided [0, 1].
-    """
-
-    low: Array
-    high: Array
-    undefined: Array
-    is_truth: bool = False
+    low: Array  # never NaN
+    high: Array  # For a constant it is the same object as `low`, which halves the work.
+    undefined: Array  # where the true value may be NaN
+    is_truth: bool = False  # Whether numpy would hold booleans. False is then [0, 0], true [1, 1] and undecided [0, 1].
 
     @property
     def parts(self) -> tuple[Array, Array, Array]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -20,6 +20,8 @@ from ..inputs.marginal import Interval, Range
 from ..results import Pair
 from . import exact
 from .solvers import oscillator
+
+Solve: TypeAlias = Callable[[], Pair | float]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Problem:
     model: Function
     inputs: Inputs
     event: Event | None
-    solve: Callable[[], Pair | float]
+    solve: Solve
 
     @functools.cached_property
     def exact(self) -> Pair:
@@ -88,95 +90,50 @@ def _sandia(x: Array) -> Array:
     return (x[:, 0] + x[:, 1]) ** x[:, 0]
 
 
-def _pulse_inputs(r: Range, force: Normal, time: Range) -> Inputs:
+def _pulse_inputs(r: Range, force: Range, time: Range, force_std: float) -> Inputs:
     fixed = {"m": Normal(1, 0.05), "k1": Normal(1, 0.1), "k2": Normal(0.1, 0.01)}
-    return Inputs({"r": Normal(r, 0.05), "F": force, "t": Normal(time, 0.2), **fixed})
+    return Inputs({"r": Normal(r, 0.05), "F": Normal(force, force_std), "t": Normal(time, 0.2), **fixed})
 
 
 def _catalogue() -> dict[str, Problem]:
-    failure = below(0)
-    loads = {"point_load": Normal(10, 1), "line_load": Normal(1, 0.3)}
-    pair = ("point_load", "line_load")
-    load_box = [(9.5, 10.5), (0.9, 1.1), (0.9, 1.1), (0.25, 0.35)]
-    branch_box = [(-0.3, 0.3), (0.9, 1.1)]
+    problems, fails = {}, below(0)
+
+    def add(name: str, model: Function, inputs: Mapping[str, Any], event: Event | None, solve: Solve) -> None:
+        problems[name] = Problem(model, Inputs(inputs), event, solve)
+
+    add("window", _identity, {"x": Normal((-0.5, 2), (1, 2))}, between(1, 2.5), exact.window)
+    add("beam", _beam, {"stiffness": Normal((20, 30), (0.5, 3))}, fails, exact.beam)
+    frequency = Family(lambda z: stats.uniform(1 - z, 2 * z), z=(0.3, 1))
+    add("oscillator", _oscillator, {"a": frequency}, fails, exact.oscillator)
     speed = Family(lambda z: stats.uniform(z - 0.5, 1.0), z=(1.0, 1.8))
-    problems = {
-        "window": Problem(_identity, Inputs({"x": Normal((-0.5, 2), (1, 2))}), between(1, 2.5), exact.window),
-        "beam": Problem(_beam, Inputs({"stiffness": Normal((20, 30), (0.5, 3))}), failure, exact.beam),
-        "oscillator": Problem(
-            _oscillator,
-            Inputs({"a": Family(lambda z: stats.uniform(1 - z, 2 * z), z=(0.3, 1))}),
-            failure,
-            exact.oscillator,
-        ),
-        "wave": Problem(_wave, Inputs({"b1": speed, "b2": speed}), failure, exact.wave),
-        "growth": Problem(
-            _growth,
-            Inputs({"rate": Normal((0.5, 0.8), 0.4), "start": LogNormal.from_log(0, 0.2)}),
-            failure,
-            exact.growth,
-        ),
-        "cantilever": Problem(
-            _cantilever,
-            Inputs({"point_load": Normal(*load_box[:2]), "line_load": Normal(*load_box[2:])}),
-            failure,
-            lambda: exact.extremes(exact.cantilever, load_box, 3),
-        ),
-        "cantilever_precise": Problem(
-            _cantilever, Inputs(loads, {pair: 0.5}), failure, lambda: exact.cantilever(10, 1, 1, 0.3, 0.5)
-        ),
-        "cantilever_correlation": Problem(
-            _cantilever,
-            Inputs(loads, {pair: (0.3, 0.7)}),
-            failure,
-            lambda: (exact.cantilever(10, 1, 1, 0.3, 0.3), exact.cantilever(10, 1, 1, 0.3, 0.7)),
-        ),
-        "pulse": Problem(
-            _pulse,
-            _pulse_inputs((0.49, 0.51), Normal((-0.2, 0.2), 0.5), (0.95, 1.05)),
-            failure,
-            lambda: exact.extremes(exact.pulse, [(0.49, 0.51), (-0.2, 0.2), (0.95, 1.05)], 3),
-        ),
-        "pulse_rare": Problem(
-            _pulse, _pulse_inputs(0.5, Normal(0.6, 0.1), 1), failure, lambda: exact.pulse(0.5, 0.6, 1, 0.1)
-        ),
-        "pulse_rarer": Problem(
-            _pulse, _pulse_inputs(0.5, Normal(0.45, 0.075), 1), failure, lambda: exact.pulse(0.5, 0.45, 1, 0.075)
-        ),
-        "four_branch": Problem(
-            _four_branch,
-            Inputs(dict.fromkeys(("x1", "x2"), Normal(*branch_box))),
-            failure,
-            lambda: exact.extremes(exact.four_branch, 2 * branch_box, 3),
-        ),
-        "four_branch_precise": Problem(
-            _four_branch,
-            Inputs(dict.fromkeys(("x1", "x2"), Normal(0, 1))),
-            failure,
-            lambda: exact.four_branch(0, 1, 0, 1),
-        ),
-        "sandia": Problem(
-            _sandia, Inputs({"a": Interval(0.1, 1), "b": LogNormal.from_log((0, 1), (0.1, 0.5))}), None, exact.sandia
-        ),
-    }
-    sets = {
-        "window": exact.window_set,
-        "beam": exact.beam_set,
-        "oscillator": exact.oscillator_set,
-        "wave": exact.wave_set,
-        "cantilever": exact.cantilever_set,
-        "pulse": exact.pulse_set,
-        "sandia": exact.sandia_set,
-    }
+    add("wave", _wave, {"b1": speed, "b2": speed}, fails, exact.wave)
+    add("growth", _growth, {"rate": Normal((0.5, 0.8), 0.4), "start": LogNormal.from_log(0, 0.2)}, fails, exact.growth)
+
+    load_box = [(9.5, 10.5), (0.9, 1.1), (0.9, 1.1), (0.25, 0.35)]
+    loads = {"point_load": Normal(*load_box[:2]), "line_load": Normal(*load_box[2:])}
+    add("cantilever", _cantilever, loads, fails, lambda: exact.extremes(exact.cantilever, load_box, 3))
+    loads, pair = {"point_load": Normal(10, 1), "line_load": Normal(1, 0.3)}, ("point_load", "line_load")
+    at = functools.partial(exact.cantilever, 10, 1, 1, 0.3)  # the probability at a correlation
+    add("cantilever_precise", _cantilever, Inputs(loads, {pair: 0.5}), fails, lambda: at(0.5))
+    add("cantilever_correlation", _cantilever, Inputs(loads, {pair: (0.3, 0.7)}), fails, lambda: (at(0.3), at(0.7)))
+
+    pulse_box = (0.49, 0.51), (-0.2, 0.2), (0.95, 1.05)
+    add("pulse", _pulse, _pulse_inputs(*pulse_box, 0.5), fails, lambda: exact.extremes(exact.pulse, pulse_box, 3))
+    add("pulse_rare", _pulse, _pulse_inputs(0.5, 0.6, 1, 0.1), fails, lambda: exact.pulse(0.5, 0.6, 1, 0.1))
+    add("pulse_rarer", _pulse, _pulse_inputs(0.5, 0.45, 1, 0.075), fails, lambda: exact.pulse(0.5, 0.45, 1, 0.075))
+
+    branch_box = [(-0.3, 0.3), (0.9, 1.1)]
+    imprecise, precise = (dict.fromkeys(("x1", "x2"), family) for family in (Normal(*branch_box), Normal(0, 1)))
+    add("four_branch", _four_branch, imprecise, fails, lambda: exact.extremes(exact.four_branch, 2 * branch_box, 3))
+    add("four_branch_precise", _four_branch, precise, fails, lambda: exact.four_branch(0, 1, 0, 1))
+
+    add("sandia", _sandia, {"a": Interval(0.1, 1), "b": LogNormal.from_log((0, 1), (0.1, 0.5))}, None, exact.sandia)
     quarters = Evidence([(0.6, 0.8, 0.25), (0.4, 0.85, 0.25), (0.2, 0.9, 0.25), (0.0, 1.0, 0.25)])
-    problems["sandia_evidence"] = Problem(
-        _sandia, Inputs({"a": Interval(0.1, 1), "b": quarters}), None, exact.sandia_evidence
-    )
-    sets["sandia_evidence"] = exact.sandia_evidence_set
-    for name, solve in sets.items():
-        problems[f"{name}_set"] = dataclasses.replace(
-            problems[name], inputs=problems[name].inputs.as_random_set(), solve=solve
-        )
+    add("sandia_evidence", _sandia, {"a": Interval(0.1, 1), "b": quarters}, None, exact.sandia_evidence)
+
+    for name in ("window", "beam", "oscillator", "wave", "cantilever", "pulse", "sandia", "sandia_evidence"):
+        source = problems[name]
+        add(f"{name}_set", source.model, source.inputs.as_random_set(), source.event, getattr(exact, f"{name}_set"))
     return problems
 
 

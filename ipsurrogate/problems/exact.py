@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -14,23 +15,21 @@ from scipy.special import ndtr
 from ..arrays import Array
 from ..results import Pair
 
+_Sine = Callable[[Array, Array], Array]  # the size of the pulse's sine, from its rate and the score of the time
+
 
 def extremes(function: Callable[..., float], box: Sequence[Pair], points: int = 5) -> Pair:
     """Return the least and greatest value of a positive function over a box: a grid, polished from its best points."""
     grid = np.array(list(itertools.product(*(np.linspace(*ends, points) for ends in box))))
-    logs = np.log([max(function(*row), 1e-300) for row in grid])
-    found = []
+
+    def signed_log(row: Array, sign: float) -> float:
+        return sign * np.log(max(function(*row), 1e-300))
+
+    logs, found = np.log([max(function(*row), 1e-300) for row in grid]), []
+    method = "Nelder-Mead" if len(box) < 3 else "L-BFGS-B"
     for sign in (1.0, -1.0):
-        polished = [
-            minimize(
-                lambda row, s=sign: s * np.log(max(function(*row), 1e-300)),
-                start,
-                bounds=box,
-                method="Nelder-Mead" if len(box) < 3 else "L-BFGS-B",
-                tol=1e-9,
-            ).fun
-            for start in grid[np.argsort(sign * logs)[:3]]
-        ]
+        starts = grid[np.argsort(sign * logs)[:3]]
+        polished = [minimize(signed_log, start, (sign,), method, bounds=box, tol=1e-9).fun for start in starts]
         found.append(float(np.exp(sign * min(*polished, (sign * logs).min()))))
     return found[0], found[1]
 
@@ -145,9 +144,8 @@ def growth() -> Pair:
 def cantilever(mean1: float, std1: float, mean2: float, std2: float, correlation: float = 0.0) -> float:
     """Return the cantilever's probability of failure: its margin is normal."""
     first, second = 5 * std1, 12.5 * std2
-    return float(
-        ndtr((5 * mean1 + 12.5 * mean2 - 90) / np.sqrt(first**2 + second**2 + 2 * correlation * first * second))
-    )
+    std = np.sqrt(first**2 + second**2 + 2 * correlation * first * second)
+    return float(ndtr((5 * mean1 + 12.5 * mean2 - 90) / std))
 
 
 def cantilever_set() -> Pair:
@@ -160,13 +158,7 @@ def cantilever_set() -> Pair:
     return bounds[0], bounds[1]
 
 
-def _pulse(
-    r: float,
-    force: Sequence[float],
-    force_std: float,
-    sine: Callable[[Array, Array], Array],
-    times: tuple[Array, Array],
-) -> float:
+def _pulse(r: float, force: Sequence[float], force_std: float, sine: _Sine, times: tuple[Array, Array]) -> float:
     """Given the mass, the total stiffness and the time, each way to fail is a half-space in the force and `r`."""
     nodes, weights = normal_rule(24)
     mass, stiffness, time = np.meshgrid(1 + 0.05 * nodes, 1.1 + np.hypot(0.1, 0.01) * nodes, times[0], indexing="ij")
@@ -177,21 +169,18 @@ def _pulse(
 
 def pulse(r: float, force: float, time: float, force_std: float = 0.5) -> float:
     """Return the pulse oscillator's probability of failure, for these means."""
-    return _pulse(
-        r, (force, -force), force_std, lambda rate, u: np.abs(np.sin(rate * (time + 0.2 * u))), normal_rule(32)
-    )
+    rule = normal_rule(32)
+    return _pulse(r, (force, -force), force_std, lambda rate, u: np.abs(np.sin(rate * (time + 0.2 * u))), rule)
 
 
 def pulse_set() -> Pair:
     """Return the bounds of the imprecise pulse oscillator's random set."""
 
-    def sine(end: int) -> Callable[[Array, Array], Array]:  # from sin(x) ** 2 = (1 - cos(2 x)) / 2
-        return lambda rate, u: np.sqrt(
-            (1 - _cosine_range(2 * rate * (0.95 + 0.2 * u), 2 * rate * (1.05 + 0.2 * u))[end]) / 2
-        )
+    def sine(end: int, rate: Array, u: Array) -> Array:  # from sin(x) ** 2 = (1 - cos(2 x)) / 2
+        return np.sqrt((1 - _cosine_range(2 * rate * (0.95 + 0.2 * u), 2 * rate * (1.05 + 0.2 * u))[end]) / 2)
 
-    rule = _fine_normal_rule(401)
-    return _pulse(0.51, (-0.2, -0.2), 0.5, sine(1), rule), _pulse(0.49, (0.2, 0.2), 0.5, sine(0), rule)
+    least, most, rule = partial(sine, 1), partial(sine, 0), _fine_normal_rule(401)
+    return _pulse(0.51, (-0.2, -0.2), 0.5, least, rule), _pulse(0.49, (0.2, 0.2), 0.5, most, rule)
 
 
 def four_branch(mean1: float, std1: float, mean2: float, std2: float) -> float:
@@ -210,9 +199,8 @@ def four_branch(mean1: float, std1: float, mean2: float, std2: float) -> float:
 def sandia() -> Pair:
     """Bound ``E[(a + b) ** a]`` over the interval of `a` and the lognormal family of `b`."""
     u, weights = normal_rule(40)
-    return extremes(
-        lambda a, mu, sigma: weights @ (a + np.exp(mu + sigma * u)) ** a, [(0.1, 1.0), (0.0, 1.0), (0.1, 0.5)]
-    )
+    box = [(0.1, 1.0), (0.0, 1.0), (0.1, 0.5)]
+    return extremes(lambda a, mu, sigma: weights @ (a + np.exp(mu + sigma * u)) ** a, box)
 
 
 def sandia_set() -> Pair:

@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError, finite_number, whole_number
 from ..threads import BLOCK, in_parallel
 
-_MOST_VALUES = 200
+_MOST_VALUES = 200  # The compiled loop is written out for each component and parameter, so their number is limited.
 
 # The state travels in tuples, which stay in registers, so that the loop over a block of points is vectorised. numba
 # cannot build a tuple in a loop, hence the template: each <...> is repeated for every component k of the state.

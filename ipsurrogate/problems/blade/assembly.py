@@ -1,4 +1,4 @@
-"""The finite-element matrices that no input changes. This is the only module that uses scikit-fem."""
+"""The finite-element matrices that no input changes. Import this module late: it alone needs scikit-fem."""
 
 from __future__ import annotations
 
@@ -12,71 +12,44 @@ from scipy import sparse
 from ...arrays import Array
 from .geometry import Tube
 
+try:
+    import skfem as fem
+except ImportError as error:
+    raise ImportError("The blade needs scikit-fem. Install ipsurrogate with the extra [fem].") from error
+
 _ORDER = 3  # two Gauss points an axis
 _AXES = range(3)
 
 
 @dataclass(frozen=True)
 class Face:
-    """Integrals over one named part of the surface.
+    """Integrals over one named part of the surface."""
 
-    Attributes
-    ----------
-    mass : sparse array
-        Of the product of two shape functions.
-    area : ndarray
-        Of each shape function.
-    force : ndarray
-        The nodal forces of a unit pressure.
-    """
-
-    mass: sparse.csr_array
-    area: Array
-    force: Array
+    mass: sparse.csr_array  # of the product of two shape functions
+    area: Array  # of each shape function
+    force: Array  # the nodal forces of a unit pressure
 
 
 @dataclass(frozen=True)
 class Matrices:
-    """The matrices of trilinear hexahedra on one mesh. Displacements are ordered as all x, then all y, then all z.
+    """The matrices of trilinear hexahedra on one mesh. Displacements are ordered as all x, then all y, then all z."""
 
-    Attributes
-    ----------
-    mesh : skfem.MeshHex
-        With the faces as its named boundaries.
-    conduction : sparse array
-        For a unit conductivity.
-    dilatation, shear : sparse array
-        The parts of the stiffness that the bulk modulus and the shear modulus multiply.
-    swelling : sparse array
-        Takes a nodal, isotropic thermal stress to nodal forces.
-    faces : dict of str to Face
-    """
-
-    mesh: Any
-    conduction: sparse.csr_array
-    dilatation: sparse.csr_array
-    shear: sparse.csr_array
-    swelling: sparse.csr_array
+    mesh: Any  # a skfem.MeshHex, with the faces as its named boundaries
+    conduction: sparse.csr_array  # for a unit conductivity
+    dilatation: sparse.csr_array  # the part of the stiffness that the bulk modulus multiplies
+    shear: sparse.csr_array  # the part of the stiffness that the shear modulus multiplies
+    swelling: sparse.csr_array  # takes a nodal, isotropic thermal stress to nodal forces
     faces: dict[str, Face]
 
 
-def _skfem() -> Any:
-    try:
-        import skfem
-    except ImportError as error:
-        raise ImportError("The blade needs scikit-fem. Install ipsurrogate with the extra [fem].") from error
-    return skfem
-
-
 def _mesh(tube: Tube, level: int) -> Any:
-    mesh = _skfem().MeshHex(tube.shape(*tube.coordinates(level)), tube.hexahedra(level))
+    mesh = fem.MeshHex(tube.shape(*tube.coordinates(level)), tube.hexahedra(level))
     surface = mesh.boundary_facets()
     masks = tube.faces(*tube.centres(level, mesh.facets[:, surface]))
     return mesh.with_boundaries({name: surface[mask] for name, mask in masks.items()})
 
 
 def _face(mesh: Any, name: str) -> Face:
-    fem = _skfem()
     basis = fem.FacetBasis(mesh, fem.ElementHex1(), facets=name, intorder=_ORDER)
     mass = sparse.csr_array(fem.BilinearForm(lambda u, v, w: u * v).assemble(basis))
     push = fem.LinearForm(lambda v, w: -w.n[w.i] * v)
@@ -85,7 +58,7 @@ def _face(mesh: Any, name: str) -> Face:
 
 def _conduction_and_shear(basis: Any) -> tuple[sparse.csr_array, sparse.csr_array]:
     # Elasticity is pieced together from scalar blocks: a vector basis stores nine times as many gradients.
-    slopes = _skfem().BilinearForm(lambda u, v, w: v.grad[w.i] * u.grad[w.j])
+    slopes = fem.BilinearForm(lambda u, v, w: v.grad[w.i] * u.grad[w.j])
     block = {}
     for i, j in itertools.combinations_with_replacement(_AXES, 2):
         block[i, j] = sparse.csr_array(slopes.assemble(basis, i=i, j=j))
@@ -99,7 +72,6 @@ def _conduction_and_shear(basis: Any) -> tuple[sparse.csr_array, sparse.csr_arra
 def _dilatation_and_swelling(basis: Any) -> tuple[sparse.csr_array, sparse.csr_array]:
     # Only each cell's mean change of volume counts (the B-bar method). A trilinear cell cannot follow a thermal strain
     # that varies across it, and would otherwise be too stiff.
-    fem = _skfem()
     cells = basis.with_element(fem.ElementHex0())
     slope = fem.BilinearForm(lambda u, v, w: v * u.grad[w.i])
     divergence = sparse.csr_array(sparse.hstack([slope.assemble(basis, cells, i=i) for i in _AXES]))
@@ -110,7 +82,7 @@ def _dilatation_and_swelling(basis: Any) -> tuple[sparse.csr_array, sparse.csr_a
 
 def assemble(tube: Tube, level: int) -> Matrices:
     """Mesh `tube` on `level`, and integrate everything that does not depend on the material or the loads."""
-    fem, mesh = _skfem(), _mesh(tube, level)
+    mesh = _mesh(tube, level)
     basis = fem.Basis(mesh, fem.ElementHex1(), intorder=_ORDER)
     conduction, shear = _conduction_and_shear(basis)
     dilatation, swelling = _dilatation_and_swelling(basis)

@@ -17,6 +17,7 @@ from ...arrays import Array
 
 # The order in which scikit-fem numbers the corners of a hexahedron.
 _CORNERS = ((0, 0, 0), (0, 1, 0), (1, 0, 0), (0, 0, 1), (1, 1, 0), (0, 1, 1), (1, 0, 1), (1, 1, 1))
+
 _HEIGHT = 0.16
 _CHORD = (0.064, 0.048)  # each pair holds the values at the bottom and at the tip, before the flare is added
 _THICKNESS = (0.024, 0.016)
@@ -36,24 +37,14 @@ _ROOT, _BASE = 1 / _LAYERS, 3 / _LAYERS
 class Tube:
     """A hollow body, described in three coordinates from 0 to 1: along it, around it, and outwards through its wall.
 
-    Each level splits every cell of the one before into eight, and puts the new nodes on the true, curved shape.
-
-    Attributes
-    ----------
-    cells : tuple of int
-        The cells of level 0 in each coordinate.
-    shape : callable
-        Takes the three coordinates of n points, and returns their positions, ``(3, n)``.
-    faces : callable
-        Takes the coordinates of the centres of n boundary facets, and returns a mask ``(n,)`` for each named face.
-    held : callable
-        Takes the coordinates of n nodes, and returns the mask ``(3, n)`` of the displacements that are held at zero.
+    Each level splits every cell of the one before into eight, and puts the new nodes on the true, curved shape. The
+    three functions take the coordinates of n points.
     """
 
-    cells: tuple[int, int, int]
-    shape: Callable[[Array, Array, Array], Array]
-    faces: Callable[[Array, Array, Array], dict[str, Array]]
-    held: Callable[[Array, Array, Array], Array]
+    cells: tuple[int, int, int]  # on level 0, in each coordinate
+    shape: Callable[[Array, Array, Array], Array]  # the positions (3, n) of the points
+    faces: Callable[[Array, Array, Array], dict[str, Array]]  # for each named face, which centres of facets lie on it
+    held: Callable[[Array, Array, Array], Array]  # which displacements (3, n) of nodes are held at zero
 
     def _counts(self, level: int) -> tuple[int, int, int]:
         """Return the nodes in each coordinate; around the tube, the last cell ends on the first node."""

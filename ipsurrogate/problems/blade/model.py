@@ -54,10 +54,10 @@ _CONVECTION = {
 }
 _STRESS_FREE = 300.0  # degrees Celsius; the paper gives none, so it is the middle of "Ta"
 _LIMITS = {name: (0.0, np.inf) for name in ("E", "kappa", *(h for h, _ in _CONVECTION.values()))} | {"nu": (-1.0, 0.5)}
-_COSTS = (1.0, 5.0, 85.0, 1000.0)
+_COSTS = (1.0, 5.0, 85.0, 1000.0)  # the measured time of a solve on each level, relative to level 0
 
 
-def checked(x: ArrayLike, what: str, ndim: int) -> Array:
+def _checked(x: ArrayLike, what: str, ndim: int) -> Array:
     """Return one point (``ndim=1``) or rows of points (``ndim=2``) as floats, or raise an `InputError` about `what`."""
     shape = f"(n, {len(INTERVALS)})" if ndim == 2 else f"({len(INTERVALS)},)"
     x = by_names(x, list(INTERVALS), what)
@@ -75,7 +75,7 @@ def checked(x: ArrayLike, what: str, ndim: int) -> Array:
     return points
 
 
-def conditions(point: Array) -> Conditions:
+def _conditions(point: Array) -> Conditions:
     """Turn 20 values, in the order of `INTERVALS`, into a material and its loads."""
     value = dict(zip(INTERVALS, point.tolist(), strict=True))
     return Conditions(
@@ -118,11 +118,11 @@ def _level(level: int) -> int:
 
 @functools.cache
 def _solver(level: int) -> Solver:
-    return Solver(BLADE, level, conditions(np.mean(list(INTERVALS.values()), axis=1)))
+    return Solver(BLADE, level, _conditions(np.mean(list(INTERVALS.values()), axis=1)))
 
 
 def _solved(point: Array, level: int) -> Fields:
-    solver, case = _solver(level), conditions(point)
+    solver, case = _solver(level), _conditions(point)
     temperature = solver.temperature(case)
     return Fields(solver.mesh, temperature, solver.displacement(case, temperature))
 
@@ -152,7 +152,7 @@ def tip_displacement(x: ArrayLike, level: int) -> Array:
     ImportError
         If scikit-fem is not installed.
     """
-    points, level = checked(x, "x", ndim=2), _level(level)
+    points, level = _checked(x, "x", ndim=2), _level(level)
     with serial_blas():
         return np.array([_solver(level).mean(_solved(point, level).displacement[0], "tip") for point in points])
 
@@ -171,7 +171,7 @@ def fields(point: ArrayLike, level: int) -> Fields:
     -------
     Fields
     """
-    point, level = checked(point, "point", ndim=1), _level(level)
+    point, level = _checked(point, "point", ndim=1), _level(level)
     with serial_blas():
         return _solved(point, level)
 

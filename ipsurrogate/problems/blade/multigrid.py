@@ -12,9 +12,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ...arrays import Array, Function
 from ...errors import ModelError
 
-_TOLERANCE = 1e-9
-_MOST_STEPS = 2000
-_DAMPING = 0.8
+_TOLERANCE = 1e-9  # the relative residual at which a solve ends
+_MOST_STEPS = 2000  # A solve that needs more has failed.
+_DAMPING = 0.8  # A section touches only its two neighbours, so any damping below 1 keeps the cycle positive definite.
 
 
 def _factorised(matrix: sparse.csr_array) -> Function:
@@ -32,15 +32,8 @@ def v_cycle(matrix: sparse.csr_array, grids: Sequence[tuple[Array, sparse.csr_ar
     """Return an approximate inverse of a positive definite matrix.
 
     The cells of a thin wall are far from cubes, which defeats smoothing node by node, so each cross-section is solved
-    as one block. A section touches only its two neighbours, so any damping below 1 keeps the cycle positive definite.
-
-    Parameters
-    ----------
-    matrix : sparse array
-        On the finest grid.
-    grids : sequence of (ndarray, sparse array)
-        From the finest grid down: the cross-section of each unknown, and the prolongation from the next grid. With
-        none, the inverse is exact.
+    as one block. `grids` holds, from the finest down, the cross-section of each unknown and the prolongation from the
+    next grid. With none, the inverse is exact.
     """
     if not grids:
         return _factorised(matrix)

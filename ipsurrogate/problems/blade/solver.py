@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array
-from .assembly import assemble
 from .geometry import Tube
 from .multigrid import solve, v_cycle
 
@@ -18,43 +17,26 @@ _FACTORISED = 1  # the finest level on which a Cholesky factor is cheaper than a
 
 @dataclass(frozen=True)
 class Conditions:
-    """An isotropic material and its loads.
-
-    Attributes
-    ----------
-    young, poisson, expansion, conductivity : float
-        Young's modulus, Poisson's ratio, and the coefficients of thermal expansion and conduction.
-    stress_free : float
-        The temperature at which there is no thermal strain.
-    convection : mapping of str to (float, float)
-        The convection coefficient and the surrounding temperature of each face. Other faces are insulated.
-    pressure : mapping of str to float
-        The pressure on each loaded face.
-    """
+    """An isotropic material and its loads."""
 
     young: float
     poisson: float
-    expansion: float
+    expansion: float  # the coefficient of thermal expansion
     conductivity: float
-    stress_free: float
-    convection: Mapping[str, tuple[float, float]]
-    pressure: Mapping[str, float]
+    stress_free: float  # the temperature at which there is no thermal strain
+    convection: Mapping[str, tuple[float, float]]  # each face's coefficient and ambient temperature, unless insulated
+    pressure: Mapping[str, float]  # on each loaded face
 
 
 class Solver:
-    """One body on one level, with its matrices assembled and its preconditioners built.
+    """One body, with its coarsest mesh halved `level` times, its matrices assembled and its preconditioners built.
 
-    Parameters
-    ----------
-    tube : Tube
-        The body.
-    level : int
-        How many times its coarsest mesh is halved.
-    typical : Conditions
-        The preconditioners are built for these. They set the speed of a solve, not its answer.
+    The preconditioners are built for the `typical` conditions, which set the speed of a solve and not its answer.
     """
 
     def __init__(self, tube: Tube, level: int, typical: Conditions) -> None:
+        from .assembly import assemble
+
         matrices = assemble(tube, level)
         free = [~tube.held(*tube.coordinates(k)).ravel() for k in range(level + 1)]
         self.mesh, self.faces = matrices.mesh, matrices.faces
