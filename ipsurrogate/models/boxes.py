@@ -13,7 +13,7 @@ from ..intervals import enclose
 from .model import Simulator
 from .runner import Runner
 
-_LARGEST_BATCH = 2**14
+_LARGEST_BATCH = 2**14  # The model gets at most so many boxes in one call.
 
 
 def by_arithmetic(runner: Runner, low: Array, high: Array) -> tuple[Array, int]:
@@ -23,7 +23,8 @@ def by_arithmetic(runner: Runner, low: Array, high: Array) -> tuple[Array, int]:
         raise InputError("Intervals cannot pass through an outside simulator. Use Monotone or Lipschitz.")
     while start < len(low):
         size = min(len(low) - start, _LARGEST_BATCH) if call.vectorized else 1
-        rows = slice(start, start := start + size - (size == len(call.names) > 1))  # a square batch could mislead
+        size -= size == len(call.names) > 1  # The result of a square batch would not show if it was transposed.
+        rows = slice(start, start := start + size)
         found = _guarded(runner, "model", lambda a, b: enclose(call.apply, a, b), low[rows], high[rows])
         if (table := call.as_table(found, len(low[rows]))) is None:
             raise ModelError(f"The model returned shape {found.shape} for {len(low[rows])} box(es).{runner.hint()}")

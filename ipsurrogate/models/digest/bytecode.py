@@ -21,23 +21,16 @@ _TAKERS = {"LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR", "STORE_ATTR", "DELETE_
 
 @dataclass
 class Uses:
-    """The names in some code and the code nested in it, each with its kind: global, cell or attribute.
-
-    A name is `tallied` where it is added to, appended to or has an item stored in it, and `read` anywhere else.
-    `imports` holds modules, with their leading dots, and what is taken from each.
-
-    A name is `loose` where its value is handed on: it is neither called nor has an attribute taken. `of_self` holds the
-    attributes that are taken from the first argument, and `of_others` the rest, with those that a string spells out.
-    """
+    """What some code, and the code nested in it, does. Each name comes with its kind: global, cell or attribute."""
 
     steps: list[object] = field(default_factory=list)
     constants: list[object] = field(default_factory=list)
-    read: set[tuple[str, str]] = field(default_factory=set)
-    tallied: set[tuple[str, str]] = field(default_factory=set)
-    imports: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)
-    loose: set[tuple[str, str]] = field(default_factory=set)
-    of_self: set[str] = field(default_factory=set)
-    of_others: set[str] = field(default_factory=set)
+    tallied: set[tuple[str, str]] = field(default_factory=set)  # added to, appended to, or given an item, as a log is
+    read: set[tuple[str, str]] = field(default_factory=set)  # used in any other way
+    imports: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)  # each module, and what is taken from it
+    handed_on: set[tuple[str, str]] = field(default_factory=set)  # used other than by a call or to take an attribute
+    of_self: set[str] = field(default_factory=set)  # the attributes that are taken from the first argument
+    of_others: set[str] = field(default_factory=set)  # the other attributes, and those that a string spells out
     hands_on_self: bool = False
 
 
@@ -82,7 +75,7 @@ def _follow(steps: list[dis.Instruction], found: Uses, first: str | None) -> Non
             (found.of_self if is_self and not following.is_jump_target else found.of_others).add(following.argval)
         found.hands_on_self |= first in earlier
         if kind and following.opname not in _TAKERS and _start(step) not in calls:
-            found.loose.add((kind, name))
+            found.handed_on.add((kind, name))
             found.hands_on_self |= is_self
 
 

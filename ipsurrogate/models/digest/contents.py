@@ -26,6 +26,7 @@ import numpy as np
 
 from .sources import is_own
 
+_LEAST_BULK = 16  # A container of so many items is hashed in one go. Stored digests rest on this number.
 _SCALARS = {type(None), bool, int, float, np.float64}
 _NESTS = {list, tuple, dict, set, frozenset}
 _PLAIN = {*_SCALARS, *_NESTS, str, np.int64}
@@ -59,7 +60,7 @@ _NOT_DATA = ("_data", "cv_results_", "refit_time_")  # a spline's work space, an
 
 def in_bulk(value: Any, seen: Set[int]) -> tuple[str, list[Any]] | None:
     """Return `contents` in one go, for a long container of nested plain data in which none is among the ids `seen`."""
-    if type(value) not in _NESTS or len(value) < 16:
+    if type(value) not in _NESTS or len(value) < _LEAST_BULK:
         return None
     nests, outer, texts = {id(value): value}, set[int](), []
     while nests:

@@ -19,7 +19,7 @@ from ...errors import InputError
 from ..model import Model, Simulator
 from .contents import opaque_name
 from .libraries import users_parts
-from .walk import FURTHER, ON_DISK, digest, survey
+from .walk import FURTHER, ON_DISK, describe_reachable, digest
 
 _AND = " and "
 _OWN_CHANGES: dict[str, dict[tuple[str, str | None], str | None]] = {}
@@ -29,7 +29,7 @@ _STORED: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 
 def fingerprint(fn: Any) -> str:
     """Return the digest of a model's function."""
-    return digest(sorted(_as_at_first(fn).items()))
+    return digest(sorted(_original_texts(fn).items()))
 
 
 class Mark(NamedTuple):
@@ -52,7 +52,7 @@ def model_mark(model: Model, written: Collection[str] = ()) -> Mark:
     if written and isinstance(fn, Simulator):
         fn = copy.copy(fn)
         fn.written = written
-    texts = sorted(_as_at_first(fn).items())
+    texts = sorted(_original_texts(fn).items())
     if not isinstance(model.fn, Simulator) and (name := opaque_name(model.fn)) and not users_parts(model.fn, {}):
         _warn_once(name, os.path.abspath(model.store or ""))
     brief = digest([pair for pair in texts if not pair[0].startswith(FURTHER)])
@@ -77,7 +77,7 @@ def watching(model: Model) -> Iterator[None]:
     before = None
     if not isinstance(model.fn, Simulator) and (is_stored or id(owner) in _STORED):
         with contextlib.suppress(InputError):  # it is for the store to refuse a model that has no digest
-            before = _as_at_first(model.fn)
+            before = _original_texts(model.fn)
     if before is None:
         yield
         return
@@ -87,7 +87,7 @@ def watching(model: Model) -> Iterator[None]:
         yield
     finally:
         with contextlib.suppress(Exception):  # a model that is left unreadable must not cost the study its answer
-            _remember(before, *survey(model.fn))
+            _remember(before, *describe_reachable(model.fn))
 
 
 def _remember(before: dict[str, str], code: str, after: dict[str, str]) -> None:
@@ -97,8 +97,9 @@ def _remember(before: dict[str, str], code: str, after: dict[str, str]) -> None:
             changes[place, after.get(place)] = before.get(place)
 
 
-def _as_at_first(fn: Any) -> dict[str, str]:
-    code, now = survey(fn)
+def _original_texts(fn: Any) -> dict[str, str]:
+    """Return the text of each place that `fn` reaches, with the changes that it made to itself undone."""
+    code, now = describe_reachable(fn)
     changes = list(_OWN_CHANGES.get(code, {}).items())
     undone = {place: first for (place, left), first in changes if now.get(place) == left}
     return {place: text for place, text in (now | undone).items() if text is not None}

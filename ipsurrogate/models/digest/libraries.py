@@ -19,11 +19,10 @@ from ..model import Simulator
 from .contents import set_order
 from .sources import is_own, is_own_function
 
-_MACHINERY = {
+_MACHINERY = {  # Their objects lead to whatever else the process is doing, which is no part of the model and varies.
     *("logging", "threading", "queue", "asyncio", "concurrent", "multiprocessing", "unittest", "_pytest"),
     *("loky", "distributed", "numba", "matplotlib", "tqdm", "rich", "IPython", "ipykernel"),
 }
-"""Their objects lead to whatever else the process is doing, which is no part of the model and differs each time."""
 _PACKAGE = __name__.partition(".")[0]
 _DERIVABLE = 1 << 10
 """Python's flag on every class written in it. The class of a compiled function lacks it, and often a module too."""

@@ -34,7 +34,7 @@ def unread(objects: Iterable[tuple[Any, list[Way]]], functions: Iterable[types.F
     if any(name in _PRYING for item in used for _, name in item.read):
         return set()
     named = {name for item in used for name in item.of_others}
-    loose = {name for item in used for kind, name in item.loose if kind == "attribute"}
+    handed_on = {name for item in used for kind, name in item.handed_on if kind == "attribute"}
     found: dict[int, list[str]] = {}
     parts, exposed = collections.defaultdict(list), []
     for value, ways in objects:
@@ -42,7 +42,7 @@ def unread(objects: Iterable[tuple[Any, list[Way]]], functions: Iterable[types.F
         holders = [way for way in ways if isinstance(way, tuple)]
         for owner, _ in holders:
             parts[owner].append(id(value))
-        if read is None or False in ways or any(key in loose for _, key in holders):
+        if read is None or False in ways or any(key in handed_on for _, key in holders):
             exposed.append(id(value))
         else:
             found[id(value)] = [key for key in attributes(value) if key not in read and not is_special(str(key))]

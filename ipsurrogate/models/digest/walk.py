@@ -27,13 +27,11 @@ from .libraries import Origins, users_parts
 from .sources import is_own, is_own_function, module_files, own_folder, script_digests
 from .unread import Way, unread
 
-ON_DISK = "on disk: "
-"""Begins the text of what was read from files."""
-FURTHER = "further "
-"""Begins the places of the second walk."""
+ON_DISK = "on disk: "  # This begins the text of what was read from files.
+FURTHER = "further "  # This begins the places of the second walk.
 
-_TALLIES = (numbers.Number, list, dict, set, collections.deque, np.ndarray)
-_REFLECTIVE = {"getattr", "vars", "__dict__", "asdict", "astuple"}
+_TALLIES = (numbers.Number, list, dict, set, collections.deque, np.ndarray)  # what a counter or a log may be
+_REFLECTIVE = {"getattr", "vars", "__dict__", "asdict", "astuple"}  # These can read attributes that no code names.
 _BEFORE_IMPORTS = {"environ", "putenv", "chdir", "argv", "reload"}  # with these, it may matter when a module is run
 
 
@@ -42,13 +40,13 @@ def digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode("utf-8", "backslashreplace")).hexdigest()
 
 
-def survey(fn: Any) -> tuple[str, dict[str, str]]:
+def describe_reachable(fn: Any) -> tuple[str, dict[str, str]]:
     """Return a digest of the code that `fn` reaches, and a text for each place that it reaches.
 
     A counter or a log that the code adds to and never reads is left out, and so is an attribute that it cannot read.
     """
     try:
-        walk, further = _settled(fn, None), _settled(fn, Origins())
+        walk, further = _walk_readable(fn, None), _walk_readable(fn, Origins())
     except (InputError, ModelError):
         raise
     except Exception as error:
@@ -60,7 +58,7 @@ def survey(fn: Any) -> tuple[str, dict[str, str]]:
     return digest(sorted({digest(uses(function.__code__).steps) for function in walk.functions})), texts
 
 
-def _settled(fn: Any, origins: Origins | None) -> _Walk:
+def _walk_readable(fn: Any, origins: Origins | None) -> _Walk:
     """Walk, and walk again if there are attributes to leave out."""
     walk = _Walk(fn, set(), set(), origins)
     idle, unseen = walk.idle_attributes(), unread(walk.objects.values(), walk.functions)
@@ -94,7 +92,7 @@ class _Walk:
                 self._import(*self._imports.pop())
 
     def idle_attributes(self) -> set[str]:
-        """Return the attributes that are tallied, and read only by methods which nothing names."""
+        """Return the attributes that are counters or logs: added to, and read only by methods which nothing names."""
         read: set[tuple[str, str]] = set()
         tallied: set[tuple[str, str]] = set()
         for function in self.functions:
@@ -168,7 +166,7 @@ class _Walk:
                 scopes["cell"][name] = cell.cell_contents
         for kind, name in sorted(used.read | used.tallied):
             if name in scopes[kind] and ((kind, name) in used.read or not _is_tally(scopes[kind][name])):
-                self._add(place, (kind, name), scopes[kind][name], (kind, name) not in used.loose)
+                self._add(place, (kind, name), scopes[kind][name], (kind, name) not in used.handed_on)
         if used.read & {("global", "globals"), ("global", "eval"), ("global", "exec")}:
             self._scopes.append((place, function.__globals__, False))
         for name, taken in used.imports:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import math
 import os
 import re
 import shutil
@@ -24,16 +25,16 @@ from .processes import end_family, ended_with_us
 
 AnyPath: TypeAlias = str | os.PathLike[str]
 
-_LARGEST_FILE = 256 * 2**20
-_LONG_AGO = 10**9
-"""The date, in seconds, that a copied output file is given, so that even a coarse clock shows if the run wrote it."""
+_LARGEST_FILE = 256 * 2**20  # A template or an output is read whole, so its size is limited.
+_TAIL_BYTES, _TAIL_LINES = 2000, 15  # So much of the end of a failed run's log is shown.
+_LONG_AGO = 10**9  # A copied output file gets this date, in seconds, so that even a coarse clock shows a new write.
 
 
-def _tail(path: Path, size: int = 2000) -> str:
+def _tail(path: Path) -> str:
     with contextlib.suppress(OSError), open(path, "rb") as file:
-        file.seek(max(0, path.stat().st_size - size))
-        text = file.read().decode(errors="replace")
-        return "\n".join(re.sub(r"[^\t -~\xa0-\U0010ffff]", "?", line) for line in text.strip().splitlines()[-15:])
+        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        lines = file.read().decode(errors="replace").strip().splitlines()[-_TAIL_LINES:]
+        return "\n".join(re.sub(r"[^\t -~\xa0-\U0010ffff]", "?", line) for line in lines)
     return ""
 
 
@@ -105,11 +106,8 @@ class Command(Simulator):
         self._local = {*self._templates, *(path.name for path in self._files), self._output, *self._own_names()}
         self._args = [os.fspath(arg) for arg in args]
         for k, arg in enumerate(self._args):
-            if (
-                os.path.normpath(arg) not in self._local
-                and os.path.isfile(arg)
-                and (k or not shutil.which(arg) or os.sep in arg)
-            ):
+            is_file_here = os.path.normpath(arg) not in self._local and os.path.isfile(arg)
+            if is_file_here and (k or not shutil.which(arg) or os.sep in arg):
                 self._args[k] = os.path.abspath(arg)
         patterns = pattern if isinstance(pattern, Mapping) else {} if pattern is None else {"": pattern}
         self._patterns = [self._compiled(text) for text in patterns.values()]
@@ -128,9 +126,8 @@ class Command(Simulator):
             with open(path, "rb") as file:
                 data = file.read(_LARGEST_FILE + 1)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"The template {str(path)[:200]!r} cannot be read: {error}. Give a file's path."
-            ) from error
+            shown = str(path)[:200]
+            raise InputError(f"The template {shown!r} cannot be read: {error}. Give a file's path.") from error
         if len(data) > _LARGEST_FILE or b"\0" in data:
             raise InputError(f"The template {path} must be text of at most 256 MiB, and not UTF-16. Save it as UTF-8.")
         return data.decode("utf-8", "surrogateescape")
@@ -154,9 +151,8 @@ class Command(Simulator):
 
     def _environment(self, values: Mapping[str, float]) -> dict[str, str]:
         """Return the variables of a run. Braces around anything but an input's name are the program's own."""
-        return os.environ | {
-            key: fill(text, values, f"the variable {key}", is_strict=False) for key, text in self._env.items()
-        }
+        own = {key: fill(text, values, f"the variable {key}", is_strict=False) for key, text in self._env.items()}
+        return os.environ | own
 
     def check(self, names: tuple[str, ...], has_levels: bool) -> None:
         """Refuse unknown placeholders. The program is looked for where it is run, which may be another machine."""
@@ -204,9 +200,8 @@ class Command(Simulator):
                 args.append(contents(Path(arg)) if os.path.isabs(arg) and os.path.isfile(arg) else arg)
         args += script_digests(scripts, self._module_folders())
         patterns = [pattern.pattern for pattern in self._patterns]
-        return repr(
-            (args, self._templates, [contents(path) for path in self._files], self._output, patterns, self._env)
-        )
+        files = [contents(path) for path in self._files]
+        return repr((args, self._templates, files, self._output, patterns, self._env))
 
     def further_identity(self) -> str:
         """Return a digest of the files that are named within an argument, in a variable, or by a template."""
@@ -240,16 +235,12 @@ class Command(Simulator):
         try:
             code = self._execute(self._arguments(values), self._environment(values), folder)
             found = self._results(code, folder, copied)
-            if bad := [value for value in found if value - value != 0]:
+            if bad := [value for value in found if not math.isfinite(value)]:
                 raise RunFailed(f"returned {bad[0]}")
         except RunFailed as error:
             errors = _tail(folder / "stderr.txt")
-            ending = (
-                f"Standard error ends:\n{errors}"
-                if errors
-                else f"Standard output ends:\n{_tail(folder / 'stdout.txt')}"
-            )
-            raise RunFailed(f"{error}\nIts files are kept in {folder}. {ending}") from None
+            stream, tail = ("error", errors) if errors else ("output", _tail(folder / "stdout.txt"))
+            raise RunFailed(f"{error}\nIts files are kept in {folder}. Standard {stream} ends:\n{tail}") from None
         if not self._keep:
             shutil.rmtree(folder, ignore_errors=True)
         return found
@@ -278,15 +269,8 @@ class Command(Simulator):
     def _execute(self, args: list[str], env: dict[str, str], folder: Path) -> int:
         try:
             with open(folder / "stdout.txt", "wb") as out, open(folder / "stderr.txt", "wb") as errors:
-                process = subprocess.Popen(
-                    args,
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=out,
-                    stderr=errors,
-                    env=env,
-                    start_new_session=True,
-                )
+                streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": errors}
+                process = subprocess.Popen(args, cwd=folder, env=env, start_new_session=True, **streams)
         except OSError as error:
             shutil.rmtree(folder, ignore_errors=True)
             raise Unavailable(

@@ -83,12 +83,10 @@ class DakotaDriver(Command):
         **options: Any,
     ) -> None:
         if unknown := set(options) - {"files", "timeout", "folder", "keep", "env"}:
-            raise InputError(
-                f"DakotaDriver takes no {', '.join(sorted(unknown))}. For templates and patterns use Command."
-            )
-        if variables is not None and not (
-            isinstance(variables, list | tuple) and all(isinstance(name, str) for name in variables)
-        ):
+            listed = ", ".join(sorted(unknown))
+            raise InputError(f"DakotaDriver takes no {listed}. For templates and patterns use Command.")
+        are_names = isinstance(variables, list | tuple) and all(isinstance(name, str) for name in variables)
+        if variables is not None and not are_names:
             raise InputError(f"variables must be a list of names, such as ['strength', 'load'], not {variables!r}.")
         self._parameters_file, self._variables = parameters_file, None if variables is None else list(variables)
         whole = [*args, parameters_file, results_file] if isinstance(args, list | tuple) and args else args
@@ -107,9 +105,8 @@ class DakotaDriver(Command):
         folders = os.pathsep.join([str(self._home), (os.environ | self._env).get("PATH", os.defpath)])
         program = Path(shutil.which(self._args[0], path=folders) or self._args[0])
         scripts = [program, *(Path(arg) for arg in self._args[1:] if os.path.isabs(arg)), *self._files]
-        found = (
-            [program] if program.parent == self._home and self._args[0] == program.name and is_script(program) else []
-        )
+        is_found_at_home = program.parent == self._home and self._args[0] == program.name
+        found = [program] if is_found_at_home and is_script(program) else []
         return [*super().further_files(), *found, *scripts_called(scripts, self._home)]
 
     def formats(self, names: tuple[str, ...]) -> Mapping[str, Collection[str]]:

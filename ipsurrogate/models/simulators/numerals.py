@@ -7,7 +7,7 @@ import re
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=[\d.])([+-]\d{3}))?", re.IGNORECASE)
 _WITH_COMMAS = r"\d{1,3}(?:,\d{3})+\.\d+|(?:\d{1,3}(?:\.\d{3})+|\d+),\d+(?!\.?\d)|"
 _WHOLE = r"[-+\u2212]?(?:%s\d+\.?\d*|(?<!\.)\.\d+)(?:[edqEDQ][-+]?\d+|[-+]\d{3}(?![\d.]))?"
-_REACH = 100
+_REACH = 100  # A number that a pattern has cut is looked for within so many characters of the match.
 
 
 def read_number(text: str) -> float | None:

@@ -9,8 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from ...errors import InputError, unknown_name
 from ..remarks import remark
 
-WIDEST = 20
-"""The characters that a bare placeholder may take. CalculiX reads no more of a number, and so can lose its exponent."""
+WIDEST = 20  # A bare placeholder takes no more characters, since CalculiX reads no more and could lose the exponent.
 
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 _FORMAT = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(?P<width>\d*)[,_]?(?:\.(?P<digits>\d+))?(?P<kind>[a-zA-Z%]?)")

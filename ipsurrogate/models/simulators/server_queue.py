@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 Sent = TypeVar("Sent")
 Reply = TypeVar("Reply")
 
-_GRACE = 1.0
-"""The seconds by which a reply may be noticed later than one that the server sent after it."""
+_GRACE = 1.0  # A reply may be noticed so many seconds later than one that the server sent after it.
 
 
 class Overdue(Exception):
@@ -27,8 +26,7 @@ class Blocked(Exception):
 
 @dataclass(eq=False)
 class _Request:
-    due: float
-    """When it would time out if it had not to wait."""
+    due: float  # when it would time out if it did not have to wait
     reply: Future[Any] = field(default_factory=Future)
 
 

@@ -17,14 +17,13 @@ from ...errors import InputError, RunFailed, Unavailable, finite_number, whole_n
 from ..model import Simulator, checked_outputs
 from .server_queue import Blocked, Overdue, queue_of
 
-_CONNECT_SECONDS = 10.0
-_INFO_SECONDS = 60.0
-_LARGEST_REPLY = 2**24
+_CONNECT_SECONDS, _INFO_SECONDS = 10.0, 60.0  # the longest waits for a connection, and for the list of models
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30.0  # The seconds between attempts double from the one up to the other.
+_BUSY = (429, 502, 503, 504)  # the statuses after which a request is tried again
+_LARGEST_REPLY = 2**24  # No more bytes of a reply are read.
+# The wait for a server that is busy with something else, in time-outs and at least in seconds. A run that is merely
+# slow should end within it, and one that hangs should not hold a study up for long.
 _PATIENCE, _LEAST_PATIENCE = 5, 30.0
-"""The wait for a server that is busy with something else, in time-outs and at least in seconds.
-
-A run that is merely slow should end within it, and one that hangs should not hold a study up for long.
-"""
 
 
 @functools.lru_cache(maxsize=256)
@@ -143,10 +142,10 @@ class UMBridge(Simulator):
     def _request(self, path: str, body: Any) -> tuple[int, bytes]:
         problem = ""
         for attempt in range(self._retries + 1):
-            time.sleep(min(30.0, 0.125 * 2 ** min(attempt, 8)) if attempt else 0)
+            time.sleep(min(_LONGEST_PAUSE, _FIRST_PAUSE * 2 ** min(attempt - 1, 7)) if attempt else 0)
             try:
                 status, data = self._evaluate(body) if path == "/Evaluate" else self._inquire(path, body)
-                if status not in (429, 502, 503, 504):
+                if status not in _BUSY:
                     return status, data
                 problem = f"status {status}"
             except (OSError, http.client.HTTPException) as error:
@@ -158,11 +157,9 @@ class UMBridge(Simulator):
 
     def _ask(self, path: str, body: Any, key: str) -> Any:
         status, data = self._request(path, body)
-        try:
-            if status == 200:
+        if status == 200:
+            with contextlib.suppress(ValueError, KeyError, TypeError, RecursionError):
                 return json.loads(data)[key]
-        except (ValueError, KeyError, TypeError, RecursionError):
-            pass
         shown = repr(data[:300].decode(errors="replace"))
         if path == "/Evaluate" and status in (200, 500):
             raise RunFailed(f"got no outputs from the server, but status {status} and {shown},")
@@ -178,10 +175,8 @@ class UMBridge(Simulator):
                 if self._name not in (names := self._ask("/Info", None, "models")):
                     raise Unavailable(f"The server has no model {self._name!r}. Give one of these as name: {names}.")
                 known[key] = self._ask("/InputSizes", {"name": self._name, "config": config}, "inputSizes")
-        if sum(known[key]) != count:
-            raise Unavailable(
-                f"The server's model takes {sum(known[key])} values, not {count}. Give it as many inputs."
-            )
+        if (total := sum(known[key])) != count:
+            raise Unavailable(f"The server's model takes {total} values, not {count}. Give it as many inputs.")
         return known[key]
 
     def check(self, names: tuple[str, ...], has_levels: bool) -> None:

@@ -24,7 +24,7 @@ from support import ROUGH, Recorder, never_run
 
 import ipsurrogate as ips
 from ipsurrogate.models.digest.fingerprint import fingerprint
-from ipsurrogate.models.digest.walk import survey
+from ipsurrogate.models.digest.walk import describe_reachable
 from ipsurrogate.models.store.locks import turn
 from ipsurrogate.problems import CATALOGUE
 
@@ -306,7 +306,7 @@ def test_an_object_may_keep_the_result_of_its_own_study(path):
 
 def test_plain_data_is_digested_in_one_go():
     mesh = [(float(k), k + 0.5, "steel") for k in range(1000)]
-    assert len(survey(lambda x: mesh[0])[1]) < 20
+    assert len(describe_reachable(lambda x: mesh[0])[1]) < 20
 
 
 def test_a_model_whose_inside_is_not_seen_warns_once(path):
