@@ -18,18 +18,14 @@ from typing import Any
 
 from ..errors import InputError, ModelError, unknown_name
 
+_NOT_OWN = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), f"{Path(__file__).parents[1]}{os.sep}", "<"
+
 
 def whereabouts(error: BaseException | None) -> str:
     """Return the last line of the user's own code that an exception passed through, here or in a worker."""
     text = "".join(traceback.format_exception(error)) if error else ""
-    libraries = (
-        sysconfig.get_path("stdlib"),
-        sysconfig.get_path("purelib"),
-        f"{Path(__file__).parents[1]}{os.sep}",
-        "<",
-    )
     frames = re.findall(r'File "(.+)", line (\d+).*\n(?:    (.*))?', text)
-    own = [f"\n  {file}, line {line}: {code}" for file, line, code in frames if not file.startswith(libraries)]
+    own = [f"\n  {file}, line {line}: {code}" for file, line, code in frames if not file.startswith(_NOT_OWN)]
     return own[-1] if own else ""
 
 

@@ -14,10 +14,8 @@ from .terminal import show
 def execute(options: Namespace, out: TextIO) -> Exit:
     """Bound the beam's probability of failure, and print the result beside the exact answer."""
     beam = CATALOGUE["beam"]
-    show(
-        "A beam on a spring. The spring's stiffness is normal, with a mean in [20, 30] and a deviation in [0.5, 3].\n",
-        out,
-    )
+    about = "A beam on a spring. The spring's stiffness is normal, with a mean in [20, 30] and a deviation in [0.5, 3]."
+    show(f"{about}\n", out)
     show(str(probability(beam.model, beam.inputs, budget=30, rng=1)), out)
     show(f"\nExact answer: lower {beam.exact[0]:.2g}, upper {beam.exact[1]:.6g}", out)
     return Exit.OK

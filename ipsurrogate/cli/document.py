@@ -14,8 +14,8 @@ from ..errors import InputError
 
 Place: TypeAlias = tuple[str | int, ...]
 
-MOST_BYTES = 2**20
-DEEPEST = 16
+MOST_BYTES = 2**20  # A longer file is refused before it is parsed.
+DEEPEST = 16  # Deeper nesting is refused, since the parser would labour over it.
 
 DECIMAL_COMMA = "Write a number with a decimal point and no quotes or separators, as in 0.5 or 1200."
 WINDOWS_PATH = (

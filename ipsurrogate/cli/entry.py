@@ -17,6 +17,7 @@ from .document import DECIMAL_COMMA, WINDOWS_PATH, Document, Place
 
 T = TypeVar("T")
 
+_MOST_LISTED = 30  # A message lists only so many of the known names.
 _KINDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false", int: "a whole number"}
 _ANNOTATIONS = {"bool": bool, "str": str, "AnyPath": str, "Mapping": dict, "Sequence": list}
 
@@ -173,4 +174,5 @@ def _unknown(name: str, known: Collection[str]) -> str:
     spelt = {folded(item): item for item in known}
     nearest = [spelt[item] for item in difflib.get_close_matches(folded(name[:80]), spelt, n=1)]
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"{name!r:.80}.{hint} Choose from: {', '.join(list(known)[:30])}{', ...' if len(known) > 30 else '.'}"
+    ending = ", ..." if len(known) > _MOST_LISTED else "."
+    return f"{name!r:.80}.{hint} Choose from: {', '.join(list(known)[:_MOST_LISTED])}{ending}"

@@ -74,11 +74,8 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("study", type=Path, help="the study file")
     run.add_argument("--json", action="store_true", help="print the results as JSON, and nothing else")
     run.add_argument("--report", type=Path, metavar="FILE", help="also write a self-contained HTML report")
-    run.add_argument(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="print the bounds as they change, or nothing; by default a terminal shows a bar",
-    )
+    about = "print the bounds as they change, or nothing; by default a terminal shows a bar"
+    run.add_argument("--progress", action=argparse.BooleanOptionalAction, help=about)
     check = add(commands, "check", "validate a study, and try its model once", "check study.toml")
     check.add_argument("study", type=Path, help="the study file")
     init = add(commands, "init", "write a commented study and its model", "init", "init bridge", "init deck.toml")
@@ -95,9 +92,8 @@ def _parser() -> argparse.ArgumentParser:
     listing.add_argument("--last", type=int, default=100, metavar="N", help="how many to print (default: 100)")
     export.add_argument("table", type=Path, help="the file to write")
     load.add_argument("table", type=Path, help="a CSV, text or xlsx table, with the inputs' names in its header")
-    load.add_argument(
-        "--outputs", nargs="+", metavar="COLUMN", help="the outputs' columns (default: their names, or g)"
-    )
+    about = "the outputs' columns (default: their names, or g)"
+    load.add_argument("--outputs", nargs="+", metavar="COLUMN", help=about)
     load.add_argument("--level", type=int, help="the level of all the runs")
     for option, meaning in (("decimal", "mark"), ("delimiter", "between cells"), ("encoding", ""), ("sheet", "")):
         load.add_argument(f"--{option}", help=f"the {option} {meaning}".strip() + ", where the file leaves it open")
@@ -125,9 +121,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return int(importlib.import_module(f".{options.command}", __package__).execute(options, out))
     except SystemExit as stop:
         return int(stop.code or _flushed())
-    except InputError as error:
-        note(f"error: {error}")
-        return Exit.BAD_INPUT.value
     except ModelError as error:
         note(f"error: {error}{whereabouts(error.__cause__)}")
         return Exit.MODEL_FAILED.value
@@ -136,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return Exit.INTERRUPTED.value
     except BrokenPipeError:
         return Exit.PIPE_CLOSED.value
-    except OSError as error:
+    except (InputError, OSError) as error:
         note(f"error: {error}")
         return Exit.BAD_INPUT.value
 

@@ -21,6 +21,7 @@ from .entry import Entry, parameters
 
 _FAMILIES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Normal, LogNormal, Gumbel, Uniform, Weibull)}
 _SCIPY = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous | stats.rv_discrete)}
+_DISTRIBUTIONS = _FAMILIES | {name: law for name, law in _SCIPY.items() if name not in _FAMILIES}
 _READING = [*parameters(read_sample, "path"), *Options.__annotations__]
 _FITTING = parameters(from_data, "values", "family")
 
@@ -61,9 +62,7 @@ def read_input(entry: Entry) -> Any:
 
 
 def _distribution(entry: Entry) -> Any:
-    kind = entry["distribution"].choice(
-        _FAMILIES | {k: v for k, v in _SCIPY.items() if k not in _FAMILIES}, "distribution"
-    )
+    kind = entry["distribution"].choice(_DISTRIBUTIONS, "distribution")
     if kind in _FAMILIES.values():
         is_logarithmic = kind is LogNormal and ("mu" in entry or "sigma" in entry)
         return entry.call(LogNormal.from_log if is_logarithmic else kind, "distribution")
@@ -97,8 +96,12 @@ def _measured(entry: Entry) -> Any:
     return made
 
 
+def _triples(entry: Entry, example: str) -> list[list[Any]]:
+    return [[cell.numbers() for cell in row.each(3, example)] for row in entry.each()]
+
+
 def _fuzzy(entry: Entry) -> Evidence:
-    rows = [[cell.numbers() for cell in row.each(3, "[level, low, high]")] for row in entry.each()]
+    rows = _triples(entry, "[level, low, high]")
     if len({row[0] for row in rows}) < len(rows):
         raise entry.error("A level is given twice.")
     return Evidence.from_fuzzy({level: (low, high) for level, low, high in rows})
@@ -107,9 +110,7 @@ def _fuzzy(entry: Entry) -> Evidence:
 _ALONE: dict[str, Callable[[Entry], Any]] = {
     "value": Entry.numbers,
     "interval": lambda entry: Interval(*(end.numbers() for end in entry.each(2, "[0.5, 1.5]"))),
-    "evidence": lambda entry: Evidence(
-        [[c.numbers() for c in row.each(3, "[low, high, mass]")] for row in entry.each()]
-    ),
+    "evidence": lambda entry: Evidence(_triples(entry, "[low, high, mass]")),
     "fuzzy": _fuzzy,
     "pbox": lambda entry: PBox(*map(read_input, entry.each(2, "[{ distribution = ... }, { distribution = ... }]"))),
     "envelope": lambda entry: PBox.envelope(*map(read_input, entry.each())),

@@ -104,11 +104,8 @@ def _write_report(path: Path, study: Study, answers: list[_Answer]) -> None:
         "study file": document.path.name,
         "study": document.text,
     }
-    results = [
-        dataclasses.replace(result, warnings=tuple(map(reworded, result.warnings)))
-        for item in answers
-        for result in item.results
-    ]
+    results = [result for answer in answers for result in answer.results]
+    results = [dataclasses.replace(result, warnings=tuple(map(reworded, result.warnings))) for result in results]
     events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in item.results]
     shared = study.questions[0].inputs
     inputs = shared if all(repr(question.inputs) == repr(shared) for question in study.questions) else study.inputs

@@ -43,9 +43,8 @@ def _import(store: Store, options: Namespace, outputs: Sequence[str] | None) -> 
         raise InputError(f"--outputs needs a column for each of {', '.join(outputs)}, in that order.")
     reading = {key: value for key in ("decimal", "delimiter", "encoding", "sheet") if (value := getattr(options, key))}
     reading["na_values"] = options.na_values
-    count = store.import_table(
-        options.table, in_order(options.outputs or outputs or (), outputs), options.level, **reading
-    )
+    columns = in_order(options.outputs or outputs or (), outputs)
+    count = store.import_table(options.table, columns, options.level, **reading)
     if outputs and not store.get("outputs") and is_renaming(store.get("labels"), outputs):
         store.set("outputs", outputs)
     return count
@@ -53,9 +52,8 @@ def _import(store: Store, options: Namespace, outputs: Sequence[str] | None) -> 
 
 def _listing(store: Store, last: int) -> str:
     outputs = store.outputs
-    rows = [
-        ["run", *(printable(name).replace("\n", r"\n") for name in (*store.names, *outputs)), "level", "seconds", ""]
-    ]
+    names = [printable(name).replace("\n", r"\n") for name in (*store.names, *outputs)]
+    rows = [["run", *names, "level", "seconds", ""]]
     for run in reversed(store.select("1 ORDER BY id DESC LIMIT ?", min(last, len(store)))):
         values = ["failed"] * len(outputs) if run.y is None else [f"{value:.6g}" for value in run.y]
         level, seconds = "-" if run.level is None else str(run.level), f"{run.seconds:.3g}" if run.seconds else "-"

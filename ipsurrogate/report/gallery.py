@@ -24,11 +24,11 @@ from ..results import (
 )
 from ..results.markup import element
 from . import plots
-from .parameters import has_landscape
+from .parameters import has_extremes
 
 Picture: TypeAlias = tuple[str, Callable[..., Any]]
 
-_MOST_INPUTS = 12
+_MOST_INPUTS = 12  # A report draws only so many of the random inputs.
 
 
 def of_inputs(inputs: Inputs) -> Iterator[Picture]:
@@ -48,7 +48,7 @@ def of_result(result: Result, inputs: Inputs, event: Event | System | None) -> I
         yield "The lower tail, on a log scale.", partial(plots.plot_pbox, result, tail="lower")
         yield "The upper tail, on a log scale.", partial(plots.plot_pbox, result, tail="upper")
     if isinstance(result, Bounds):
-        if result.surrogate is not None and has_landscape(result, inputs) and (event or result.question[0] == "E"):
+        if result.surrogate is not None and has_extremes(result, inputs) and (event or result.question[0] == "E"):
             caption = "How the answer depends on the parameters, sampled roughly on the surrogate."
             yield caption, partial(plots.plot_parameters, result, inputs, event)
         yield "The bounds against the runs spent.", partial(plots.plot_history, result)

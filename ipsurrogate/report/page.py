@@ -116,9 +116,8 @@ def _answer(heading: str, result: Result) -> str:
         parts.append(element("pre", str(result)))
     if result.warnings:
         parts.append(f'<div class="warnings"><b>Warnings</b>{html_list(result.warnings)}</div>')
-    text = re.sub(
-        r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', "".join(parts)
-    )  # else a line may end at the minus
+    # A line must not end at the minus sign of an exponent.
+    text = re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', "".join(parts))
     return f"<article>{text}</article>"
 
 
@@ -142,9 +141,8 @@ def _assumptions(results: list[Result], inputs: Inputs) -> Iterator[str]:
 def _method(heading: str, result: Result, inputs: Inputs) -> str:
     rows = [("method", f"{result.method}. {METHODS.get(result.method, '')}".strip())]
     rows += [("chosen because", result.reason)] if result.reason else []
-    rows.append(
-        ("model runs", f"{result.calls:,} made for this answer" + f"; {result.failed:,} failed" * bool(result.failed))
-    )
+    failed = f"; {result.failed:,} failed" if result.failed else ""
+    rows.append(("model runs", f"{result.calls:,} made for this answer{failed}"))
     if (fitted := result.surrogate) is not None:
         error = f"its leave-one-out error is {fitted.loo_error:.2g} of the output's standard deviation"
         rows.append(("surrogate", f"{fitted.description}, on {len(fitted.runs):,} runs; {error}"))

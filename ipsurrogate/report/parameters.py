@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -16,11 +15,12 @@ from ..inputs.joint import Inputs
 from ..models.model import Model
 from ..questions.functions import expectation, probability
 from ..results import Bounds, Pair
-from ..results.style import BLUE, RED, SIDES, axes, legend, literal, positions
+from ..results.style import BLUE, LOG_RATIO, RED, SIDES, axes, legend, literal, positions
 from ..surrogates.base import FittedSurrogate
 
 Solver: TypeAlias = Callable[[dict[str, float]], Pair]
 
+_BUDGET = 1_000_000  # the most runs of the cheap model for one point of the picture
 _LOOKS = (("o", BLUE, "-"), ("s", "#E69F00", "--"), ("D", "#009E73", "-."), ("X", "#CC79A7", ":"), ("*", "0.2", "-"))
 
 
@@ -61,7 +61,7 @@ def plot_parameters(
     """
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     ranges = inputs.parameters
-    if not has_landscape(result, inputs):
+    if not has_extremes(result, inputs):
         raise InputError("plot_parameters needs a probability or a mean with an argmax, and the inputs that gave it.")
     solve = _solver(result, inputs, event, result.surrogate if model is None else model)
     labels = [list(ranges)[k] for k in positions(parameters or list(ranges)[:5], ranges, 5)]
@@ -71,7 +71,7 @@ def plot_parameters(
     return (_map if is_map else _sweeps)(ax, result, {label: ranges[label] for label in labels}, count, solve)
 
 
-def has_landscape(result: Any, inputs: Inputs) -> bool:
+def has_extremes(result: Any, inputs: Inputs) -> bool:
     """Return whether a result is a probability or a mean whose extremes were found over these inputs' parameters."""
     is_moment = isinstance(result, Bounds) and result.question.startswith(("P(", "E["))
     return is_moment and bool(inputs.parameters) and set(result.argmax) == set(inputs.parameters)
@@ -80,7 +80,7 @@ def has_landscape(result: Any, inputs: Inputs) -> bool:
 def _solver(result: Bounds, inputs: Inputs, event: Event | System | None, model: Any) -> Solver:
     if model is None:
         raise InputError("This result has no surrogate. Pass a cheap model as model=.")
-    options: dict[str, Any] = {"surrogate": None, "budget": None if inputs.has_sets else 1_000_000}
+    options: dict[str, Any] = {"surrogate": None, "budget": None if inputs.has_sets else _BUDGET}
     if isinstance(model, FittedSurrogate):
         event = below(0) if isinstance(event, System) else event  # a system is learnt as one margin
         if model.failures or getattr(model, "form", "A") == "B":
@@ -106,31 +106,30 @@ def _solver(result: Bounds, inputs: Inputs, event: Event | System | None, model:
 def _log_floor(result: Bounds, values: Array) -> float:
     """Return the least value that a log scale shows, or 0 where a linear scale suits better."""
     positive = np.append(values[values > 0], [result.lower] * (result.lower > 0))
-    if not result.question.startswith("P(") or not positive.size or 30 * positive.min() > positive.max():
+    if not result.question.startswith("P(") or not positive.size or LOG_RATIO * positive.min() > positive.max():
         return 0.0
     return float(positive.min() if result.lower else max(positive.min(), 1e-6 * positive.max()))
 
 
 def _map(ax: Any, result: Bounds, ranges: dict[str, Pair], count: int, solve: Solver) -> Any:
+    across, up = ranges
     x, y = (np.linspace(*ends, count) for ends in ranges.values())
-    found = np.array([solve(dict(zip(ranges, (a, b), strict=True))) for b, a in itertools.product(y, x)])
+    found = np.array([solve({across: a, up: b}) for b in y for a in x])
     values = found[:, 1].reshape(count, count)
     label = ("upper " if (found[:, 0] < found[:, 1]).any() else "") + result.question
     if floor := _log_floor(result, values):
         decades = np.log10(np.maximum(values, min(floor / 10, 1e-15)))
         first, last = np.floor(np.log10(floor)), np.ceil(decades.max())
         levels = np.arange(first, last + 0.1, 0.5 if last - first < 5 else 1.0)
-        filled = ax.contourf(
-            x, y, decades, levels, cmap="cividis", extend="neither" if values.min() >= floor else "min"
-        )
+        extend = "neither" if values.min() >= floor else "min"
+        filled = ax.contourf(x, y, decades, levels, cmap="cividis", extend=extend)
         scale = {"ticks": np.arange(last, first - 1, -1 - (last - first) // 8), "format": "$10^{%d}$"}
     else:
         filled, scale = ax.contourf(x, y, values, cmap="cividis"), {}
     ax.figure.colorbar(filled, ax=ax, label=literal(label, 30), **scale)
     for side, where in (("upper", result.argmax), ("lower", result.argmin)):
-        first_value, second_value = (where[label] for label in ranges)
-        _mark(ax, result, side, first_value, second_value)
-    ax.set(**dict(zip(("xlabel", "ylabel"), (literal(label, 30) for label in ranges), strict=True)))
+        _mark(ax, result, side, where[across], where[up])
+    ax.set(xlabel=literal(across, 30), ylabel=literal(up, 30))
     return legend(ax)
 
 

@@ -27,6 +27,7 @@ __all__ = [
 ]
 
 _CLASSES = ((3, "straddling", SAND), (2, "outside the event", "white"), (1, "in the event", "#0B4F7C"))
+_MOST_VECTOR_BOXES = 1000  # More boxes than this are drawn with thin edges, and as pixels.
 
 
 def plot_levels(
@@ -61,9 +62,8 @@ def plot_levels(
     labels = [f"{item.level}\n{_count(item.samples)}\n{share:.0%}" for item, share in zip(levels, shares, strict=True)]
     ax.set_xticks(x, labels=labels, fontsize=9 if len(x) < 9 else 7)
     ax.set_xlim(min(x, default=0) - 0.4, max(x, default=0) + 0.4)
-    ax.set(
-        xlabel="level, draws, share of the work", ylabel=f"term of the {'half-width' if is_cauchy else side + ' bound'}"
-    )
+    whole = "half-width" if is_cauchy else f"{side} bound"
+    ax.set(xlabel="level, draws, share of the work", ylabel=f"term of the {whole}")
     return legend(ax, "a missing point is 0" if is_log and np.isnan(terms).any() else None, drop=22)
 
 
@@ -101,7 +101,7 @@ def plot_partition(result: FocalBounds, ax: Any = None, inputs: tuple[str, str] 
     far = view + 10 * np.ptp(view, axis=1, keepdims=True) * [-1, 1]  # an open box goes on, if the view is widened
     (left, bottom), (right, top) = ends.clip(*far.T).transpose(0, 2, 1)
     corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)]).transpose(2, 0, 1)
-    is_fine = len(corners) > 1000
+    is_fine = len(corners) > _MOST_VECTOR_BOXES
     for kind, label, colour in _CLASSES:
         if (chosen := boxes.classes == kind).any():
             look: dict[str, Any] = {"facecolor": colour, "edgecolor": "0.5", "linewidth": 0.15 if is_fine else 0.4}

@@ -6,6 +6,7 @@ from ..inputs.evidence import Evidence
 from ..inputs.marginal import Interval, Marginal
 from ..results import Bounds, CrossCheck, DistributionBounds, Pair, Pinching, Result, Sensitivity
 
+_MOST_ELEMENTS = 30  # A report lists only so many focal elements of an input.
 METHODS = {
     "Reweighting": "The parameters are searched, with one sample that is weighted to suit each value tried.",
     "DoubleLoop": "The parameters are searched, and the inputs are sampled for each value tried.",
@@ -33,9 +34,8 @@ def answer(result: Result) -> str:
     """Return the answer in a sentence or two, which claim no more than its kind allows."""
     if isinstance(result, Bounds):
         verdict = f" Against the limit given, the {'' if result.kind == 'guaranteed' else 'estimated '}verdict is "
-        text = _between(
-            result, _subject(result.question), (result.lower, result.upper), (result.lower_ci, result.upper_ci)
-        )
+        bars = result.lower_ci, result.upper_ci
+        text = _between(result, _subject(result.question), (result.lower, result.upper), bars)
         if isinstance(result, CrossCheck):
             return f"{_OUTCOMES[result.outcome]} {text}"
         return text + f"{verdict}{result.verdict}." * bool(result.verdict)
@@ -76,13 +76,16 @@ def nature(marginal: Marginal) -> tuple[str, str]:
     """Return what is taken to be known of an input, and its definition."""
     if isinstance(marginal, Interval):
         low, high = marginal.support
-        return (
-            ("one fixed, unknown value", f"{low:.15g} to {high:.15g}") if low < high else ("a constant", f"{low:.15g}")
-        )
+        if low == high:
+            return "a constant", f"{low:.15g}"
+        return "one fixed, unknown value", f"{low:.15g} to {high:.15g}"
     if isinstance(marginal, Evidence):
         rows = list(zip(marginal.lows, marginal.highs, marginal.masses, strict=True))
-        shown = "; ".join(f"[{low:.15g}, {high:.15g}] with mass {mass:.6g}" for low, high, mass in rows[:30])
-        return "evidence: anywhere in each interval drawn", shown + f"; and {len(rows) - 30:,} more" * (len(rows) > 30)
+        shown = "; ".join(
+            f"[{low:.15g}, {high:.15g}] with mass {mass:.6g}" for low, high, mass in rows[:_MOST_ELEMENTS]
+        )
+        more = len(rows) - _MOST_ELEMENTS
+        return "evidence: anywhere in each interval drawn", shown + (f"; and {more:,} more" if more > 0 else "")
     if marginal.is_set:
         return "a random set: anywhere between its bounds, draw by draw", repr(marginal)
     return "a family, of which one unknown member is true" if marginal.free else "a known distribution", repr(marginal)

@@ -18,11 +18,12 @@ from .base import Pair, Step
 from .bounds import Bounds
 from .distribution import DistributionBounds
 from .importance import Pinching, Sensitivity
-from .style import BLUE, SAND, SIDES, axes, legend, literal, padded, positions
+from .style import BLUE, LOG_RATIO, SAND, SIDES, axes, legend, literal, padded, positions
 
 Tail: TypeAlias = Literal["lower", "upper"] | None
 
-_MOST_BARS = 12
+_MOST_BARS = 12  # A bar chart shows so many names, to stay legible.
+_LEAST_OUTPUT_TAIL, _LEAST_INPUT_TAIL = 1e-4, 1e-6  # the probabilities down to which a tail is drawn
 _OVERLAID: dict[str, dict[str, Any]] = {"upper": {"linestyle": "-.", "linewidth": 1.1}, "lower": {"linestyle": ":"}}
 
 
@@ -65,7 +66,7 @@ def _view(table: Any, is_probability: bool) -> tuple[bool, tuple[float, float]]:
     shown = np.concatenate([table[..., 0].ravel(), table[len(table) // 2 :].ravel()])
     shown = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
     upper, lower = table[-1, :, 0]
-    if is_probability and 0 < 30 * (lower or upper) < max(upper, shown.max()):
+    if is_probability and 0 < LOG_RATIO * (lower or upper) < max(upper, shown.max()):
         return True, ((lower or upper) / 30, min(1.5, 3 * shown.max()))
     low, high = padded(shown.min(), shown.max(), 0.1)
     return False, (max(low, -0.05 * min(high, 1)), min(high, 1.05)) if is_probability else (low, high)
@@ -145,7 +146,7 @@ def plot_pbox(result: DistributionBounds, ax: Any = None, *, tail: Tail = None, 
     -------
     matplotlib.axes.Axes
     """
-    first, last = _levels(tail, 1e-4)
+    first, last = _levels(tail, _LEAST_OUTPUT_TAIL)
     grid = result.grid[np.isfinite(result.grid)] if np.isfinite(result.grid).any() else np.zeros(1)
     y = np.linspace(*padded(*np.clip((result.quantile(first)[0], result.quantile(last)[1]), grid[0], grid[-1])), 600)
     curves = np.array([(values, *bar) for values, bar in zip(result.cdf(y), result.cdf_ci(y), strict=True)])
@@ -155,7 +156,7 @@ def plot_pbox(result: DistributionBounds, ax: Any = None, *, tail: Tail = None, 
         style = SIDES[side] | (_OVERLAID[side] if is_second else {})
         ax.plot(y, values, label=f"{literal(label)}, {side}" if label else f"{side} bound", **style)
         ax.fill_between(y, *bar, color=style["color"], alpha=0.18, linewidth=0)
-    _label(ax, result.question.removeprefix("The distribution of "), "y", tail, 1e-4)
+    _label(ax, result.question.removeprefix("The distribution of "), "y", tail, _LEAST_OUTPUT_TAIL)
     return legend(ax, f"shaded: {result.bar_name}")
 
 
@@ -175,7 +176,7 @@ def plot_input(inputs: Mapping[str, Any], name: str, ax: Any = None, *, tail: Ta
     matplotlib.axes.Axes
     """
     positions([name], inputs, 1)
-    first, last = _levels(tail, 1e-6)
+    first, last = _levels(tail, _LEAST_INPUT_TAIL)
     marginal = as_marginal(name, inputs[name])
     edges = _edges(marginal)
     seen = np.concatenate([x[np.isfinite(x) & (p >= first) & (p <= last)] for x, p in edges])
@@ -194,7 +195,7 @@ def plot_input(inputs: Mapping[str, Any], name: str, ax: Any = None, *, tail: Ta
         for (side, style), curve in zip(SIDES.items(), curves, strict=True):
             ax.plot(*curve, label=f"{side} bound", **style)
     ax.set_xlim(left, right)
-    _label(ax, name, "x", tail, 1e-6)
+    _label(ax, name, "x", tail, _LEAST_INPUT_TAIL)
     return legend(ax)
 
 

@@ -14,6 +14,7 @@ except ImportError as error:
     raise ImportError("Plots need matplotlib. Install ipsurrogate with the extra [plot], or [all].") from error
 
 RED, BLUE, SAND = "#D55E00", "#0072B2", "#F0C05A"
+LOG_RATIO = 30  # Probabilities are drawn on a log scale if they differ by more than this factor.
 SIDES: dict[str, dict[str, Any]] = {
     "upper": {"color": RED, "linestyle": "-"},
     "lower": {"color": BLUE, "linestyle": "--"},

@@ -14,20 +14,16 @@ from .numerals import first_mark, has_hundreds, table_marks, to_floats
 from .source import Row, is_comment
 from .text import split
 
-_BLOCK = 4096
-"""The lines parsed at a time: enough to hide the cost of a call, and so few that one odd row costs some 20 ms."""
+_BLOCK = 4096  # Lines parsed at a time: enough to hide the cost of a call, and so few that an odd row costs some 20 ms.
 
 
 class Body(NamedTuple):
-    """The values, NaN where one is missing; each row's line; and the empty lines.
+    """The columns wanted, as numbers."""
 
-    `sides` is -1 where the true value lies under the one given, 1 where it lies over it, and otherwise 0.
-    """
-
-    values: np.ndarray
-    sides: np.ndarray
-    lines: np.ndarray
-    gaps: list[int]
+    values: np.ndarray  # NaN where one is missing
+    sides: np.ndarray  # -1 where the true value lies under the one given, 1 where it lies over it, and otherwise 0
+    lines: np.ndarray  # the line of each row
+    gaps: list[int]  # the empty lines
 
 
 class _Cells(NamedTuple):

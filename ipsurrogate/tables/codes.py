@@ -19,10 +19,9 @@ _FILLS += [9.9e37, 9.91e37, 1.70141e38, 9.96921e36, 9.969209968386869e36, 3.4028
 _USUAL = np.array([-1.0, -9.0, -9.9, *_NINES, *_FILLS, *(-code for code in _NINES + _FILLS)])
 """The codes of weather and well logs, the limits of integers, and the fill values of netCDF, grids and instruments."""
 
-_LEAST_GAP = 0.1
-"""A code lies at least this share of itself away from the data, so that 99 after 95 and 96 is a measurement."""
-_REPEATED_GAP = 0.25
-"""One that is repeated, or has four digits, need lie only this share of the data's range away, not the whole range."""
+_LEAST_GAP = 0.1  # A code lies at least this share of itself from the data, so that 99 after 95 and 96 is a value.
+_REPEATED_GAP = 0.25  # A repeated or long code need lie only this share of the data's range away, and not all of it.
+_LEAST_CODE, _LONG_CODE = 99, 9999  # the sizes from which a code needs no data to stand out from, and counts as long
 
 _DECLARES = re.compile(
     r"missing|no.?(data|value|record)|fill.?value|not (measured|available|recorded|observed)|unknown|invalid|sentinel"
@@ -98,10 +97,10 @@ def _suspects(values: np.ndarray, declared: dict[float, Row]) -> dict[float, boo
 
 def _stands_apart(code: float, count: int, rest: np.ndarray) -> bool:
     if not len(rest):
-        return abs(code) >= 99
+        return abs(code) >= _LEAST_CODE
     low, high = float(rest.min()), float(rest.max())
     if code == -1 and low <= 1:  # It is an ordinary value among small numbers.
         return False
-    gap, is_telling = max(low - code, code - high), count > 1 or abs(code) >= 9999
-    is_impossible = code <= -99 and low >= 0
+    gap, is_telling = max(low - code, code - high), count > 1 or abs(code) >= _LONG_CODE
+    is_impossible = code <= -_LEAST_CODE and low >= 0
     return is_impossible or gap > max((high - low) * (_REPEATED_GAP if is_telling else 1.0), _LEAST_GAP * abs(code))

@@ -11,8 +11,10 @@ from ..errors import MissingColumn, unknown_name
 from .cells import fold, form, is_common_unit, is_entry, is_format, is_missing, is_number, is_unit, is_value, shown
 from .source import Row, Source, is_comment
 
-HEAD = 1000  # the layout is judged from this many lines
-_PROBE = 50
+HEAD = 1000  # The layout is judged from so many first lines,
+_PROBE = 50  # and the columns from so many rows of data among them.
+_MOST_SUBHEADERS = 4  # So many rows of units, formats or rules may stand between the header and the data.
+_MOST_ABOVE = 6  # A header that has no name wanted is looked for within so many rows above the data.
 _RULE = re.compile(r"#\s*[-=_]{3}[-=_+:|,;\s]*")
 
 
@@ -25,24 +27,15 @@ def filled(cells: list[str]) -> int:
 class Layout:
     """The first rows of a file, as one delimiter splits them, and the table that they seem to hold.
 
-    Attributes
-    ----------
-    rows : list of Row
-        The rows that are neither empty nor comments.
-    probe : list of Row
-        Those most likely to be data. They give the table's `width` and its `numeric` columns.
-    header : Row or None
-        The row of names. `found` says whether it has every name wanted.
-    body : list of Row
-        The rows of data. Every row of the file from the first of these on is data too.
-    doubt : (int, str) or None
-        A line, and why it may not be the header.
+    `rows` are those that are neither empty nor comments. The `probe` is those most likely to be data, which give the
+    table's `width` and its `numeric` columns. `header` is the row of names, if any, and `found` says whether it has
+    every name wanted. `body` is the rows of data; every row of the file from the first of these on is data too.
     """
 
     head: list[Row]
     delimiter: str | None  # None in a workbook
     source: Source
-    doubt: tuple[int, str] | None = field(default=None, init=False)
+    doubt: tuple[int, str] | None = field(default=None, init=False)  # a line, and why it may not be the header
 
     def __post_init__(self) -> None:
         self.head = [row for row in self.head if not row.is_empty]
@@ -59,7 +52,8 @@ class Layout:
             self.header, self.body = self._header_above(start), self.rows[start:]
         else:
             below = [row for row in self.rows if row.line > (self.source.header_line or self._header_line())]
-            self.body = below[len(list(takewhile(self._is_trim, below[: 4 if self.header else 0]))) :]
+            subheaders = list(takewhile(self._is_subheader, below[:_MOST_SUBHEADERS])) if self.header else []
+            self.body = below[len(subheaders) :]
 
     def _header_line(self) -> int:
         return self.header.line if self.header else 0
@@ -102,9 +96,8 @@ class Layout:
                 cause = f"no header names {column!r}. The columns are: {listed}. Give a position, or header_line=."
                 raise MissingColumn(source.message(cause, line))
             elif not (matches := _matches(column, names)):
-                raise MissingColumn(
-                    source.message(str(unknown_name(column, filter(None, names[:200]), "the header")), line)
-                )
+                cause = str(unknown_name(column, filter(None, names[:200]), "the header"))
+                raise MissingColumn(source.message(cause, line))
             if len(matches) > 1:
                 raise source.error(f"columns {matches} are all named {column!r}. Rename one, or give a position.", line)
             positions += matches
@@ -139,7 +132,7 @@ class Layout:
         values = [fold(cell) for cell in self._values(row) if not is_missing(cell)]
         return bool(values) and all(any(cell in codes.texts for codes in self.source.codes) for cell in values)
 
-    def _is_trim(self, row: Row) -> bool:
+    def _is_subheader(self, row: Row) -> bool:
         """Tell whether a row is a ruled line, or gives units or formats."""
         if any(map(is_value, row.cells)) or row.line in self.source.keep or self._is_coded(row):
             return False
@@ -177,7 +170,7 @@ class Layout:
             values = self._values(row)
             if not any(row.cells) or row.line in self.source.keep or self._is_coded(row):
                 return True
-            return not self._is_trim(row) and any(map(is_entry, values))
+            return not self._is_subheader(row) and any(map(is_entry, values))
 
         start = next((k for k, row in enumerate(self.rows) if is_full(row)), None)
         if start is None:
@@ -204,7 +197,7 @@ class Layout:
     def _commented_headers(self, start: int) -> list[Row]:
         """Return the comment just above the data that is as wide as they are, after the one above if it gives units."""
         above = [row for row in self.head if start < len(self.rows) and row.line < self.rows[start].line]
-        while above and (_RULE.fullmatch(above[-1].text) or self._is_plain_trim(above[-1])):
+        while above and (_RULE.fullmatch(above[-1].text) or self._is_plain_subheader(above[-1])):
             above.pop()
         comments = takewhile(lambda row: is_comment(row, self.source), reversed(above[-2:]))
         headers = list(map(self._as_header, comments))[::-1]
@@ -212,8 +205,8 @@ class Layout:
             return headers
         return [row for row in headers[-1:] if self.fits(row)]
 
-    def _is_plain_trim(self, row: Row) -> bool:
-        return self._is_trim(row) and not is_comment(row, self.source)
+    def _is_plain_subheader(self, row: Row) -> bool:
+        return self._is_subheader(row) and not is_comment(row, self.source)
 
     def _named_comment(self, start: int) -> Row | None:
         """Find the comment that has every name wanted. Units that are single letters may be names under a title."""
@@ -257,15 +250,14 @@ class Layout:
 
     def _header_above(self, start: int) -> Row | None:
         """Take the row above the data and their units as the header, unless it looks like a title."""
-        above = [self._as_header(row) for row in self.rows[max(start - 6, 0) : start]]
-        while len(above) > 1 and self._is_trim(above[-1]) and self._is_under(above[-1], above[-2]):
+        above = [self._as_header(row) for row in self.rows[max(start - _MOST_ABOVE, 0) : start]]
+        while len(above) > 1 and self._is_subheader(above[-1]) and self._is_under(above[-1], above[-2]):
             above.pop()
         if len(above) > 1 and not any(map(str.isalnum, "".join(above[-1].cells))):
             above.pop()
         comments = self._commented_headers(start)
-        comment = (
-            comments[-1 if self.fits(comments[-1]) and not _has_clear_unit(comments[-1]) else 0] if comments else None
-        )
+        is_last_named = comments and self.fits(comments[-1]) and not _has_clear_unit(comments[-1])
+        comment = comments[-1 if is_last_named else 0] if comments else None
         if not above or (comment and not self.fits(above[-1])):
             return comment
         header = above[-1]

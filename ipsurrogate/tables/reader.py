@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, Unpack
 
@@ -21,6 +22,8 @@ from .source import Options, Source
 from .summaries import TAIL, refuse_computed, refuse_labelled
 from .text import decode, detect, split
 from .workbook import is_workbook, read_sheet
+
+_SIGNS = {"<", ">", "<=", ">=", "≤", "≥"}
 
 
 def read_sample(
@@ -90,9 +93,8 @@ def read_sample(
     if absent.any():
         cause, line = _missing(body, 0, labels[0])
         if absent.all():
-            raise source.error(
-                f"{labels[0]} holds no numbers, only empty cells, NA marks or codes. Choose another.", line
-            )
+            cause = f"{labels[0]} holds no numbers, only empty cells, NA marks or codes."
+            raise source.error(f"{cause} Choose another.", line)
         advice = "If one lies beyond a limit of the test, write it like <0.5 or >80 and pass censored=True."
         if missing == "raise":
             raise source.error(f"{cause} Fill them in, or pass missing='drop' to leave them out. {advice}", line)
@@ -197,20 +199,27 @@ def _read(source: Source) -> tuple[Body, list[str], Source]:
     _check_coded_columns(layout)
     blank_codes(body, layout, tail, labels)
     refuse_computed(tail, layout, body)
-    for line, cell in layout.guessed_units(positions):
-        cause = f"{shown(cell)} was taken as a unit. Check that it is not a failed test, and pass skip=[{line}]."
+    for cause, line in _doubts(layout, positions, body):
         warnings.warn(source.message(cause, line), stacklevel=3)
-    for line, k in _signs_apart(layout, positions)[:1]:
-        cause = f"a sign stands alone beside {label(layout, k)}, whose value was read as exact. If it is a limit,"
-        warnings.warn(source.message(f"{cause} write both in one cell and pass censored=True.", line), stacklevel=3)
+    return body, labels, source
+
+
+def _doubts(layout: Layout, positions: list[int], body: Body) -> Iterator[tuple[str, int]]:
+    """Yield each guess that the caller should check, with its line."""
+    for line, cell in layout.guessed_units(positions):
+        yield f"{shown(cell)} was taken as a unit. Check that it is not a failed test, and pass skip=[{line}].", line
+    for row, k in itertools.product(layout.body, positions):
+        if not _SIGNS.isdisjoint(row.cells[max(k - 1, 0) : k + 2]):
+            cause = f"a sign stands alone beside {label(layout, k)}, whose value was read as exact."
+            yield f"{cause} If it is a limit, write both in one cell and pass censored=True.", row.line
+            break
     if layout.doubt:
         line, cause = layout.doubt
-        warnings.warn(source.message(f"{cause} It was taken as the header: name the column.", line), stacklevel=3)
+        yield f"{cause} It was taken as the header: name the column.", line
     gaps = [line for line in body.gaps if line < body.lines[-1]]
     if gaps and all(sum(map(bool, row.cells)) <= 1 for row in layout.body):
         cause = f"{len(gaps)} empty line(s) among the values of the only column were taken as spacing."
-        warnings.warn(source.message(f"{cause} Check that no value is missing.", gaps[0]), stacklevel=3)
-    return body, labels, source
+        yield f"{cause} Check that no value is missing.", gaps[0]
 
 
 def _check_coded_columns(layout: Layout) -> None:
@@ -219,12 +228,6 @@ def _check_coded_columns(layout: Layout) -> None:
         for name in layout.source.na_values:
             if fold(str(name)) not in map(fold, layout.header.cells):
                 raise unknown_name(name, layout.header.cells, "na_values")
-
-
-def _signs_apart(layout: Layout, positions: list[int]) -> list[tuple[int, int]]:
-    """Return the lines and positions of values whose ``<`` or ``>`` is kept in a column next to them."""
-    beside = [(row.line, k, row.cells[max(k - 1, 0) : k + 2]) for row in layout.body for k in positions]
-    return [(line, k) for line, k, cells in beside if not {"<", ">", "<=", ">=", "≤", "≥"}.isdisjoint(cells)]
 
 
 def _locate(layout: Layout) -> list[int]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict
 from ..errors import InputError, whole_number
 from .cells import SHEET_ERROR, fold, is_number, is_value
 
+# A file is read whole, so larger ones are refused. The unpacked bytes and the cells are those of a workbook.
 MAX_BYTES = 512 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_COLUMNS = 4096

@@ -14,7 +14,9 @@ from .cells import fold, form, is_common_unit, is_number, shown
 from .layout import Layout
 from .source import Row, is_comment
 
-TAIL = 12  # summary rows are looked for among this many last lines, and among those that give the layout
+TAIL = 12  # Summary rows are looked for among so many last lines, and among those that give the layout.
+_FAR = 2  # A value stands out if it lies so many ranges of the others from their middle,
+_FINER = 50  # or if its last digit is worth so many times less than theirs, which takes two more digits.
 
 _CLEAR = (
     r"(grand |sub-?)?totals?|sum(me)?|means?|averages?|avg|median|st(d|andard)?\.? ?(dev|err(or)?)|variance"
@@ -36,9 +38,8 @@ def refuse_labelled(tail: list[Row], layout: Layout) -> None:
     is_clear = False
     for row in rows[1:]:
         lead, is_late = next((k for k, cell in enumerate(row.cells) if cell), 0), row.line >= late
-        for k, (cell, top) in enumerate(
-            zip(row.cells if is_late else row.cells[: lead + 1], first.cells, strict=False)
-        ):
+        cells = row.cells if is_late else row.cells[: lead + 1]
+        for k, (cell, top) in enumerate(zip(cells, first.cells, strict=False)):
             if row.line in layout.source.keep or is_number(cell):
                 continue
             is_label = k == lead or (bool(top) and form(cell) != form(top))  # a remark may well mention an average
@@ -79,7 +80,7 @@ def _stand_out(rows: np.ndarray, above: np.ndarray) -> bool:
     """Tell whether any value is far from those above it, or has at least two more digits."""
     low, high = np.fmin.reduce(above), np.fmax.reduce(above)
     places = [min(map(_last_place, part[np.isfinite(part)]), default=1.0) for part in (rows, above[-TAIL:])]
-    return bool((np.abs(rows - (low + high) / 2) > 2 * (high - low)).any()) or 50 * places[0] < places[1]
+    return bool((np.abs(rows - (low + high) / 2) > _FAR * (high - low)).any()) or _FINER * places[0] < places[1]
 
 
 def _goes_on(before: str, after: str) -> bool:

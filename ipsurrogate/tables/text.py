@@ -12,7 +12,7 @@ from .cells import fold, is_number, is_unit, shown
 from .layout import HEAD, Layout
 from .source import MAX_COLUMNS, Row, Source
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -21,11 +21,12 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman", "iso8859_2"]
 _CODE_PAGES += ["cp1255", "cp1256", "cp866", "koi8_r", "cp932", "gbk", "cp949", "cp950"]
-_START = 2**16
+_START = 2**16  # The encoding is judged from so many first bytes.
+
 _DELIMITERS = ["\t", ";", "|", ",", " ", ""]
 _ALSO_IN_NUMBERS = (",", " ", "")
-_LONGEST_LINE = 2**20
-_LINES_IN_A_CELL = 100
+_LONGEST_LINE = 2**20  # A longer line is refused before it is split by each delimiter.
+_LINES_IN_A_CELL = 100  # A quote that stays open for more lines is taken as text.
 WORD = re.compile(r'"[^"]*"(?![^ \t])|(?:[<>≤≥]=? +(?=[-+.,]?\d))?[^ \t]+')
 """A cell between blank spaces: a text in quotes, a limit such as ``< 6``, or any other word."""
 
@@ -49,7 +50,7 @@ def decode(data: bytes, source: Source) -> str:
 
 def _unicode_form(data: bytes) -> str | None:
     """Go by the byte-order mark, or else by the zero bytes that digits and line ends have in UTF-16."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     even, odd = data[:_START:2].count(0), data[1:_START:2].count(0)
@@ -142,16 +143,12 @@ def _unquote(lines: list[str], index: int, plain: list[str], delimiter: str, sou
     if delimiter.strip(" ") and not lines[index].startswith("#"):
         following = (lines[k] + "\n" for k in range(index, min(index + _LINES_IN_A_CELL, len(lines))))
         reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
-        try:
+        with suppress(csv.Error):
             cells = next(reader)
-        except csv.Error:
-            pass
-        else:
             for line in lines[index + 1 : index + reader.line_num]:
                 inside = line.split(delimiter)
-                if len(inside) == len(plain) == len(cells) and any(
-                    is_number(a.strip()) and is_number(b.strip()) for a, b in zip(plain, inside, strict=True)
-                ):
+                pairs = zip(plain, inside, strict=True) if len(inside) == len(plain) == len(cells) else ()
+                if any(is_number(a.strip()) and is_number(b.strip()) for a, b in pairs):
                     raise source.error("a quote opens here and takes in the rows below. Close or remove it.", index + 1)
             return cells, reader.line_num
     return [re.sub(r'^\s*"([^"]*)"\s*$', r"\1", cell) for cell in plain], 1
