@@ -3,8 +3,6 @@
 Data frames are known by their attributes, so that no library of them is imported.
 """
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """``ipsurrogate demo``."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from typing import TextIO
 

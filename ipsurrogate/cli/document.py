@@ -1,7 +1,5 @@
 """From the bytes of a study file to its data, and back from a key to its line."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import re

@@ -1,7 +1,5 @@
 """The ``ipsurrogate`` command: its arguments and exit codes. Nothing numerical is imported until they are parsed."""
 
-from __future__ import annotations
-
 import argparse
 import difflib
 import importlib

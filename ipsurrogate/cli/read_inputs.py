@@ -1,7 +1,5 @@
 """The tables ``[inputs]`` and ``[dependence]``."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from typing import Any

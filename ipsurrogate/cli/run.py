@@ -1,7 +1,5 @@
 """``ipsurrogate run``."""
 
-from __future__ import annotations
-
 import dataclasses
 import importlib
 import json

@@ -1,7 +1,5 @@
 """``ipsurrogate runs``."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import TextIO

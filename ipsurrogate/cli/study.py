@@ -1,7 +1,5 @@
 """A whole study file."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass

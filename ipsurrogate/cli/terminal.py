@@ -1,7 +1,5 @@
 """The two output streams: results on one, and everything else on the other."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import os

@@ -1,7 +1,5 @@
 """Paths that the command writes to."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import os

@@ -3,8 +3,6 @@
 chaospy lets distributions be combined as random variables, but an input here is one law with a score of its own.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

@@ -4,8 +4,6 @@ They come from pivots, which are ratios whose distribution is the same for every
 are censored no pivot exists, and the likelihood ratio is used.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The Gaussian copula, whose correlations may be intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

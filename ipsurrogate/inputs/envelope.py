@@ -1,7 +1,5 @@
 """One distribution that spreads over all the members of an input."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

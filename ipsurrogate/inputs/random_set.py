@@ -1,7 +1,5 @@
 """The random set that a family or an interval generates."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Algebra, comparisons and three-valued logic on intervals. Each function encloses numpy's of the same name."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..arrays import Array

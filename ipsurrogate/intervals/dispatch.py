@@ -1,7 +1,5 @@
 """Which interval operation stands for each of numpy's ufuncs and other functions."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Roots, powers and the transcendental functions of intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

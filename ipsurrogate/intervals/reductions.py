@@ -1,7 +1,5 @@
 """Sums, extremes and linear algebra of intervals. Each function but `fold` encloses numpy's of the same name."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Floating-point operations rounded down and up. The caller silences numpy's warnings."""
 
-from __future__ import annotations
-
 from typing import Any, TypeAlias
 
 import numpy as np

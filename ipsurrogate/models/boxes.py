@@ -1,7 +1,5 @@
 """Enclosing a model's outputs over boxes: by interval arithmetic, or by the user's own function."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

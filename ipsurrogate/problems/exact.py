@@ -1,7 +1,5 @@
 """The benchmarks' answers, by closed forms and quadrature. Nothing here shares code with the estimators."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial

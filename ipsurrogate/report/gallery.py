@@ -1,7 +1,5 @@
 """Which pictures a report shows, and each as an image that needs no other file."""
 
-from __future__ import annotations
-
 import base64
 import io
 import warnings

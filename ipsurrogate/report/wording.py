@@ -1,7 +1,5 @@
 """Results and inputs in plain words."""
 
-from __future__ import annotations
-
 from ..inputs.evidence import Evidence
 from ..inputs.marginal import Interval, Marginal
 from ..results import Bounds, CrossCheck, DistributionBounds, Pair, Pinching, Result, Sensitivity

@@ -1,7 +1,5 @@
 """Text as HTML, for notebooks and the report. Everything that is given is escaped."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from html import escape
 

@@ -1,7 +1,5 @@
 """What the pictures share. Colours are Okabe and Ito's, and a line style, marker or shade always repeats them."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Collection, Sequence
 from typing import Any

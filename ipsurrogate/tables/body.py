@@ -1,7 +1,5 @@
 """The rows of data: checked one by one, or by NumPy's parser where they are plain."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What one cell is: a number, a mark for a missing value, a unit, a name."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,7 +1,5 @@
 """Numbers that stand for a missing value, such as -9999: those that the caller names, and those that look the part."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Blank cells in a table that blank space lines up. Splitting at the spaces would move the later cells to the left."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Where the table lies among titles, comments, a header and units."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, field

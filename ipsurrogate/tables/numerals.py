@@ -1,7 +1,5 @@
 """From a column of cells to floats, once its decimal mark is beyond doubt."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

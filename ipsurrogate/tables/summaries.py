@@ -1,7 +1,5 @@
 """Rows that sum up the measurements above them, told by their labels or by their values."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from decimal import Decimal

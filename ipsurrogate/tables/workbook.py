@@ -1,7 +1,5 @@
 """From an xlsx workbook to the rows of one sheet."""
 
-from __future__ import annotations
-
 import io
 import warnings
 import zipfile

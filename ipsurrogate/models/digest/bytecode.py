@@ -1,7 +1,5 @@
 """What compiled code reads, and what it only writes to."""
 
-from __future__ import annotations
-
 import dis
 import functools
 import itertools

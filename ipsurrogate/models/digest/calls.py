@@ -3,8 +3,6 @@
 An input is known by its quantiles, so it stays the same through a new Python or a new way to write it.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import numbers

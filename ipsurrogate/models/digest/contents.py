@@ -1,7 +1,5 @@
 """What one value holds, as far as that bears on a model's results and is the same in every process."""
 
-from __future__ import annotations
-
 import argparse
 import array
 import collections

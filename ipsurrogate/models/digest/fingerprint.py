@@ -4,8 +4,6 @@ A model may keep a memo, a counter or a log. What it changes while a study runs 
 digest for as long as it stays as the model left it. So the digest is the one that a new process finds.
 """
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import functools

@@ -1,7 +1,5 @@
 """What a digest takes from a library's object beyond its data: where it comes from, and what of the user's it holds."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import gc

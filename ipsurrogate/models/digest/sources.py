@@ -1,7 +1,5 @@
 """The user's own source files: which they are, and which others a script draws on."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import hashlib

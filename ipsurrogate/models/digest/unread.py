@@ -3,8 +3,6 @@
 That can be told only of an object which the code never hands on: it takes attributes from it, calls it, and no more.
 """
 
-from __future__ import annotations
-
 import abc
 import collections
 import functools

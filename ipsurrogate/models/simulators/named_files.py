@@ -1,7 +1,5 @@
 """The files that a command names within its arguments, its variables and its templates, as in ``--deck=/path/file``."""
 
-from __future__ import annotations
-
 import contextlib
 import glob
 import hashlib

@@ -1,7 +1,5 @@
 """Numbers in a program's output."""
 
-from __future__ import annotations
-
 import re
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=[\d.])([+-]\d{3}))?", re.IGNORECASE)

@@ -1,7 +1,5 @@
 """Placeholders such as ``{{load}}`` and ``{{load:.8e}}``, and the numbers that they write."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping

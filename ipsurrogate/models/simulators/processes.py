@@ -3,8 +3,6 @@
 This file is also run as a script, by the guard of a run, so it imports nothing else of the package.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import subprocess

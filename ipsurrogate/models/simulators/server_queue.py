@@ -1,7 +1,5 @@
 """Timing the runs on a server that makes them in turn, and that finishes even those which were given up."""
 
-from __future__ import annotations
-
 import os
 import threading
 import time

@@ -1,7 +1,5 @@
 """The finite-element matrices that no input changes. Import this module late: it alone needs scikit-fem."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass
 from typing import Any

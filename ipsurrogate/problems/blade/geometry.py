@@ -5,8 +5,6 @@ a base into a root, whose underside is clamped. One cooling channel runs its who
 the flatter pressure side faces -x, so the net pressure bends the blade towards +x. Lengths are in metres.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Conjugate gradients with a multigrid preconditioner that is built once and serves every nearby matrix."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Steady heat conduction with convection, then linear thermo-elasticity under pressure."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
