@@ -1,7 +1,5 @@
 """From the bytes of a study file to its data, and back from a key to its line."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import re
@@ -14,8 +12,8 @@ from ..errors import InputError
 
 Place: TypeAlias = tuple[str | int, ...]
 
-MOST_BYTES = 2**20
-DEEPEST = 16
+MOST_BYTES = 2**20  # A longer file is refused before it is parsed.
+DEEPEST = 16  # Deeper nesting is refused, since the parser would labour over it.
 
 DECIMAL_COMMA = "Write a number with a decimal point and no quotes or separators, as in 0.5 or 1200."
 WINDOWS_PATH = (

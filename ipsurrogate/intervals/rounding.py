@@ -1,7 +1,5 @@
 """Floating-point operations rounded down and up. The caller silences numpy's warnings."""
 
-from __future__ import annotations
-
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +9,7 @@ from ..arrays import Array
 Ends: TypeAlias = tuple[Array, Array]
 
 _TINY, _HUGE = np.finfo(float).tiny, np.finfo(float).max
-LIBRARY_ERROR = 2.0**-49
-"""The relative error allowed for a library function: 8 to 16 ulp, where numpy's are within 4."""
+LIBRARY_ERROR = 2.0**-49  # A library function may err by this share: 8 to 16 ulp, where numpy's are within 4.
 
 
 def directed_sum(a: Array, b: Array, towards: float) -> Array:

@@ -1,4 +1,4 @@
-"""The plain record that every interval operation takes and returns, and the conversion of operands to it."""
+"""The plain record that every interval operation takes and returns, and the error for what cannot be followed."""
 
 from __future__ import annotations
 
@@ -10,28 +10,32 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from .rounding import Ends
-from .unsupported import cannot_follow
+
+
+class Unsupported(InputError):
+    """The model does something that interval arithmetic cannot follow."""
+
+
+class UnsupportedAttribute(Unsupported, AttributeError):
+    """An unknown attribute. It is an `AttributeError` too, so that `hasattr` works."""
+
+
+def cannot_follow(operation: str, remedy: str | None = None, kind: type[Unsupported] = Unsupported) -> Unsupported:
+    """Build the error that names `operation` and what to do instead."""
+    remedy = remedy or "Write it with arithmetic, numpy's elementary functions and np.where, or use another enclosure"
+    return kind(f"Interval arithmetic cannot follow {operation}. {remedy}.")
 
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """An array of intervals, without operators.
+    """An array of intervals, without operators. Its three arrays have one shape."""
 
-    Attributes
-    ----------
-    low, high : ndarray
-        The ends, never NaN. For a constant they are one object, which halves the work.
-    undefined : ndarray of bool
-        Where the true value may be NaN. All three arrays have one shape.
-    is_truth : bool
-        Whether numpy would hold booleans here. False is then [0, 0], true [1, 1] and undecided [0, 1].
-    """
-
-    low: Array
-    high: Array
-    undefined: Array
-    is_truth: bool = False
+    low: Array  # never NaN
+    high: Array  # For a constant it is the same object as `low`, which halves the work.
+    undefined: Array  # where the true value may be NaN
+    is_truth: bool = False  # Whether numpy would hold booleans. False is then [0, 0], true [1, 1] and undecided [0, 1].
 
     @property
     def parts(self) -> tuple[Array, Array, Array]:

@@ -1,7 +1,5 @@
 """The rows of data: checked one by one, or by NumPy's parser where they are plain."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,25 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .cells import as_limit, fold, is_number, is_value, shown
-from .layout import Layout, filled, is_comment
+from .layout import Layout, filled
 from .numerals import first_mark, has_hundreds, table_marks, to_floats
-from .source import Row
-from .splitting import split
+from .source import Row, is_comment
+from .text import split
 
-_BLOCK = 4096
-"""The lines parsed at a time: enough to hide the cost of a call, and so few that one odd row costs some 20 ms."""
+_BLOCK = 4096  # Lines parsed at a time: enough to hide the cost of a call, and so few that an odd row costs some 20 ms.
 
 
 class Body(NamedTuple):
-    """The values, NaN where one is missing; each row's line; and the empty lines.
+    """The columns wanted, as numbers."""
 
-    `sides` is -1 where the true value lies under the one given, 1 where it lies over it, and otherwise 0.
-    """
-
-    values: np.ndarray
-    sides: np.ndarray
-    lines: np.ndarray
-    gaps: list[int]
+    values: np.ndarray  # NaN where one is missing
+    sides: np.ndarray  # -1 where the true value lies under the one given, 1 where it lies over it, and otherwise 0
+    lines: np.ndarray  # the line of each row
+    gaps: list[int]  # the empty lines
 
 
 class _Cells(NamedTuple):

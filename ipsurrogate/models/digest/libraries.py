@@ -1,7 +1,5 @@
 """What a digest takes from a library's object beyond its data: where it comes from, and what of the user's it holds."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import gc
@@ -19,11 +17,10 @@ from ..model import Simulator
 from .contents import set_order
 from .sources import is_own, is_own_function
 
-_MACHINERY = {
+_MACHINERY = {  # Their objects lead to whatever else the process is doing, which is no part of the model and varies.
     *("logging", "threading", "queue", "asyncio", "concurrent", "multiprocessing", "unittest", "_pytest"),
     *("loky", "distributed", "numba", "matplotlib", "tqdm", "rich", "IPython", "ipykernel"),
 }
-"""Their objects lead to whatever else the process is doing, which is no part of the model and differs each time."""
 _PACKAGE = __name__.partition(".")[0]
 _DERIVABLE = 1 << 10
 """Python's flag on every class written in it. The class of a compiled function lacks it, and often a module too."""

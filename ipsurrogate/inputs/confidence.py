@@ -1,6 +1,8 @@
-"""Confidence boxes for a location and a scale, from pivots: ratios whose distribution is the same for every member."""
+"""Confidence boxes for a location and a scale.
 
-from __future__ import annotations
+They come from pivots, which are ratios whose distribution is the same for every member of the family. Where some values
+are censored no pivot exists, and the likelihood ratio is used.
+"""
 
 import functools
 import math
@@ -11,11 +13,15 @@ import numpy as np
 from scipy import integrate, optimize, stats
 from scipy.special import ndtr, softmax
 
-from ...arrays import Array
-from ...errors import InputError
+from ..arrays import Array
+from ..errors import InputError
 
-_SIMULATED = 40_000
-_LARGEST_SIMULATED = 200  # values in a sample; for more, the pivots are narrowed by the root of the ratio
+_SIMULATED = 40_000  # the samples from which the limits of a pivot are read, where there is no formula for them
+_SIMULATED_FITS = 4000  # the samples from which the p-value of a fit is read
+_LARGEST_SIMULATED = 200  # For larger samples, the limits for this size are narrowed by the root of the ratio.
+_DIRECTIONS, _BISECTIONS = 180, 24  # The edge of a likelihood region is found along so many rays, in so many steps.
+_NEAREST, _FARTHEST = 1e-6, 1e3  # Each ray is searched between these distances from the best fit.
+_MOST_SCALES = 200  # Values are clipped to so many scales from the location, so that a Gumbel's exp stays finite.
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,7 @@ class Shape:
 
     law: Any
     anchor: float = 0.0
-    skew: float = 0.0
-    """+1 for the largest-value Gumbel, and -1 for the smallest."""
+    skew: float = 0.0  # +1 for the largest-value Gumbel, and -1 for the smallest
 
     def by_moments(self, mean: Any, std: Any) -> tuple[Any, Any]:
         """Return the location and scale that have this mean and standard deviation."""
@@ -49,20 +54,22 @@ class Shape:
         mode = least - scale * np.log(np.exp((least[:, None] - t) / scale[:, None]).mean(axis=1))
         return mean + std * (self.skew * mode + self.anchor * scale), std * scale
 
+    def standardised(self, x: Array, location: Array, scale: Array) -> Array:
+        """Return the values of `law` that correspond to `x`."""
+        return ((x - location) / scale).clip(-_MOST_SCALES, _MOST_SCALES) + self.anchor
+
     def misfit(self, x: Array) -> Array:
         """Return each row's Anderson-Darling distance from its own fit."""
         location, scale = self.fit(x)
-        t = np.sort((x - location[:, None]) / scale[:, None], axis=1).clip(-200, 200) + self.anchor
+        t = np.sort(self.standardised(x, location[:, None], scale[:, None]), axis=1)
         count = x.shape[1]
         logs = np.maximum(self.law.logcdf(t), -700) + np.maximum(self.law.logsf(t), -700)[:, ::-1]
         return -count - logs @ (2 * np.arange(count) + 1) / count
 
 
-NORMAL, LARGEST, SMALLEST = (
-    Shape(stats.norm),
-    Shape(stats.gumbel_r, np.euler_gamma, 1.0),
-    Shape(stats.gumbel_l, 0.0, -1.0),
-)
+NORMAL = Shape(stats.norm)
+LARGEST = Shape(stats.gumbel_r, anchor=np.euler_gamma, skew=1.0)
+SMALLEST = Shape(stats.gumbel_l, skew=-1.0)
 
 
 def _simulated(shape: Shape, count: int, samples: int) -> Array:
@@ -72,7 +79,7 @@ def _simulated(shape: Shape, count: int, samples: int) -> Array:
 
 @functools.lru_cache(maxsize=64)
 def _null_misfits(shape: Shape, count: int) -> Array:
-    return shape.misfit(_simulated(shape, count, 4000))
+    return shape.misfit(_simulated(shape, count, _SIMULATED_FITS))
 
 
 def fit_p_value(shape: Shape, x: Array) -> float:
@@ -97,7 +104,7 @@ def _normal_limits(count: int, confidence: float) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) -> Array:
+def _pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) -> Array:
     """Return limits that jointly hold (true - fitted location) / fitted scale, and fitted / true scale: ``(2, 2)``."""
     if not shape.skew:
         return _normal_limits(count, confidence)
@@ -117,7 +124,7 @@ def pivot_limits(shape: Shape, count: int, confidence: float, by_moments: bool) 
 def exact_box(shape: Shape, x: Array, confidence: float) -> Array:
     """Return the intervals ``(2, 2)`` of the location and the scale."""
     (location,), (scale,) = shape.fit(x[None])
-    offsets, ratios = pivot_limits(shape, len(x), confidence, False)
+    offsets, ratios = _pivot_limits(shape, len(x), confidence, False)
     return np.array([location + offsets * scale, scale / ratios[::-1]])
 
 
@@ -134,7 +141,7 @@ def robust_box(shape: Shape, low: Array, high: Array, confidence: float) -> Arra
     )
     widest = ((low + high) / 2).std(ddof=1) + np.linalg.norm(high - low) / 2 / math.sqrt(len(low) - 1)
     locations, scales = shape.by_moments(np.array([[low.mean()], [high.mean()]]), np.array([closest.fun, widest]))
-    offsets, ratios = pivot_limits(shape, len(low), confidence, True)
+    offsets, ratios = _pivot_limits(shape, len(low), confidence, True)
     reached = locations + offsets[:, None, None] * scales
     return np.array([[reached.min(), reached.max()], scales / ratios[::-1]])
 
@@ -144,3 +151,45 @@ def uniform_reach(count: int, confidence: float) -> float:
     return optimize.brentq(
         lambda c: 2 * (1 + c) ** (1 - count) - (1 + 2 * c) ** (1 - count) - (1 - confidence), 0, 1e12
     )
+
+
+def likelihood_box(shape: Shape, low: Array, high: Array, confidence: float) -> tuple[Array, Array]:
+    """Return the box ``(2, 2)`` around the likelihood-ratio region, and the likeliest location and scale.
+
+    The chi-squared cut-off is raised by ``3 / m`` of itself for `m` values that are not censored, since it is too low
+    for few. The likelihood is concave in (location / scale, 1 / scale), so each ray leaves the region once.
+    """
+    is_known = np.isfinite(low) & np.isfinite(high)
+    middles = (low[is_known] + high[is_known]) / 2
+    if len(np.unique(middles)) < 3:
+        raise InputError("A family needs at least 3 different values that are not censored. Use family=None.")
+    centre, unit = middles.mean(), np.ptp(np.concatenate([low[np.isfinite(low)], high[np.isfinite(high)]])) / 3
+    rows, repeats = np.unique((np.column_stack([low, high]) - centre) / unit, axis=0, return_counts=True)
+    is_exact, law = rows[:, 0] == rows[:, 1], shape.law
+
+    def deviance(points: Array) -> Array:
+        shift, precision = points[:, :1], np.maximum(points[:, 1:], 1e-300)
+        with np.errstate(all="ignore"):
+            start, stop = (precision * ends[~is_exact] - shift + shape.anchor for ends in rows.T)
+            masses = np.where(start > 0, law.sf(start) - law.sf(stop), law.cdf(stop) - law.cdf(start))
+            densities = law.logpdf(precision * rows[is_exact, 0] - shift + shape.anchor) + np.log(precision)
+            total = densities @ repeats[is_exact] + np.log(masses) @ repeats[~is_exact]
+        return np.where(np.isfinite(total), -2 * total, 1e300)
+
+    best = optimize.minimize(
+        lambda p: deviance(p[None])[0], [0.0, 0.7], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-9}
+    )
+    cut_off = best.fun + stats.chi2.ppf(confidence, 2) * (1 + 3 / len(middles))
+    angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    near, far = np.full(_DIRECTIONS, _NEAREST), np.full(_DIRECTIONS, _FARTHEST)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(near * far)
+        is_inside = deviance(best.x + middle[:, None] * rays) < cut_off
+        near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)
+    shift, precision = (best.x + far[:, None] * rays).T
+    if far.max() == _FARTHEST or precision.min() <= 0:
+        raise InputError("These censored values do not bound the family's parameters. Use family=None.")
+    boundary = np.array([centre + unit * shift / precision, unit / precision])
+    box = np.column_stack([boundary.min(axis=1), boundary.max(axis=1)])
+    return box, np.array([centre + unit * best.x[0] / best.x[1], unit / best.x[1]])
