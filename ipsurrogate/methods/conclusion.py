@@ -81,7 +81,7 @@ def build_result(
     result
     """
     wide = [bar for bar in bars if bar.estimate.excess > 1]
-    warnings = [*failed_checks, *(_too_wide(bar) for bar in wide if bar.remedy is not None)]
+    warnings = [*(_too_wide(bar) for bar in wide if bar.remedy is not None), *failed_checks]
     converged = not wide and not failed_checks
     usual: dict[str, Any] = {
         "question": str(plan.question),
