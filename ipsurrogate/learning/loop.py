@@ -121,7 +121,7 @@ class Loop:
         asked = self._initial(count) if count > 0 else Asked.of(self.runs.x[:0])
         while asked is None:
             if self._stage is None or self._stage.left <= 0 or not self._remaining:
-                self._end_stage()
+                self.counts.is_exhausted |= bool(self._stage and self._stage.is_fruitless and not len(self.running))
                 self._stage = self._begin_stage()
             if self._stage is None:
                 return Asked.of(self.runs.x[:0])
@@ -136,7 +136,7 @@ class Loop:
         self.runs, self._remaining = ended.runs, ended.remaining
         if ended.crashes:  # The points that are still to be asked for may lie beside them.
             self.exploration.crashes += ended.crashes
-            self._stage, self.counts.confirming = None, 0
+            self._stage = self.counts.accurate_at = None
 
     def prepare(self) -> None:
         """Load and compile what a fit needs. This is best done while the first runs are under way."""
@@ -182,11 +182,6 @@ class Loop:
             raise TooFewRuns(f"Only {len(runs)} of {runs.tried} runs succeeded, too few for a surrogate.")
         return Asked.of(domain.design(min(room, max(trainer.least_runs, count)), 1.0, self.rng))
 
-    def _end_stage(self) -> None:
-        if (stage := self._stage) is not None:
-            self.counts.confirming = self.counts.confirming + stage.asked if stage.is_accurate else 0
-            self.counts.is_exhausted = not stage.asked and not len(self.running)
-
     def _begin_stage(self) -> Stage | None:
         """Fit, assess, and apply the stopping rule. Return None to stop, or to wait for the running points."""
         stop = stopping.forced_stop(self.counts, self._remaining)
@@ -213,6 +208,8 @@ class Loop:
 
     def _assess(self, surrogates: list[FittedSurrogate], care: Care) -> Assessment:
         assessment = self._target.assess(surrogates, care)
+        if not assessment.is_accurate or self.counts.accurate_at is None:
+            self.counts.accurate_at = len(self.told) if assessment.is_accurate else None
         self.progress = assessment.bounds and (self.runs.tried, *assessment.bounds)
         return assessment
 
@@ -222,8 +219,10 @@ class Loop:
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
-        is_confirmed = stopping.is_confirmed(self.counts, stopping.quota(surrogates, self._domain.dimension))
-        return assessment.is_accurate and is_confirmed and not len(self._required(surrogates[0], assessment, 1))
+        quota, asked = stopping.quota(surrogates, self._domain.dimension), len(self.told) + len(self.running)
+        return stopping.is_confirmed(self.counts, quota, asked) and not len(
+            self._required(surrogates[0], assessment, 1)
+        )
 
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
         counts, exploration = self.counts, self.exploration
@@ -277,7 +276,7 @@ class Loop:
             counts.in_gaps += 1
 
         counts.chosen, counts.required = counts.chosen + size, counts.required + len(required)
-        stage.left, stage.asked = stage.left - count, stage.asked + len(required) + len(x)
+        stage.left, stage.is_fruitless = stage.left - count, stage.is_fruitless and not len(required) + len(x)
         # Only an input with tails has a far outside. Elsewhere every point is one at which the model must work.
         return Asked.of(np.vstack([required, x]), len(required) * bool(self._domain.inputs.random))
 

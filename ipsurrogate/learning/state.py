@@ -60,8 +60,8 @@ class Counts:
         The exploratory runs that fill gaps, and those that a claim or a check required.
     chosen : int
         The runs after the initial design that were not required.
-    confirming : int
-        The runs since the surrogate first seemed accurate.
+    accurate_at : int or None
+        The runs that had ended when the surrogate first seemed accurate, if it has ever since.
     is_designed : bool
         Whether the initial design has been asked for.
     is_exhausted : bool
@@ -71,7 +71,7 @@ class Counts:
     in_gaps: int = 0
     required: int = 0
     chosen: int = 0
-    confirming: int = 0
+    accurate_at: int | None = None
     is_designed: bool = False
     is_exhausted: bool = False
 
@@ -96,8 +96,10 @@ class Stage:
         Whether the surrogate seemed accurate, so that these runs are there to prove it wrong.
     quota : int
         The exploratory runs that the surrogate needs in all.
-    left, asked : int
-        The runs that are still to be asked for, and those that have been.
+    left : int
+        The runs that are still to be asked for.
+    is_fruitless : bool
+        Whether it has found no new point so far.
     """
 
     x: Array
@@ -110,4 +112,4 @@ class Stage:
     is_accurate: bool
     quota: int
     left: int
-    asked: int = 0
+    is_fruitless: bool = True

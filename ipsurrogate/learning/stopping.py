@@ -55,6 +55,6 @@ def owed(counts: Counts, quota: int) -> int:
     return 0 if counts.is_exhausted else max(0, quota - counts.in_gaps - min(counts.required, quota // 2))
 
 
-def is_confirmed(counts: Counts, quota: int) -> bool:
-    """Return whether an accurate surrogate has been tried enough to be believed."""
-    return counts.confirming >= CONFIRMING_RUNS and not owed(counts, quota)
+def is_confirmed(counts: Counts, quota: int, asked: int) -> bool:
+    """Return whether the surrogate is accurate, and has been tried enough once all the `asked` runs have ended."""
+    return counts.accurate_at is not None and asked - counts.accurate_at >= CONFIRMING_RUNS and not owed(counts, quota)
