@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -28,12 +29,20 @@ def sobol(count: int, dimension: int, rng: np.random.Generator | int) -> Array:
     """Return `count` scrambled Sobol points, strictly inside the unit cube."""
     if dimension == 0 or count == 0:
         return np.empty((count, dimension))
+    if isinstance(rng, int):
+        return _fixed_sobol(count, dimension, rng).copy()
+    # A plain seed keeps the draw a function of the Generator's state alone: scipy would spawn from it instead.
+    return _scrambled(count, dimension, int(rng.integers(2**63)))
+
+
+def _scrambled(count: int, dimension: int, seed: int) -> Array:
     from scipy.stats import qmc  # It is slow to load, and a worker should start without it.
 
-    # A plain seed keeps the draw a function of the Generator's state alone: scipy would spawn from it instead.
-    seed = rng if isinstance(rng, int) else int(rng.integers(2**63))
     points = qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count]
     return points + 2.0**-31  # the middle of each 30-bit cell, since a raw point can be exactly 0
+
+
+_fixed_sobol = functools.lru_cache(maxsize=32)(_scrambled)  # The same few small sets are asked for again and again.
 
 
 def lattice(counts: tuple[int, ...]) -> Array:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import weakref
+
 import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import ndtr, ndtri
@@ -10,6 +13,7 @@ from ..arrays import Array, between_ends
 from ..errors import InputError
 from ..inputs.envelope import Envelope
 from ..inputs.joint import Inputs
+from ..inputs.marginal import Marginal
 from ..results import Runs
 
 FILLING = 1.5
@@ -18,6 +22,7 @@ FILLING = 1.5
 _TRIED_DESIGNS = 24  # Latin hypercubes, of which the one whose points lie farthest apart is kept.
 _LARGEST_TRIED = 500  # A larger design is well spread in any case, and slow to judge.
 _FARTHEST = 4.5  # The standard deviations beyond which no design goes, since a solver may not work there.
+_ENVELOPES: weakref.WeakKeyDictionary[Marginal, Envelope] = weakref.WeakKeyDictionary()
 
 
 class Domain:
@@ -28,8 +33,6 @@ class Domain:
     inputs : Inputs
     columns : list of int
         The columns that vary, in the inputs or in the `earlier` runs.
-    envelopes : dict of int to Envelope
-        The mixture of each input that varies.
     least_runs : int
         Enough runs to fit a plane and check it.
     """
@@ -37,11 +40,17 @@ class Domain:
     def __init__(self, inputs: Inputs, earlier: Runs | None = None) -> None:
         self.inputs = inputs
         self._low, self._high = inputs.extent(8.0)
-        self.envelopes = {int(k): Envelope(inputs.marginals[k]) for k in np.flatnonzero(self._low < self._high)}
         moved = (earlier.x != self._low).any(axis=0) if earlier else False
         self.columns = [int(k) for k in np.flatnonzero((self._low < self._high) | moved)]
         self.dimension = len(self.columns)
         self.least_runs = self.dimension + 2 if self.dimension else 1
+
+    @functools.cached_property
+    def envelopes(self) -> dict[int, Envelope]:
+        """The mixture of each input that varies. It is slow to make, so it is kept for as long as the input is."""
+        varying = {int(k): self.inputs.marginals[k] for k in np.flatnonzero(self._low < self._high)}
+        _ENVELOPES.update({item: Envelope(item) for item in varying.values() if item not in _ENVELOPES})
+        return {k: _ENVELOPES[item] for k, item in varying.items()}
 
     def check_budget(self, budget: int) -> None:
         """Refuse a budget that could not even check a plane through the runs."""
