@@ -57,6 +57,9 @@ class RunsNeeded(Exception):
 class OutOfRuns(Exception):
     """A batch of points would exceed the budget, and was not run. Estimators catch it and report what they have."""
 
+    def __str__(self) -> str:
+        return "A method asked for more runs than the budget allows. It may ask for at most plan.runner.remaining."
+
 
 def finite_number(value: Any, what: str) -> float:
     """Return `value` as a float, or raise an `InputError` about `what`."""

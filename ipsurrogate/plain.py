@@ -37,7 +37,7 @@ def encoded(value: Any) -> Any:
         return {"$": "tuple", "items": encoded(list(value))}
     if isinstance(value, list):
         return [encoded(item) for item in value]
-    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+    if isinstance(value, dict) and all(isinstance(key, str) and key != "$" for key in value):
         return {key: encoded(item) for key, item in value.items()}
     if dataclasses.is_dataclass(value) and _RECORDS.get(name := type(value).__name__) is type(value):
         return {"$": name} | {field.name: encoded(getattr(value, field.name)) for field in dataclasses.fields(value)}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from ..models.store.ledger import Diverged, SavedState
 from ..plain import decoded, encoded
 from ..results.history import History
 from .loop import Learnt, Loop
-from .stopping import ENDED_WITHIN
 
 FORMAT_VERSION = 1
 
@@ -23,11 +21,10 @@ _UNREADABLE = (LookupError, TypeError, ValueError, AttributeError)
 def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState | None = None) -> Learnt:
     """Ask, run and tell until the loop stops. With a `saved` state, go on from it, and keep it up to date."""
     state = saved.read() if saved else None
-    if saved and state is None and saved.ledger.charged:  # The study was begun by a release that saved no state.
-        loop.ends_within = ENDED_WITHIN
+    is_inherited = bool(saved and state is None and saved.ledger.charged)  # It has runs, but never saved a state.
     state = state if isinstance(state, dict) and state.get("version") == FORMAT_VERSION else {}
-    if state.get("has_stopped"):
-        loop.ends_within = math.inf
+    loop.has_ended = bool(state.get("has_stopped"))
+    loop.may_have_ended = is_inherited or (loop.has_ended and state.get("is_inherited", False))
     try:
         if "loop" in state:
             _resume(loop, evaluator, history, state)
@@ -50,7 +47,9 @@ def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState 
     evaluator.close(None)
     if saved and not state.get("has_stopped"):
         # The state is still that of the last ask, so a replay takes the last step again and gives the same answer.
-        saved.write(state | {"version": FORMAT_VERSION, "has_stopped": True})
+        saved.write(
+            state | {"version": FORMAT_VERSION, "has_stopped": True, "is_inherited": is_inherited and not state}
+        )
     return loop.learnt
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -85,8 +84,10 @@ class Loop:
         The points whose runs have ended, in that order, and the others.
     progress : (int, Estimate, Estimate) or None
         The runs and the bounds at the last assessment.
-    ends_within : float
-        A study that had ended earlier stops at its next assessment, if the excess is at most this.
+    has_ended : bool
+        Whether the study is known to have stopped before. It then adds no run, whatever it makes of those it has.
+    may_have_ended : bool
+        Whether its runs are from a release that left no record of that.
     learnt : Learnt or None
         Set once the study has stopped.
     """
@@ -113,7 +114,7 @@ class Loop:
         self.told = self.running = Asked.of(runs.x[:0])
         self._stage: Stage | None = None
         self.progress: tuple[int, Estimate, Estimate] | None = None
-        self.ends_within = -math.inf
+        self.has_ended = self.may_have_ended = False
         self.learnt: Learnt | None = None
 
     def ask(self, count: int) -> Asked:
@@ -190,7 +191,7 @@ class Loop:
         outputs, surrogates = self._target.outputs(self.runs), []
         for trainer, runs in zip(self._train(len(outputs)), outputs, strict=True):
             trainer.is_ending = not self._remaining
-            surrogates.append(trainer.fit(runs))
+            surrogates.append(trainer.retrace(runs) if self.may_have_ended else trainer.fit(runs))
         assessment = self._assess(surrogates, Care.FINAL if stop else Care.QUICK)
         if not stop and self._is_satisfied(surrogates, assessment):
             if len(self.running):
@@ -199,9 +200,10 @@ class Loop:
             assessment = self._assess(surrogates, Care.THOROUGH)
             is_backed = assessment.is_accurate and not self._shells.gaps(assessment.claims, self.runs)
             stop = Stop.CONVERGED if is_backed or self._is_satisfied(surrogates, assessment) else None
-        if not stop and assessment.excess <= self.ends_within and not len(self.running):
+        seems_ended = self.may_have_ended and stopping.seems_ended(assessment, len(self.runs), self._domain.dimension)
+        if not stop and (self.has_ended or seems_ended) and not len(self.running):
             assessment, stop = self._assess(surrogates, Care.FINAL), Stop.FINISHED_EARLIER
-        self.ends_within = self.ends_within if math.isinf(self.ends_within) else -math.inf
+        self.may_have_ended = False
         if stop:
             self.learnt = self._ended(surrogates, assessment, stop)
         return None if stop else self._planned(surrogates, assessment)

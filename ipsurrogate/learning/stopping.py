@@ -11,17 +11,14 @@ from collections.abc import Sequence
 
 from ..surrogates.base import FittedSurrogate
 from .state import Counts
+from .target import Assessment
 
 CONFIRMING_RUNS = 2
 """The runs over which a surrogate must stay accurate, since one fit can be so by luck."""
 EXPLORE_EVERY = 6
 """One in so many runs is exploratory, whatever the surrogate says."""
-ENDED_WITHIN = 4.0
-"""A study of a release that saved no state is taken to have ended if the excess of its runs is at most this.
 
-That release stopped at 1. But a new fit has no record of its forecasts, and so gives the same runs wider bars.
-"""
-
+_ENDED_WITHIN = 2.0  # Release 0.1 stopped at an excess of 1, but another fit of the same runs may give wider bars.
 _MOST_QUOTA = 30  # With many inputs no quota would be enough, and the result says so.
 _MOST_BRANCHES = 3  # A model that has shown several branches may have another, so up to so many multiply the quota.
 _FLAT_QUOTA = 40  # Equal outputs say nothing at all, and only exploratory runs can find one that differs.
@@ -41,6 +38,14 @@ class Stop(enum.Enum):
 def forced_stop(counts: Counts, remaining: int) -> Stop | None:
     """Return the reason why no further run can be made, if there is one."""
     return Stop.BUDGET if not remaining else Stop.EXHAUSTED if counts.is_exhausted else None
+
+
+def seems_ended(assessment: Assessment, runs: int, dimension: int) -> bool:
+    """Return whether release 0.1 would have stopped at these runs. Its stores do not say whether it did.
+
+    It stopped once the surrogate was accurate, but never before an initial design and some exploratory runs.
+    """
+    return assessment.excess <= _ENDED_WITHIN and runs >= dimension + 2 + min(_MOST_QUOTA, dimension + 4)
 
 
 def quota(surrogates: Sequence[FittedSurrogate], dimension: int) -> int:

@@ -28,9 +28,12 @@ class Method:
     """The names of the functions that take it."""
     takes_surrogate: ClassVar[bool] = False
     """Whether ``plan.surrogate`` may be one. If not, the method runs on the true model."""
+    takes_failures: ClassVar[bool] = False
+    """Whether, for a probability, it bounds the NaN of a failed run. If not, a failure raises its error."""
     takes_levels: ClassVar[bool] = False
     """Whether it can run a `LevelModel`."""
     takes_unknown_dependence: ClassVar[bool] = False
+    """Whether it bounds over every dependence between a pair of inputs."""
     takes_several: ClassVar[bool] = False
     """Whether it answers for each of several outputs."""
     default_budget: ClassVar[int] = 200_000_000

@@ -67,9 +67,10 @@ def study(
         if settings.store is not None:
             ledger = Ledger(stack.enter_context(Store(settings.store, names)), settings, key, content)
             stream = np.random.default_rng(ledger.seed) if rng is None else stream
-        first_state, has_diverged, refusal = stream.bit_generator.state, False, None
+        first_state, has_diverged, refusal, calls = stream.bit_generator.state, False, None, 0
         while True:
             runner = Runner(model, names, ledger=ledger, **options)
+            runner.calls = calls
             stack.callback(runner.pool.close)
             if refusal:
                 runner.budget = runner.spent
@@ -90,7 +91,7 @@ def study(
                 refusal = error
             assert ledger is not None
             ledger.start_anew()
-            stream.bit_generator.state = first_state
+            stream.bit_generator.state, calls = first_state, runner.calls
 
 
 def _warned(result: T, warnings: list[str]) -> T:

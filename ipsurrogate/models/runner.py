@@ -382,7 +382,9 @@ class Runner:
         if not outcome.is_fatal:
             remedy += " Mend the model, or give the inputs a support that leaves this point out; "
             remedy += "on_failure='bound' " + (
-                "applies only to a probability." if self.model.on_failure == "bound" else "goes on without it."
+                "applies only to a probability, by a method that can bound a failed run."
+                if self.model.on_failure == "bound"
+                else "goes on without it."
             )
             remedy += " If the solve is unstable, make level 0 finer." * (level is not None)
         message = f"The model {what}{'' if level is None else f' on level {level}'} {where}.{remedy}"

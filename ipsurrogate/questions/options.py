@@ -117,7 +117,7 @@ def ask(
         budget=budget,
         earlier=earlier if is_learnt else None,
         several=method.takes_several and not isinstance(surrogate, FittedSurrogate),
-        tolerant=question.event is not None,
+        tolerant=question.event is not None and method.takes_failures,
         inputs=inputs,
     )
 

@@ -209,6 +209,15 @@ class Trainer(Resumable, ABC):
     def fit(self, runs: Runs) -> FittedSurrogate:
         """Fit the surrogate with care."""
 
+    def retrace(self, runs: Runs) -> FittedSurrogate:
+        """Fit runs as if they had come a few at a time. That finds a better fit, and a record of its forecasts."""
+        is_ending, self.is_ending, count = self.is_ending, False, max(self.least_runs, _LEAST_DESIGN)
+        while count < len(runs):
+            self.fit(Runs(runs.names, runs.x[:count], runs.y[:count]))
+            count += max(1, round(self.stride * count))
+        self.is_ending = is_ending
+        return self.fit(runs)
+
 
 class Predictor(Protocol):
     """What `Surrogate.train` returns.

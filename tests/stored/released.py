@@ -104,6 +104,7 @@ if __name__ == "__main__":
     for name, call in FINISHED.items():
         result = call(ips.Model(margin, store=folder / f"{name}-{release}.db", version="1"))
         print(name, result.calls, result.converged)
+    FINISHED["converged"](ips.Model(margin, store=folder / f"digest-study-{release}.db"))
     with tempfile.TemporaryDirectory() as scratch:
         keys = {name: key_of(call, Path(scratch, "runs.db")) for name, call in BEGUN.items()}
     (folder / f"keys-{release}.json").write_text(json.dumps(keys, indent=1) + "\n")

@@ -30,7 +30,7 @@ class EstimatingMethod(Method, ABC):
     """Solves a probability, a mean or a p-box with the draws of its `sampler`."""
 
     questions = ("probability", "expectation", "distribution")
-    takes_surrogate = True
+    takes_surrogate = takes_failures = True
     reads_corners: ClassVar[bool] = False
     """Whether it sums over focal elements, and so has no sample whose size could be reported."""
 

@@ -76,11 +76,27 @@ def test_a_released_study_that_spent_its_budget_uses_all_its_runs_and_makes_none
     assert any("earlier release" in warning for warning in first.warnings) == (name == "family")
 
 
-def test_a_released_study_that_converged_goes_on_from_all_its_runs_within_its_budget(tmp_path):
+def test_a_released_study_that_converged_makes_no_run_though_its_path_differs(tmp_path):
     reroute(path := copied("converged", tmp_path))
+    first, again = (released.FINISHED["converged"](ips.Model(never_run, store=path, version="1")) for _ in range(2))
+    assert set(map(tuple, first.runs.x)) == points(path) and first.to_dict() == again.to_dict()
+    assert first.stop_reason == "finished earlier" and (first.converged or "another budget" in first.warnings[-1])
+
+
+@needs_its_python
+def test_a_finished_released_study_whose_model_is_known_by_its_digest_makes_no_run(tmp_path):
+    reroute(path := copied("digest-study", tmp_path))
+    before, result = points(path), released.FINISHED["converged"](ips.Model(margin, store=path))
+    assert result.calls == 0 and set(map(tuple, result.runs.x)) == before == points(path)
+
+
+def test_a_released_study_that_was_killed_goes_on_from_all_its_runs_within_its_budget(tmp_path):
+    reroute(path := copied("converged", tmp_path))
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        db.execute("DELETE FROM runs WHERE id > 9")
     before, model = points(path), Recorder(margin)
     result = released.FINISHED["converged"](ips.Model(model, store=path, version="1"))
-    assert before <= set(map(tuple, result.runs.x)) == points(path)
+    assert result.converged and before < set(map(tuple, result.runs.x)) == points(path)
     assert len(before) + result.calls == len(result.runs) <= 60 and result.calls == sum(map(len, model.batches))
     assert released.FINISHED["converged"](ips.Model(never_run, store=path, version="1")).upper == result.upper
 
