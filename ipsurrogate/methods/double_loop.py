@@ -1,4 +1,4 @@
-"""The double loop: an outer search over the parameters, around one inner sample that they all share."""
+"""The double loop: an outer search over the epistemic parameters, around one aleatory sample that they all share."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from ..sampling.sampler import Component, Draws, Integrand, Sample, Sampler, Tal
 from .base import grid_over
 from .sampled.method import SamplingMethod
 
-_REMEMBERED_NUMBERS = 2**23
+_REMEMBERED_NUMBERS = 2**23  # The outputs of recent members that a sample keeps, so as not to run them again.
+_LOOP_PILOT = 2048  # It is small, since every member evaluates it afresh.
+_BASE_SCREENED, _MOST_SCREENED = 20, 48  # A search screens so many members and two for each parameter, up to a limit.
+SEARCH_MEMBERS = 40  # It then tries about so many for each parameter.
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,6 @@ class DoubleLoop(SamplingMethod):
     """
 
     def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
-        """Bind the method to a problem."""
         if inputs.has_sets:
             raise InputError("DoubleLoop takes intervals and families, not random sets. Use RandomSetSampling().")
         return LoopSampler(self, Response(inputs, function, reach), grid_over(self.grid, list(inputs.parameters)))
@@ -45,21 +47,14 @@ class LoopSampler(Sampler):
 
     def __init__(self, method: SamplingMethod, response: Response, grid: Array | None) -> None:
         count = len(response.inputs.parameters)
-        super().__init__(method.samples, response, grid, screened=min(48, 20 + 2 * count))
-        self.pilot = 2048 if self.inputs.scores <= 12 else 4096
+        super().__init__(method.samples, response, grid, min(_MOST_SCREENED, _BASE_SCREENED + 2 * count), _LOOP_PILOT)
         self.is_shared = not self.is_adaptive
-
-    @property
-    def cost(self) -> int:
-        """Roughly, the evaluations for each draw of one searched sample."""
-        members = len(self.candidates) + (0 if self.on_grid else 40 * len(self.inputs.parameters))
-        return members * self.response.cost
+        self._evaluated = len(self.candidates) + (0 if self.on_grid else SEARCH_MEMBERS * count)
 
     def draw(self, components: Sequence[Component], size: int, request: Request, rng: np.random.Generator) -> Sample:
-        """Draw a sample from the mixture of `components`."""
         mixture = Mixture.centred(self.inputs.scores)
         if self.is_adaptive and self.inputs.random:
-            mixture = Mixture.blend([(component.share, component.mixture) for component in components])
+            mixture = Component.blend(components)
         return common_draws(self.response, mixture, size, request, rng)
 
 

@@ -14,6 +14,8 @@ from .base import Grid, grid_over
 from .double_loop import LoopSampler
 from .sampled.method import SamplingMethod
 
+_MEMBER_CORNERS, _MEMBER_INNER = 64, 32  # Form B exists only member by member, so these stand in for a box.
+
 
 @dataclass(frozen=True)
 class RandomSetSampling(SamplingMethod):
@@ -31,7 +33,6 @@ class RandomSetSampling(SamplingMethod):
     """
 
     def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
-        """Bind the method to a problem."""
         if not inputs.has_sets and any(marginal.free for marginal in inputs.marginals):
             raise InputError(
                 "RandomSetSampling needs random sets, and these inputs are intervals and families. For the wider "
@@ -47,8 +48,8 @@ def focal_response(inputs: Inputs, function: CountedFunction, reach: float, grid
     """Return what finds the focal interval of each draw: a search of its box, or a `grid` of generating members."""
     inner = [label for label in inputs.generators().parameters if label not in inputs.parameters]
     members = grid_over(grid, inner)
-    if members is None and inner and function.is_memberwise:  # form B exists member by member, not over a box
-        members = spread(len(inner), corners=64, interior=32)
+    if members is None and inner and function.is_memberwise:
+        members = spread(len(inner), _MEMBER_CORNERS, _MEMBER_INNER)
     if members is not None and inputs.generators().has_sets:
         raise InputError("A grid of members cannot search Evidence or a PBox. Leave out grid.")
     if members is not None:

@@ -17,7 +17,7 @@ from ..methods.random_set import focal_response
 from ..models.runner import AnyModel
 from ..results import Bounds, CrossCheck
 from ..results.estimate import in_order
-from ..sampling.correction import corrected
+from ..sampling.control_variate import checked_bound
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from .functions import AnyInputs, Progress, about
 from .options import ask
@@ -121,7 +121,7 @@ def _sampled(result: Bounds, plan: Plan) -> Bounds:
         runs = plan.runner.remaining // (1 if upper else 2 if value > _NEGLIGIBLE else 4)
         theta = inputs.fractions(where)
         estimates.append(
-            corrected(surrogate, plan.runner, event, upper, theta, value > 0.5, runs, plan.tolerance, plan.rng)
+            checked_bound(surrogate, plan.runner, event, upper, theta, value > 0.5, runs, plan.tolerance, plan.rng)
         )
     fields: dict[str, Any] = {"method": "importance sampling", "argmin": result.argmin, "argmax": result.argmax}
     return build_bounds(plan, *in_order(estimates[0], estimates[-1]), bars=[], **fields)

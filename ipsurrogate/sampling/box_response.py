@@ -11,34 +11,30 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array, between_ends, spread
 from ..errors import OutOfRuns
 from ..inputs.joint import Inputs
-from ..search import ENDS_AND_MIDDLE, along_axes, descend, follow_ridges, of_some
-from .response import (
-    CENTRAL,
-    FAILED,
-    HIGH,
-    LEAST,
-    LOW,
-    MOST,
-    CountedFunction,
-    Outputs,
-    Request,
-    Response,
-    band_extremes,
-)
+from ..search import APART, BATCH_NUMBERS, LONG_STEP, descend, follow_ridges, of_some
+from ..search.compass import ENDS_AND_MIDDLE, along_axes
+from .response import BOTH_ENDS, CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, CountedFunction, Outputs, Request, Response
 
-_DENSEST = 600  # inner points of a scan
-_CORNERS = 32
-_SCANNED_IN_ALL = 2**13  # inner points that a short list of boxes shares
-_SCANNED_A_START, _MOST_STARTS = 60, 16
-_APART = 0.12  # of a side, in one wide input: starts that are nearer would end in the same well
-_INWARD = 0.02  # the step from a corner that shows whether it is a local extreme
-_RIDGE_LEVEL = 1e-5  # of a box's range: the gain along a ridge that is worth going on for
-_RIDGE_COST = 400  # evaluations, roughly, for each wide input of one box
-_MISSED = 0.002  # of a box's range: an audit's search that finds more than this has found a miss
-_MOST_MISSED = 0.005  # the share of boxes that may have one
-_LEAST_AUDITED = 16
+_SCAN_CORNERS, _DENSE, _DENSEST = 32, 16, 600  # A scan's most corners; the inner points of a dense one, and the most.
+_FEW_ON_SURROGATE, _FEW_ON_MODEL = 2, 6  # The inner points of the sparsest scan, besides two for each wide input.
+_SCANNED_IN_ALL = 2**13  # The inner points that a short list of boxes shares.
+_SCANS_AFFORDED = 40  # A scan is kept so sparse that the allowance covers this many.
+USUAL_MEMBERS, _MOST_MEMBERS = 30, 100  # The members that a search tries for each parameter: usually, and at worst.
+_SCANNED_A_START, _MOST_STARTS = 60, 16  # A denser scan gives more starts, up to a limit.
+_SEARCH_COST, _RIDGE_COST = 16, 400  # Roughly, the evaluations for each wide input of one box, without and with ridges.
+_INWARD = 0.02  # The step from a corner that shows whether it is a local extreme.
+_DRAW_STEP = 5e-4  # The last step of a search, for the many draws of a sample.
+_FINEST_STEP, _BAND_STEP = 1e-7, 1e-3  # The last step of a careful search of the prediction, and of its band.
+_RIDGE_GAIN = 1e-5  # The gain along a ridge that is worth going on for, as a share of a box's range.
+_TAIL_SPAN, _TREND = 0.1, 1e-4  # An open tail has a trend if this share of its side adds this share of the range.
+_IDLE_RIPPLE = 1e-5  # The share of its range by which a surrogate may vary along an input that the model ignores.
+_MISSED, _MOST_MISSED = 0.002, 0.005  # An audit may gain this share of a box's range, and more in this share of boxes.
+_AUDIT_DENSER, _AUDITS_AFFORDED = 8, 6  # An audit scans up to this much denser, on a sixth of what is left.
+_LEAST_AUDITED, _DENSER = 16, 3  # The fewest draws in an audit, and the factor by which a miss makes the scan denser.
 
-_SLOPES, _STARTS, _RIDGES = range(3)
+_Place = Callable[[Array, Array], Array]  # Maps the rows of some boxes, and fractions of their wide sides, to points.
+
+_SLOPES, _SEVERAL, _RIDGES = range(3)
 """How far a search goes: on from the scan's best point unless that is a corner from which all axes lead uphill; always
 on from its best corner and its best inner point; and along ridges too."""
 
@@ -61,22 +57,23 @@ class BoxResponse(Response):
         super().__init__(inputs, function, reach)
         self._wide = wide or [column for column, marginal in enumerate(inputs.marginals) if marginal.is_set]
         boxes = boxes if inputs.random else 1
-        self._depth = _SLOPES if function.is_surrogate else _STARTS  # a surrogate is smooth on the scale of a scan
-        interior = (2 if function.is_surrogate else 6) + 2 * len(self._wide)
+        self._depth = _SLOPES if function.is_surrogate else _SEVERAL  # A surrogate is smooth on the scale of a scan.
+        interior = (_FEW_ON_SURROGATE if function.is_surrogate else _FEW_ON_MODEL) + 2 * len(self._wide)
         if boxes:
-            affordable = function.remaining // (40 * boxes * (1 + 100 * len(inputs.parameters)))
+            affordable = function.remaining // (_SCANS_AFFORDED * boxes * (1 + _MOST_MEMBERS * len(inputs.parameters)))
             enough = min(_DENSEST, _SCANNED_A_START * len(self._wide) ** 2)
-            dense = min(enough, _SCANNED_IN_ALL // (boxes * (1 + 30 * len(inputs.parameters))), affordable)
-            interior = max(interior, dense) if inputs.random else min(_DENSEST, function.remaining // 40)
-            if affordable * 40 > 4 * _RIDGE_COST * len(self._wide) and (dense > 16 or not function.is_surrogate):
+            dense = min(enough, _SCANNED_IN_ALL // (boxes * (1 + USUAL_MEMBERS * len(inputs.parameters))), affordable)
+            interior = max(interior, dense) if inputs.random else min(_DENSEST, function.remaining // _SCANS_AFFORDED)
+            can_pay = affordable * _SCANS_AFFORDED > 4 * _RIDGE_COST * len(self._wide)
+            if can_pay and (dense > _DENSE or not function.is_surrogate):
                 self._depth = _RIDGES
         self._set_scan(interior)
 
     def _set_scan(self, interior: int) -> None:
         self._interior = interior
-        self._scan = spread(len(self._wide), _CORNERS, max(2, interior))
+        self._scan = spread(len(self._wide), _SCAN_CORNERS, max(2, interior))
         self._is_corner: Array = (self._scan % 1.0).sum(axis=1) == 0
-        self.cost = len(self._scan) + 16 * len(self._wide)
+        self.cost = len(self._scan) + _SEARCH_COST * len(self._wide)
 
     def _warn(self, warning: str) -> None:
         self.warnings += [warning] * (warning not in self.warnings)
@@ -88,7 +85,7 @@ class BoxResponse(Response):
         """Return the outputs over given boxes, which may have a width in the `wide` columns."""
         if np.array_equal(low, high):
             return self.at_points(low, request.band)
-        size = max(1, 2**21 // (max(len(self._scan), 4 * len(self._wide)) * len(self.inputs)))
+        size = max(1, BATCH_NUMBERS // (max(len(self._scan), 4 * len(self._wide)) * len(self.inputs)))
         return Outputs.joined(
             [self._search(low[k : k + size], high[k : k + size], request) for k in range(0, len(low), size)]
         )
@@ -118,16 +115,13 @@ class BoxResponse(Response):
                 fractions, best = self._polish(values, sign, place)
             if request.band:
                 found = [fractions]
-                if self._depth == _RIDGES and not request.rough:  # the band's edge may have a ridge of its own
+                if self._depth == _RIDGES and not request.rough:  # The band's edge may have a ridge of its own.
                     edge = LOW if end == LEAST else HIGH
                     found.append(self._polish(sign * bands[edge], sign, place, edge)[0])
                 x = np.stack([place(draws, at) for at in found], axis=1)
                 more = self.function.as_end(self.function(x.reshape(-1, dimension), band=True), end)
-                outputs.ends[end], outputs.where[end] = band_extremes(
-                    np.dstack([bands, more.reshape(len(more), count, -1)]),
-                    np.hstack([scan.reshape(count, -1, dimension), x]),
-                    end,
-                )
+                bands = np.dstack([bands, more.reshape(len(more), count, -1)])
+                outputs.take_extremes(end, bands, np.hstack([scan.reshape(count, -1, dimension), x]))
             else:
                 outputs.ends[end] = sign * best[None]
             if is_open.any():
@@ -135,13 +129,7 @@ class BoxResponse(Response):
         return outputs
 
     def _follow_tails(
-        self,
-        outputs: Outputs,
-        end: int,
-        is_open: Array,
-        best: Array,
-        spans: Array,
-        place: Callable[[Array, Array], Array],
+        self, outputs: Outputs, end: int, is_open: Array, best: Array, spans: Array, place: _Place
     ) -> None:
         """Make `end` unbounded where the output is still moving outward as the search of an open tail stops.
 
@@ -151,12 +139,13 @@ class BoxResponse(Response):
         far, sign = best[rows], 1.0 if end == LEAST else -1.0
         far[np.arange(len(rows)), columns] = sides
         at_horizon = (is_open[0, rows] & (far == 0)) | (is_open[1, rows] & (far == 1))
-        x = place(np.tile(rows, 2), np.vstack([far, np.where(at_horizon, 0.1 + 0.8 * far, far)]))
+        near = np.where(at_horizon, _TAIL_SPAN + (1 - 2 * _TAIL_SPAN) * far, far)
+        x = place(np.tile(rows, 2), np.vstack([far, near]))
         bands = sign * self.function.as_end(self.function(x, self.function.is_surrogate), end)
-        (outer, inner), least = np.split(bands, 2, axis=1), 1e-4 * spans[rows]
+        (outer, inner), least = np.split(bands, 2, axis=1), _TREND * spans[rows]
         is_sure = inner.min(axis=0) - outer.max(axis=0) > least
         outputs.ends[end][:, rows[is_sure]] = -sign * FAILED
-        if self.function.is_surrogate:  # a trend within the band counts only outward, and asks for a run
+        if self.function.is_surrogate:  # A trend within the band counts only outward, and asks for a run.
             likely = np.flatnonzero(~is_sure & (inner[CENTRAL] - outer[CENTRAL] > np.maximum(least, self._ripple)))
             outputs.ends[end][CENTRAL, rows[likely]] = -sign * FAILED
             if outputs.where:
@@ -168,11 +157,9 @@ class BoxResponse(Response):
     def _ripple(self) -> float:
         """The change that a surrogate may show along an input which the model ignores."""
         y = self.function(between_ends(*self.inputs.extent(3.0), spread(len(self.inputs), 32, 32)), band=True)
-        return 1e-5 * float(np.ptp(y[CENTRAL]))
+        return _IDLE_RIPPLE * float(np.ptp(y[CENTRAL]))
 
-    def _polish(
-        self, values: Array, sign: float, place: Callable[[Array, Array], Array], row: int = CENTRAL
-    ) -> tuple[Array, Array]:
+    def _polish(self, values: Array, sign: float, place: _Place, row: int = CENTRAL) -> tuple[Array, Array]:
         """Return each box's best fractions and value in a `row` of the band, from `values` ``(boxes, scanned)``."""
 
         def objective(boxes: Array, at: Array) -> Array:
@@ -189,18 +176,17 @@ class BoxResponse(Response):
             owners = np.resize(boxes, len(starts))
         if not len(boxes):
             return points, found
+        finest, share = (_FINEST_STEP, _RIDGE_GAIN) if row == CENTRAL else (_BAND_STEP, _MISSED)
         ends, reached = descend(
             of_some(objective, owners),
             self._scan[starts],
             values[owners, starts],
-            step=min(0.25, 1.0 / max(2, self._interior) ** (1.0 / len(self._wide))),
-            finest=5e-4 if self.inputs.random and self._depth < _RIDGES else 1e-7 if row == CENTRAL else 1e-3,
-            scan=ENDS_AND_MIDDLE if 2 ** len(self._wide) > _CORNERS else None,
+            step=min(LONG_STEP, 1.0 / max(2, self._interior) ** (1.0 / len(self._wide))),
+            finest=_DRAW_STEP if self.inputs.random and self._depth < _RIDGES else finest,
+            scan=ENDS_AND_MIDDLE if 2 ** len(self._wide) > _SCAN_CORNERS else None,
         )
         if self._depth == _RIDGES:
-            level = (_RIDGE_LEVEL if row == CENTRAL else _MISSED) * np.ptp(
-                np.where(np.abs(values) < FAILED / 2, values, 0.0), axis=1
-            )[owners]
+            level = share * np.ptp(np.where(np.abs(values) < FAILED / 2, values, 0.0), axis=1)[owners]
             ends, reached, is_settled = follow_ridges(of_some(objective, owners), ends, reached, level)
             if row == CENTRAL and not is_settled.all():
                 self._warn(
@@ -213,27 +199,24 @@ class BoxResponse(Response):
 
     def _starts(self, values: Array) -> Array:
         """Return each box's best corner, and then its best inner points that lie apart: more, the denser the scan."""
-        starts, left = (
-            [np.where(self._is_corner, values, np.inf).argmin(axis=1)],
-            np.where(self._is_corner, np.inf, values),
-        )
+        starts = [np.where(self._is_corner, values, np.inf).argmin(axis=1)]
+        left = np.where(self._is_corner, np.inf, values)
         for _ in range(int(np.clip(self._interior // _SCANNED_A_START, 1, _MOST_STARTS))):
             starts.append(left.argmin(axis=1))
             chosen, rows = np.unique(starts[-1], return_inverse=True)
-            left[(cdist(self._scan[chosen], self._scan, "chebyshev") < _APART * np.sqrt(len(self._wide)))[rows]] = (
-                np.inf
-            )
+            is_near = cdist(self._scan[chosen], self._scan, "chebyshev") < APART * np.sqrt(len(self._wide))
+            left[is_near[rows]] = np.inf
         return np.concatenate(starts)
 
     def _missed(self, z: Array, theta: Array, request: Request) -> float:
         """Return the share of draws that a more careful search changes, on at most half of the evaluations left."""
-        interior, depth, both = self._interior, self._depth, Request(frozenset({LEAST, MOST}))
+        interior, depth = self._interior, self._depth
         reserve = self.function.remaining // 2
         self.function.allowance -= reserve
         try:
-            coarse = self._evaluate(z, theta, both).ends
+            coarse = self._evaluate(z, theta, Request(BOTH_ENDS)).ends
             self._depth = _RIDGES
-            self._set_scan(min(8 * max(interior, 8), 3 * interior + 2 * _SCANNED_A_START))
+            self._set_scan(min(_AUDIT_DENSER * max(interior, 8), _DENSER * interior + 2 * _SCANNED_A_START))
             dense = self._evaluate(z, theta, Request(request.ends)).ends
         finally:
             self._depth = depth
@@ -253,8 +236,9 @@ class BoxResponse(Response):
         first = self._interior, self._depth
         while self.inputs.random:
             interior, depth = self._interior, self._depth
+            # This is a rough price of one audited draw.
             cost = 10 * self.cost + (2 + interior // 40) * _RIDGE_COST * (len(self._wide) - 1)
-            some = z[:: -(-len(z) // max(_LEAST_AUDITED, self.function.remaining // (6 * cost)))]
+            some = z[:: -(-len(z) // max(_LEAST_AUDITED, self.function.remaining // (_AUDITS_AFFORDED * cost)))]
             try:
                 missed = self._missed(some, theta, request)
             except OutOfRuns:
@@ -262,10 +246,10 @@ class BoxResponse(Response):
                 break
             if missed <= _MOST_MISSED:
                 break
-            if depth < (_RIDGES if len(self._wide) > 1 else _STARTS):
+            if depth < (_RIDGES if len(self._wide) > 1 else _SEVERAL):
                 self._depth += 1
             elif interior < _DENSEST:
-                self._set_scan(3 * interior)
+                self._set_scan(_DENSER * interior)
             else:
                 self._warn(
                     f"The model is too rough over the focal elements to search reliably: a denser search changed "

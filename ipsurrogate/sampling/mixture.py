@@ -14,7 +14,15 @@ import numpy as np
 from ..arrays import Array, effective_size
 from ..plain import saveable
 
-_MOST_CLUSTERS = 10
+_MOST_CLUSTERS, _LEAST_SPLIT = 10, 12  # The limit on clusters, and the effective size that one needs to be cut in two.
+_TOO_WIDE = 1.3  # A cluster is cut if its largest variance is this many times what chance would give.
+_TWO_LUMPS, _LUMPS_NOISE = 0.87, 0.2  # So it is if a cut explains this share of that variance, at no more noise.
+_WEIGHTLESS = 1e-7  # A point with less than this share of the largest weight is left out of a fit.
+_MOST_FITTED, _FITTED_AN_INPUT = 1000, 40  # A fit takes the larger of these: points in all, or for each input.
+_CAPPED = 0.3  # Weights are capped at this share of their mean for clustering, so that light regions show.
+_BONUS, _FULL_BONUS = 0.15, 300  # The clusters share this bonus. One with under 1/300 of the weight gets less.
+_THICK, _THICK_NOISE = 1.15, 0.5  # A direction keeps a variance that is this far over chance, at no more noise.
+_THIN, _THIN_NOISE, _LOOSENED = 0.6, 0.35, 1.8  # The same under chance, and the factor on such a variance.
 
 
 @saveable
@@ -28,7 +36,7 @@ class Gaussian:
     base: float = 1.0
 
     @classmethod
-    def round(cls, mean: Array, scale: float = 1.0) -> Gaussian:
+    def isotropic(cls, mean: Array, scale: float = 1.0) -> Gaussian:
         """Return the density with one deviation in all directions."""
         return cls(mean, np.empty((0, len(mean))), np.empty(0), scale)
 
@@ -64,7 +72,7 @@ class Mixture:
     @classmethod
     def centred(cls, dimension: int, scale: float = 1.0) -> Mixture:
         """Return the standard normal density, widened by `scale`."""
-        return cls((Gaussian.round(np.zeros(dimension), scale),), np.ones(1))
+        return cls((Gaussian.isotropic(np.zeros(dimension), scale),), np.ones(1))
 
     @classmethod
     def blend(cls, weighted: Sequence[tuple[float, Mixture]]) -> Mixture:
@@ -88,7 +96,7 @@ class Mixture:
 
 
 def _moments(z: Array, weights: Array) -> tuple[Array, Array, Array, float]:
-    """Return the mean, the covariance's eigenvalues and eigenvectors, and the root of dimension over sample size."""
+    """Return the mean, the covariance's eigenvalues and eigenvectors, and their noise, ``sqrt(dimension / size)``."""
     shares = weights / weights.sum()
     mean = shares @ z
     variances, vectors = np.linalg.eigh(((z - mean).T * shares) @ (z - mean))
@@ -97,7 +105,7 @@ def _moments(z: Array, weights: Array) -> tuple[Array, Array, Array, float]:
 
 def _split(z: Array, weights: Array) -> Array | None:
     """Cut a cluster across its longest axis if one unit Gaussian would cover it badly; return one side."""
-    if effective_size(weights) < 12:
+    if effective_size(weights) < _LEAST_SPLIT:
         return None
     mean, variances, vectors, noise = _moments(z, weights)
     along = (z - mean) @ vectors[-1]
@@ -105,8 +113,8 @@ def _split(z: Array, weights: Array) -> Array | None:
     mass = np.cumsum(weights[order] / weights.sum())[:-1].clip(1e-12, 1 - 1e-12)
     explained = np.cumsum(weights[order] * along[order] / weights.sum())[:-1] ** 2 / (mass * (1 - mass))
     # By the Marchenko-Pastur law, chance alone gives unit Gaussians eigenvalues of up to (1 + noise) ** 2.
-    too_wide = variances[-1] > 1.3 * (1 + noise) ** 2
-    two_lumps = explained.max() > 0.87 * variances[-1] > 1e-12 and noise < 0.2
+    too_wide = variances[-1] > _TOO_WIDE * (1 + noise) ** 2
+    two_lumps = explained.max() > _TWO_LUMPS * variances[-1] > 1e-12 and noise < _LUMPS_NOISE
     side = along > along[order[explained.argmax()]]
     return side if (too_wide or two_lumps) and side.any() else None
 
@@ -127,23 +135,23 @@ def clusters(z: Array, weights: Array) -> list[Array]:
 
 def fit_mixture(z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
     """Fit a proposal to weighted points. Regions of little weight keep a share, so that later samples find them."""
-    rows = np.flatnonzero(weights > 1e-7 * weights.max())
-    if len(rows) > (most := max(1000, 40 * z.shape[1])):
+    rows = np.flatnonzero(weights > _WEIGHTLESS * weights.max())
+    if len(rows) > (most := max(_MOST_FITTED, _FITTED_AN_INPUT * z.shape[1])):
         rows = rng.choice(rows, most, replace=False)
     z, weights = z[rows], weights[rows] / weights[rows].sum()
-    groups = clusters(z, np.minimum(weights, 0.3 / len(z)))
+    groups = clusters(z, np.minimum(weights, _CAPPED / len(z)))
     parts, shares = [], []
     for group in groups:
         mean, variances, vectors, noise = _moments(z[group], weights[group])
         share = weights[group].sum()
-        share += 0.15 * min(1.0, 300 * share) / len(groups)
-        wide = (variances > 1.15 * (1 + noise) ** 2) & (noise < 0.5)
-        narrow = (variances < 0.6 * (1 - noise) ** 2) & (noise < 0.35)
+        share += _BONUS * min(1.0, _FULL_BONUS * share) / len(groups)
+        wide = (variances > _THICK * (1 + noise) ** 2) & (noise < _THICK_NOISE)
+        narrow = (variances < _THIN * (1 - noise) ** 2) & (noise < _THIN_NOISE)
         # A narrow part alone would give a tail weights of infinite variance, so a loose twin stands behind it.
         parts.append(Gaussian(mean, vectors[wide], np.sqrt(variances[wide])))
         shares.append(share / 2 if narrow.any() else share)
         if narrow.any():
-            scales = np.sqrt(np.where(narrow, 1.8 * variances + 1e-12, variances))
+            scales = np.sqrt(np.where(narrow, _LOOSENED * variances + 1e-12, variances))
             parts.append(Gaussian(mean, vectors[wide | narrow], scales[wide | narrow]))
             shares.append(share / 2)
     return Mixture(tuple(parts), np.array(shares) / sum(shares))

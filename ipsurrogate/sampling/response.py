@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Function, band_around
 from ..errors import OutOfRuns
+from ..events import Event
 from ..inputs.joint import Inputs
 
-CENTRAL, LOW, HIGH = 0, 1, 2
-"""Rows of a band: the prediction, and the ends of its error bar."""
-LEAST, MOST = 0, 1
-"""The ends of a focal interval."""
-SURROGATE_EVALUATIONS = 400_000_000
-"""The allowance of a surrogate. It only ends a search that would go on for many minutes."""
-FAILED = 1e100
-"""Stands for an unbounded end of a focal interval. A failed run has two, since it may have had any output."""
+CENTRAL, LOW, HIGH = 0, 1, 2  # The rows of a band: the prediction, and the ends of its error bar.
+LEAST, MOST = 0, 1  # The ends of a focal interval.
+BOTH_ENDS = frozenset({LEAST, MOST})
+SURROGATE_EVALUATIONS = 400_000_000  # A surrogate's allowance only ends a search that would go on for many minutes.
+FAILED = 1e100  # An unbounded end of a focal interval. A failed run has two, since it may have had any output.
+
+_STILL_MOVING = 1e-3  # An input has a tail if its last standard deviation adds more than this share to its extent.
 
 
 class CountedFunction:
@@ -84,12 +86,8 @@ class CountedFunction:
         extreme = -FAILED if end == LEAST else FAILED
         if len(rows) == 1:
             return np.where(np.isnan(rows), extreme, rows)
-        return np.array(
-            [
-                np.where(rows[3] >= state, extreme, row)
-                for row, state in zip(rows, (2, 1, 3) if end == LEAST else (2, 3, 1), strict=False)
-            ]
-        )
+        states = (2, 1, 3) if end == LEAST else (2, 3, 1)  # From these on, each row of the band counts a run as failed.
+        return np.array([np.where(rows[3] >= state, extreme, row) for row, state in zip(rows, states, strict=False)])
 
 
 @dataclass(frozen=True)
@@ -98,26 +96,16 @@ class Request:
 
     ends: frozenset[int]
     band: bool = False
-    rough: bool = False
-    """Whether a scan of each focal element will do, as it does for placing a proposal."""
-    thresholds: tuple[float, ...] = ()
-    """For an audit: the outputs that matter, if only some do."""
+    rough: bool = False  # Whether a scan of each focal element will do, as it does for placing a proposal.
+    thresholds: tuple[float, ...] = ()  # For an audit: the outputs that matter, if only some do.
 
 
 @dataclass(frozen=True, eq=False)
 class Outputs:
-    """The focal intervals of a sample. For a point both ends are its value.
+    """The focal intervals of a sample. For a point both ends are its value."""
 
-    Attributes
-    ----------
-    ends : dict of int to ndarray of shape (1 or 3, n)
-        The band of `LEAST` and of `MOST`, as far as they were requested.
-    where : dict of int to ndarray of shape (n, d)
-        With a band: the point of each draw at which that end is most in doubt.
-    """
-
-    ends: dict[int, Array]
-    where: dict[int, Array]
+    ends: dict[int, Array]  # The band ``(1 or 3, n)`` of `LEAST` and of `MOST`, as far as they were requested.
+    where: dict[int, Array]  # With a band: the point ``(n, d)`` of each draw at which that end is most uncertain.
 
     @classmethod
     def joined(cls, parts: list[Outputs]) -> Outputs:
@@ -127,6 +115,35 @@ class Outputs:
             {end: np.vstack([part.where[end] for part in parts]) for end in parts[0].where},
         )
 
+    def take_extremes(self, end: int, bands: Array, points: Array | None) -> None:
+        """Set one end from the bands ``(3, n, s)`` at ``s`` `points` ``(n, s, d)`` of each draw."""
+        self.ends[end] = bands.min(axis=2) if end == LEAST else bands.max(axis=2)
+        if points is not None:
+            farthest = bands[LOW].argmin(axis=1) if end == LEAST else bands[HIGH].argmax(axis=1)
+            self.where[end] = points[np.arange(len(points)), farthest]
+
+
+def needed_ends(event: Event, upper: bool) -> frozenset[int]:
+    """Return the ends of the focal intervals that `event_margin` depends on."""
+    under, over = (LEAST, MOST) if upper else (MOST, LEAST)
+    return frozenset(end for end, edge in ((under, event.high), (over, event.low)) if math.isfinite(edge))
+
+
+def event_margin(event: Event, upper: bool, ends: dict[int, Array], rows: Any = (CENTRAL, CENTRAL)) -> Array:
+    """Return a margin that is at most 0 where a focal interval meets the event, or for a lower bound lies within it.
+
+    It meets the event if its least value is under the top and its most is over the bottom, and lies within it if the
+    same holds with the two swapped. `rows` are those of the band to compare with the top, and with the bottom.
+    """
+    some = next(iter(ends.values()))
+    under, over = (ends.get(end, some) for end in ((LEAST, MOST) if upper else (MOST, LEAST)))
+    return event.margin(under[rows[0]], over[rows[1]])
+
+
+def complement(margin: Array) -> Array:
+    """Return a margin that is at most 0 exactly where this one is not."""
+    return np.where(margin == 0, 5e-324, -margin)
+
 
 class Response:
     """Outputs for inputs whose draws are points.
@@ -135,35 +152,29 @@ class Response:
     the tolerance, and widened samples would otherwise run the model where nobody meant it to work.
     """
 
-    cost = 1
-    """Roughly, the evaluations for one draw."""
+    cost = 1  # Roughly, the evaluations for one draw.
 
     def __init__(self, inputs: Inputs, function: CountedFunction, reach: float) -> None:
         self.inputs, self.function = inputs, function
         self.warnings: list[str] = []
         (low, high), (near_low, near_high) = inputs.extent(reach), inputs.extent(reach - 1.0)
-        self._low = np.where(near_low - low > 1e-3 * (high - low), low, inputs.horizon[0])
-        self._high = np.where(high - near_high > 1e-3 * (high - low), high, inputs.horizon[1])
+        self._low = np.where(near_low - low > _STILL_MOVING * (high - low), low, inputs.horizon[0])
+        self._high = np.where(high - near_high > _STILL_MOVING * (high - low), high, inputs.horizon[1])
 
     def at_points(self, x: Array, band: bool, member: tuple[Array, Array] | None = None) -> Outputs:
         """Return the outputs at given points."""
         x = np.clip(x, self._low, self._high)
         rows = self.function(x, band, member)
-        return Outputs(
-            {end: self.function.as_end(rows, end) for end in (LEAST, MOST)}, {LEAST: x, MOST: x} if band else {}
-        )
+        ends = {end: self.function.as_end(rows, end) for end in (LEAST, MOST)}
+        return Outputs(ends, {LEAST: x, MOST: x} if band else {})
 
     def __call__(self, z: Array, theta: Array, request: Request) -> Outputs:
         """Return the outputs of the draws `z` of the member `theta`."""
         if self.inputs.random or (theta.ndim > 1 and theta.size):
             return self._evaluate(z, theta, request)
-        single, rows = (
-            self._evaluate(z[:1], theta.ravel(), request),
-            np.zeros(len(z), dtype=int),
-        )  # all draws are the same
-        return Outputs(
-            {end: band[:, rows] for end, band in single.ends.items()}, {end: x[rows] for end, x in single.where.items()}
-        )
+        # Nothing is random, so all draws are the same, and one is evaluated.
+        one, rows = self._evaluate(z[:1], theta.ravel(), request), np.zeros(len(z), dtype=int)
+        return Outputs({k: band[:, rows] for k, band in one.ends.items()}, {k: x[rows] for k, x in one.where.items()})
 
     def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
         return self.at_points(self.inputs.boxes(z, theta)[0], request.band, (z, theta))
@@ -171,12 +182,6 @@ class Response:
     def audit(self, z: Array, theta: Array, request: Request) -> bool:
         """Check the accuracy of the outputs on a few draws, and return whether later ones will differ."""
         return False
-
-
-def band_extremes(bands: Array, points: Array, end: int) -> tuple[Array, Array]:
-    """Reduce bands ``(3, n, s)`` at `points` ``(n, s, d)`` to the band of one end and its most doubtful point."""
-    doubtful = bands[LOW].argmin(axis=1) if end == LEAST else bands[HIGH].argmax(axis=1)
-    return bands.min(axis=2) if end == LEAST else bands.max(axis=2), points[np.arange(len(points)), doubtful]
 
 
 class GridResponse(Response):
@@ -195,10 +200,8 @@ class GridResponse(Response):
             full[..., self._is_outer], full[..., ~self._is_outer] = theta, member
             new = self.at_points(self._family.boxes(z, full)[0], request.band, (z, full))
             for end in request.ends:
-                bands = np.dstack([outputs.ends.get(end, new.ends[end]), new.ends[end]])
+                bands, points = np.dstack([outputs.ends.get(end, new.ends[end]), new.ends[end]]), None
                 if request.band:
                     points = np.stack([outputs.where.get(end, new.where[end]), new.where[end]], axis=1)
-                    outputs.ends[end], outputs.where[end] = band_extremes(bands, points, end)
-                else:
-                    outputs.ends[end] = bands.min(axis=2) if end == LEAST else bands.max(axis=2)
+                outputs.take_extremes(end, bands, points)
         return outputs

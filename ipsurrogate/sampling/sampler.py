@@ -1,4 +1,4 @@
-"""What the sampling estimators share: their options, and the form of a sample that serves many parameter values."""
+"""A sample of the aleatory inputs that serves every value of the epistemic parameters, and what draws one."""
 
 from __future__ import annotations
 
@@ -10,21 +10,28 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import gammaincinv, ndtr, ndtri, stdtrit
 
 from ..arrays import Array, Function, sobol, spread
 from ..errors import OutOfRuns
 from ..plain import saveable
-from ..search import Effort, Restarts
+from ..search import STARTS, Effort, Restarts
 from .mixture import Mixture
 from .response import Outputs, Request, Response
-from .subset_simulation import FailureSamples, explore
+from .subset_simulation import PARTICLES, FailureSamples, subset_simulation
 
-REPLICATES = 16
-"""Independently randomised point sets in a sample. Their scatter gives the sampling error."""
+REPLICATES = 16  # The independently randomised point sets in a sample. Their scatter gives the sampling error.
+SAMPLED_STEP, EXACT_STEP = 0.003, 1e-6  # The last step of a search over the parameters, with sampling noise and none.
 
-_MOST_RESCREENED = 192  # inner members in a restart: each parameter leaves more room for a well between them
-_CELLS = 2**30  # on each axis of a Sobol set
+_MANY_INPUTS = 12  # With more random inputs than this, a pilot is twice as large.
+_CELLS = 2**30  # The resolution of each axis of a Sobol set.
+_MOST_DRAWS, _MOST_SCORES = 2**21, 2**24  # Memory limits a sample: in draws, and in draws times inputs.
+_RISK_A_SIDE = 0.3  # Not a half, since stopping when a bar is first narrow enough favours bars that are too narrow.
+_RESCREENED, _MOST_RESCREENED = 6, 192  # A restart screens 6 p**2 members: each parameter leaves more room for a well.
+_SCANNED, _AGREEING, _MOST_RESTARTS = 4, 2, 8  # The rest of its `Effort`.
+_LEAST_PARTICLES, _PARTICLE_COST = 30, 500  # Subset simulation needs this many particles, and draws to spare for each.
+_ON_FACE = 0.1  # Particles overshoot each parameter's interval by this share, so that faces and corners get some.
+_COARSE_STEPS = 8  # A family that is evaluated one member at a time is held to a grid of this many steps.
 
 Integrand: TypeAlias = Callable[[Outputs], Array]
 """Returns ``(n, k)`` values to average."""
@@ -40,6 +47,11 @@ class Component:
     theta: Array | None
     mixture: Mixture
     share: float = 1.0
+
+    @staticmethod
+    def blend(components: Sequence[Component]) -> Mixture:
+        """Return the mixture of components that are taken to lie in one standard space."""
+        return Mixture.blend([(component.share, component.mixture) for component in components])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +82,11 @@ class Sample(ABC):
     def central(self) -> Sample:
         """Return the same draws for a caller that reads no band, which may be much cheaper."""
         return self
+
+
+def power_of_two(size: float) -> int:
+    """Round down to a power of two, at which Sobol points are balanced."""
+    return 1 << (max(1, int(size)).bit_length() - 1)
 
 
 def replicate_of(size: int) -> Array:
@@ -106,8 +123,12 @@ def standard_error(terms: Array) -> float:
 
 def critical_value(confidence: float, searched: int = 0) -> float:
     """Return the standard errors in a half-width; more if the sample itself chose among `searched` parameters."""
-    # Stopping when the bar is first narrow enough favours bars that are too narrow, so part of the risk is held back.
-    return float(stdtrit(REPLICATES - 1, 1.0 - 0.3 * (1.0 - confidence))) + math.sqrt(searched)
+    return float(stdtrit(REPLICATES - 1, 1.0 - _RISK_A_SIDE * (1.0 - confidence))) + math.sqrt(searched)
+
+
+def poisson_interval(total: float, size: float, risk: float) -> Array:
+    """Return the limits, each with this `risk`, on a `total` of rare terms whose effective number is `size`."""
+    return total * gammaincinv([size, size + 1], [risk, 1 - risk]) / size
 
 
 def kish(sums: Array, squares: Array) -> Array:
@@ -118,35 +139,28 @@ def kish(sums: Array, squares: Array) -> Array:
 class Sampler(ABC):
     """A sampling method, bound to inputs and to something that evaluates them.
 
-    Attributes
-    ----------
-    candidates : ndarray of shape (m, p)
-        The parameter values that a global search starts from.
-    pilot : int
-        The size of a sample that is good enough to adapt on.
-    is_shared : bool
-        Whether both bounds should use one sample.
-    is_adaptive : bool
-        Whether samples follow the components that they are given.
+    A global search starts from the members in `candidates`: the `grid`, or about `screened` inner ones and the corners.
     """
 
-    pilot: int
-    is_shared: bool
+    is_shared: bool  # Whether both bounds should use one sample.
+    _evaluated = 1  # How often a search evaluates each draw.
 
-    def __init__(self, samples: int | None, response: Response, grid: Array | None, screened: int) -> None:
+    def __init__(self, samples: int | None, response: Response, grid: Array | None, screened: int, pilot: int) -> None:
         self.response, self.inputs, self.function = response, response.inputs, response.function
         self.fixed_size = samples
-        self.is_adaptive = samples is None
-        self.on_grid = grid is not None
-        self.is_inner = self.on_grid
+        self.is_adaptive = samples is None  # Whether samples follow the components that they are given.
+        self.pilot = pilot if self.inputs.scores <= _MANY_INPUTS else 2 * pilot  # A size that is enough to adapt on.
+        self.on_grid = self.is_inner = grid is not None
+        self.largest = min(_MOST_DRAWS, _MOST_SCORES // self.inputs.scores)
+        self.finest_step = SAMPLED_STEP if self.inputs.random else EXACT_STEP
         self.candidates = spread(len(self.inputs.parameters), 2 * screened // 3, screened) if grid is None else grid
         self._screened = screened
-        self._findings: dict[Hashable, tuple[FailureSamples, Mixture, Array]] = {}
+        self._failures: dict[Hashable, tuple[FailureSamples, Mixture, Array]] = {}
 
     @property
-    @abstractmethod
     def cost(self) -> int:
         """Roughly, the evaluations for each draw of one searched sample."""
+        return self._evaluated * self.response.cost
 
     @abstractmethod
     def draw(self, components: Sequence[Component], size: int, request: Request, rng: np.random.Generator) -> Sample:
@@ -163,9 +177,8 @@ class Sampler(ABC):
                 raise OutOfRuns
             return table(thetas)
 
-        finest = 0.003 if self.inputs.random else 1e-6
-        screened = max(self._screened // 2, min(_MOST_RESCREENED, 6 * found.shape[1] ** 2))
-        effort = Effort(screened, starts=3, scanned=4, finest=finest, agreeing=2, most=8)
+        screened = max(self._screened // 2, min(_MOST_RESCREENED, _RESCREENED * found.shape[1] ** 2))
+        effort = Effort(screened, STARTS, _SCANNED, self.finest_step, _AGREEING, _MOST_RESTARTS)
         search = Restarts(within_means, agreement, found, effort, rng, is_polished=True, void=void)
         with contextlib.suppress(OutOfRuns):
             search.run()
@@ -181,32 +194,27 @@ class Sampler(ABC):
 
     @property
     def particles(self) -> int:
-        """The particles that an exploration can afford: none, if too few."""
-        count = min(400, self.function.remaining // (500 * self.response.cost))
-        return count if count >= 30 and self.is_adaptive else 0
+        """The particles that a subset simulation can afford: none, if too few."""
+        count = min(PARTICLES, self.function.remaining // (_PARTICLE_COST * self.response.cost))
+        return count if count >= _LEAST_PARTICLES and self.is_adaptive else 0
 
-    def explore_all(
+    def joint_failures(
         self, key: Hashable, score: Callable[[Array, Array], Array], floor: float, rng: np.random.Generator
     ) -> tuple[FailureSamples, Mixture, Array]:
-        """Explore draws and parameters together, once for each `key`.
+        """Run a subset simulation over the draws and the parameters together, once for each `key`.
 
-        Returns the finding, a proposal for all members, and the member that is likeliest to reach the set.
+        Returns the failure samples, a proposal for all members, and the member that is likeliest to reach the set.
         """
         scores = self.inputs.scores
         coarse = not all(marginal.broadcasts for marginal in self.inputs.marginals)
 
         def members(points: Array) -> Array:
-            thetas = np.clip(1.2 * ndtr(points[:, scores:]) - 0.1, 0.0, 1.0)  # faces and corners get a share
-            return np.round(8 * thetas) / 8 if coarse else thetas
+            thetas = np.clip((1 + 2 * _ON_FACE) * ndtr(points[:, scores:]) - _ON_FACE, 0.0, 1.0)
+            return np.round(_COARSE_STEPS * thetas) / _COARSE_STEPS if coarse else thetas
 
-        if key not in self._findings:
-            finding = explore(
-                lambda points: score(points[:, :scores], members(points)),
-                scores + len(self.inputs.parameters),
-                self.particles,
-                floor,
-                rng,
-            )
-            proposal = finding.proposal(rng, lambda points: self.pooled(points[:, :scores], members(points)))
-            self._findings[key] = finding, proposal, members(finding.likeliest[None])[0]
-        return self._findings[key]
+        if key not in self._failures:
+            width, count = scores + len(self.inputs.parameters), self.particles
+            failures = subset_simulation(lambda at: score(at[:, :scores], members(at)), width, count, floor, rng)
+            proposal = failures.proposal(rng, lambda at: self.pooled(at[:, :scores], members(at)))
+            self._failures[key] = failures, proposal, members(failures.design_point[None])[0]
+        return self._failures[key]

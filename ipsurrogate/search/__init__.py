@@ -1,4 +1,4 @@
-"""The one search of a box. It serves the parameters of every estimator, focal elements, and the range of an output.
+"""The one search of a box. It serves the epistemic parameters, focal elements, and the range of an output.
 
 It has three stages. `descend` moves along the axes, `follow_ridges` goes on where no axis leads downhill, and
 `Restarts` repeats both from fresh points until they agree.
@@ -8,19 +8,7 @@ each of a million draws. A sampled probability is also a staircase, which has no
 the boundary, which `scipy.optimize.direct` never evaluates.
 """
 
-from .compass import ENDS_AND_MIDDLE, Objective, along_axes, descend, distinct_best, of_some, sweep
+# ruff: noqa: F401
+from .compass import APART, LONG_STEP, STARTS, Objective, descend, distinct_best, of_columns, of_some, sweep
 from .restarts import Effort, Restarts
-from .ridges import follow_ridges
-
-__all__ = [
-    "ENDS_AND_MIDDLE",
-    "Effort",
-    "Objective",
-    "Restarts",
-    "along_axes",
-    "descend",
-    "distinct_best",
-    "follow_ridges",
-    "of_some",
-    "sweep",
-]
+from .ridges import BATCH_NUMBERS, follow_ridges

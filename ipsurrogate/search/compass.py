@@ -7,24 +7,31 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Function
 
 Objective: TypeAlias = Callable[[Array, Array], Array]
 """Takes the index of each point's search ``(m,)`` and the points ``(m, p)``; returns finite values ``(m,)``."""
 
-ENDS_AND_MIDDLE = np.array([0.0, 0.5, 1.0])
-"""The least scan of an axis: both of its ends can be local extremes."""
+ENDS_AND_MIDDLE = np.array([0.0, 0.5, 1.0])  # The least scan of an axis: both of its ends can be local extremes.
+STARTS = 3  # The usual number of screened points from which a local search sets out.
+LONG_STEP = 0.25  # The first step of a search that may have to cross the box.
+APART = 0.12  # Starts that are nearer than this on every axis would end in the same well.
 
-_MOST_SWEEPS = 24  # a search that needs more is crawling along a ridge, which `follow_ridges` does better
-_MOST_SCANS = 4
-_STRETCHES = (1.0, 0.4, 4.0)  # of the move along all axes at once
-_SHRINKING = 4.0
-_SMALLEST_STEP = 1e-9  # below which a pit is taken to be a jump or noise
+_MOST_SWEEPS = 24  # A search that needs more is crawling along a ridge, which `follow_ridges` does better.
+_MOST_SCANS = 4  # The times that a search may go on from a better point that a scan has found.
+_STRETCHES = (1.0, 0.4, 4.0)  # The lengths at which the move along all axes at once is tried.
+_SHRINKING = 4.0  # The step is divided by this when no trial gains.
+_SMALLEST_STEP = 1e-9  # A pit that is narrower is taken to be a jump or noise.
 
 
 def of_some(objective: Objective, searches: Array) -> Objective:
     """Return the objective of some of the searches, numbered afresh from 0."""
     return lambda rows, points: objective(searches[rows], points)
+
+
+def of_columns(table: Function) -> Objective:
+    """Return the objective whose search ``k`` minimises column ``k`` of what `table` gives at some points."""
+    return lambda searches, points: table(points)[np.arange(len(points)), searches]
 
 
 def descend(
@@ -92,10 +99,10 @@ def sweep(
     limits: tuple[Array, Array] | None = None,
     sweeps: int = _MOST_SWEEPS,
 ) -> tuple[Array, Array]:
-    """Probe each axis both ways by `step` and move, up to `sweeps` times, within the unit cube or `limits`.
+    """Try each axis both ways by `step` and move, up to `sweeps` times, within the unit cube or `limits`.
 
-    The move is along all axes at once: to the better probe, or to the vertex of the parabola where both are worse.
-    The step shrinks when no probe gains. A search ends once it is below `finest`, unless both probes of some axis
+    The move is along all axes at once: to the better neighbour, or to the vertex of the parabola where both are worse.
+    The step shrinks when no neighbour gains. A search ends once it is below `finest`, unless both neighbours on an axis
     still rise by over `level`: the pit is then too sharp for that step.
     """
     points, values = points.copy(), values.copy()
@@ -107,18 +114,18 @@ def sweep(
             break
         here, before = points[live], values[live]
         low, high = (0.0, 1.0) if limits is None else (limits[0][live], limits[1][live])
-        probes = np.clip(here + steps[live, None] * np.array([-1.0, 1.0])[:, None, None], low, high)
-        found = along_axes(objective, live, here, before, probes)
+        neighbours = np.clip(here + steps[live, None] * np.array([-1.0, 1.0])[:, None, None], low, high)
+        found = along_axes(objective, live, here, before, neighbours)
 
         flat = found.transpose(1, 0, 2).reshape(len(live), -1)
         best_way, best_axis = np.divmod(flat.argmin(axis=1), here.shape[1])
         has_gained = flat.min(axis=1) < before
         gained = np.flatnonzero(has_gained)
-        points[live[gained], best_axis[gained]] = probes[best_way[gained], gained, best_axis[gained]]
+        points[live[gained], best_axis[gained]] = neighbours[best_way[gained], gained, best_axis[gained]]
         values[live] = np.minimum(before, flat.min(axis=1))
 
         rises = found - before[:, None]
-        move = _joint_move(probes - here, rises)
+        move = _joint_move(neighbours - here, rises)
         for stretch in _STRETCHES:
             trials = np.clip(here + stretch * move, low, high)
             is_new = (trials != points[live]).any(axis=1) & (has_gained | (stretch == 1.0))
@@ -128,7 +135,7 @@ def sweep(
                 points[searches[wins]], values[searches[wins]] = trials[is_new][wins], tried[wins]
                 steps[searches[wins]] *= max(1.0, stretch / 2)
         steps[live[~has_gained]] /= _SHRINKING
-        sharpness = (rises.mean(axis=0) * (probes != here).all(axis=0)).max(axis=1)
+        sharpness = (rises.mean(axis=0) * (neighbours != here).all(axis=0)).max(axis=1)
         is_sharp = (sharpness > level[live]) & (steps[live] >= _SMALLEST_STEP)
         live = live[has_gained | is_sharp | (steps[live] >= finest[live])]
     return points, values

@@ -7,41 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Function, sobol, spread
-from .compass import Objective, descend, distinct_best, least_of_each, sweep
+from .compass import APART, Objective, descend, distinct_best, least_of_each, of_columns, of_some, sweep
 from .ridges import follow_ridges
 
-_APART = 0.12  # starts nearer than this on every axis would end in the same well
-_FIRST_STEP = 0.125
-_ROUGH_STEP, _ROUGH_SWEEPS = 0.01, 8  # enough to rank the wells
-_FOLLOWED = 2  # wells whose ridges are followed
-_MOST_GROWTH = 8  # of the screen and the starts, which double after each restart that meets several wells
-_PRECISION = 0.05  # of the difference at which two restarts agree: the gain that a local search may leave
+_RESTART_STEP, _ROUGH_STEP, _ROUGH_SWEEPS = 0.125, 0.01, 8  # A rough descent is enough to rank the wells.
+_FOLLOWED = 2  # Only this many of the best wells have their ridges followed.
+_MOST_GROWTH = 8  # The screen and the starts double after each restart that meets several wells, up to this factor.
+_PRECISION = 0.05  # The gain that a local search may leave, as a share of the difference at which restarts agree.
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard to search.
+    """How hard to search."""
 
-    Attributes
-    ----------
-    screened : int
-        The inner points that a restart screens, besides as many corners.
-    starts : int
-        The best of those that it polishes, for each goal.
-    scanned : int
-        The inner points at which it then tries each axis.
-    finest : float
-        The last step of a local search.
-    agreeing, most : int
-        The restarts that must reach the best value, and the most to make.
-    """
-
-    screened: int
-    starts: int
-    scanned: int
-    finest: float
-    agreeing: int
-    most: int
+    screened: int  # The inner points that a restart screens, besides as many corners.
+    starts: int  # The best of those that it polishes, for each goal.
+    scanned: int  # The inner points at which it then tries each axis.
+    finest: float  # The last step of a local search.
+    agreeing: int  # The restarts that must reach the best value.
+    most: int  # The most restarts to make.
 
 
 class Restarts:
@@ -82,9 +66,9 @@ class Restarts:
         self._known, self._is_polished, self._void = known, is_polished, void
         self._screened = table(known)
         self.points, self.values = known[self._screened.argmin(axis=0)], self._screened.min(axis=0)
-        self._wells, self._depths = self.points.copy(), np.full(len(self.values), np.inf)  # the best that settled
+        self._wells, self._depths = self.points.copy(), np.full(len(self.values), np.inf)  # The best that has settled.
         self._growth = np.ones(len(self.values), dtype=int)
-        self._reached = np.empty((0, len(self.values)))  # by each restart: infinite if unsettled, NaN if it had no say
+        self._reached = np.empty((0, len(self.values)))  # A row a restart: infinite if unsettled, NaN if it had no say.
 
     @property
     def is_agreed(self) -> Array:
@@ -121,7 +105,7 @@ class Restarts:
         return table
 
     def _of_goals(self, goals: Array) -> Objective:
-        return lambda searches, points: self._table(points)[np.arange(len(points)), goals[searches]]
+        return of_some(of_columns(self._table), goals)
 
     def _restart(self, goals: Array, points: Array, table: Array) -> None:
         """Descend roughly from the best points, follow the ridges of the best wells, and finish the best of all."""
@@ -129,20 +113,15 @@ class Restarts:
         level = _PRECISION * agreement
 
         def best_apart(points: Array, tables: list[Array], counts: Array) -> tuple[Array, Array]:
-            chosen = [distinct_best(points, *pair, _APART) for pair in zip(tables, counts, strict=True)]
+            chosen = [distinct_best(points, *pair, APART) for pair in zip(tables, counts, strict=True)]
             return np.concatenate(chosen), np.repeat(goals, [len(rows) for rows in chosen])
 
         rows, owners = best_apart(points, list(table.T[goals]), effort.starts * self._growth[goals])
         # Each restart scans the axes at other places, or all would miss the same narrow well, and agree.
         scan = np.append((np.arange(effort.scanned) + self._rng.random()) / effort.scanned, [0.0, 1.0])
+        objective, values = self._of_goals(owners), table[rows, owners]
         points, stalled = descend(
-            self._of_goals(owners),
-            points[rows],
-            table[rows, owners],
-            _FIRST_STEP,
-            _ROUGH_STEP,
-            scan=scan,
-            sweeps=_ROUGH_SWEEPS,
+            objective, points[rows], values, _RESTART_STEP, _ROUGH_STEP, scan=scan, sweeps=_ROUGH_SWEEPS
         )
         tables = [np.where(owners == goal, stalled, np.inf) for goal in goals]
         rows, owners = best_apart(points, tables, np.full(len(goals), _FOLLOWED))

@@ -14,11 +14,15 @@ import numpy as np
 from ..arrays import Array
 from .compass import Objective, along_axes, least_of_each, of_some, sweep
 
-_HOPS = np.array([0.1, 0.0125, 0.0015])  # the last is only for a ridge too narrow for the second to stay on its flank
-_MOST_ROUNDS = 40
-_MOST_AXES = 32  # that take part in a round, steepest first; its cost grows with their square
-_AT_FACE = 1e-4  # a coordinate this near to an end of its interval has no room to cross a ridge
-_NUMBERS_AT_ONCE = 2**21
+BATCH_NUMBERS = 2**21  # The most coordinates in one batch of points, which bounds the memory.
+
+_HOPS = np.array([0.1, 0.0125, 0.0015])  # The last is only for a ridge too narrow for the second to stay on its flank.
+_NARROW_RISE = 0.5  # A ridge is that narrow if the second hop rises by over this share of what the first does.
+_MOST_ROUNDS = 40  # A search that still gains after so many has not settled.
+_MOST_AXES = 32  # Only the steepest axes take part in a round, whose cost grows with the square of their number.
+_IDLE = 1e-3  # An axis is left out if a hop along it changes the value by less than this share of `level`.
+_AT_FACE = 1e-4  # A coordinate this near to an end of its interval has no room to cross a ridge.
+_LINE_STEP, _LINE_FINEST, _LINE_LEVEL = 1 / 2, 1 / 16, 1 / 4  # A line search's steps in hops, and its part of `level`.
 
 
 def follow_ridges(
@@ -31,7 +35,7 @@ def follow_ridges(
     points, values, level = points.copy(), values.copy(), np.broadcast_to(level, len(points))
     stages, walls = np.zeros(len(points), dtype=int), np.zeros((len(_HOPS), len(points)))
     live = np.arange(len(points) if points.shape[1] > 1 else 0)
-    size = max(1, _NUMBERS_AT_ONCE // (2 * max(1, points.shape[1]) ** 2))
+    size = max(1, BATCH_NUMBERS // (2 * max(1, points.shape[1]) ** 2))
     for _ in range(_MOST_ROUNDS):
         if not len(live):
             break
@@ -41,7 +45,7 @@ def follow_ridges(
                 of_some(objective, some), points[some], values[some], _HOPS[stages[some]], level[some]
             )
         stages[live] += values[live] >= before - level[live]
-        is_narrow = walls[1, live] > np.maximum(0.5 * walls[0, live], level[live])
+        is_narrow = walls[1, live] > np.maximum(_NARROW_RISE * walls[0, live], level[live])
         live = live[stages[live] < len(_HOPS) - 1 + is_narrow]
     return points, values, ~np.isin(np.arange(len(points)), live)
 
@@ -52,7 +56,7 @@ def _round(objective: Objective, start: Array, values: Array, hops: Array, level
     coordinates = np.clip(start + hops[:, None] * np.array([-1.0, 1.0])[:, None, None], 0.0, 1.0)
     found = along_axes(objective, rows, start, values, coordinates)
     walls = np.abs(found - values[:, None]).max(axis=0)
-    matters = walls > 1e-3 * level[:, None]
+    matters = walls > _IDLE * level[:, None]
     is_inner = matters & (start > _AT_FACE) & (start < 1.0 - _AT_FACE)
     order = np.lexsort((-walls, ~is_inner), axis=1)[:, :_MOST_AXES]
     # The lines to return along are those of the inner axes, and one more, since a ridge may end in a corner.
@@ -90,15 +94,11 @@ def _line_search(
 
     def place(rows: Array, distances: Array) -> Array:
         x = points[rows] + distances * directions[rows]
-        return np.where(distances == 0, points[rows], np.clip(x.round(14), 0.0, 1.0))  # so that a face is met exactly
+        return np.where(distances == 0, points[rows], np.clip(x.round(14), 0.0, 1.0))  # Rounding meets a face exactly.
 
-    distances, values = sweep(
-        lambda rows, at: objective(rows, place(rows, at)),
-        0 * back,
-        values,
-        hops / 2,
-        hops / 16,
-        level / 4,
-        (back, ahead),
-    )
+    def along(rows: Array, distances: Array) -> Array:
+        return objective(rows, place(rows, distances))
+
+    first, last = _LINE_STEP * hops, _LINE_FINEST * hops
+    distances, values = sweep(along, 0 * back, values, first, last, _LINE_LEVEL * level, (back, ahead))
     return place(np.arange(len(points)), distances), values

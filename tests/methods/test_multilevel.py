@@ -81,9 +81,19 @@ def test_weights_and_selection_save_work():
     assert paper > 10 * weighted > 15 * selective
 
 
-def test_the_simplex_finds_the_best_of_several_local_extremes():
+def test_the_search_finds_the_best_of_several_local_extremes():
     result = to(0.012, CATALOGUE["oscillator"].model, CATALOGUE["oscillator"].inputs, method=MC())
     assert (result.argmin["a.z"], result.argmax["a.z"]) == pytest.approx((0.5257, 0.7309), abs=0.02)
+
+
+def test_the_search_follows_a_ridge_across_three_parameters():
+    def margin(x):
+        a, b, c, noise = x.T
+        return 0.5 + 60 * (a - b) ** 2 + 60 * (b + c - 1.1) ** 2 + 2 * (a - 0.8) ** 2 - noise
+
+    for seed in range(3):
+        result = to(0.02, margin, dict.fromkeys("abc", ips.Interval(0, 1)) | X, method=MC(), rng=seed)
+        assert result.converged and result.upper == pytest.approx(ndtr(-0.5), abs=0.01)
 
 
 def test_many_parameters_and_an_interval():

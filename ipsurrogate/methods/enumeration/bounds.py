@@ -12,16 +12,22 @@ from ...errors import OutOfRuns
 from ...events import Event
 from ...inputs.joint import Inputs
 from ...results.estimate import Estimate, Tolerance
-from ...sampling.bounds.base import Estimator, WeightedPoints
-from ...sampling.bounds.cdf import Curves, quantile_estimates, step_function
-from ...sampling.response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs, Request
+from ...sampling.bounds.base import AUDITED, Estimator, WeightedPoints
+from ...sampling.bounds.cdf import CdfEstimator, Curves, Ranked
+from ...sampling.response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs, Request, event_margin, needed_ends
 from ...sampling.sampler import Component, Sampler
-from ...search import descend, distinct_best
+from ...search import STARTS, descend, distinct_best
 from .elements import Elements
 from .transport import largest_mean
 
-_BOTH = frozenset({LEAST, MOST})
-_HINT = 1e-9  # the weight of the margins beside a probability, in a search
+_HINT, _HINT_STEEPNESS = 1e-9, 10  # The weight of the margins beside a probability in a search, and their scaling.
+_START_STEP, _ROUGH_STEP, _FINE_STEP = 0.1, 1e-2, 1e-4  # The steps of that search. Starts lie a first step apart.
+_MEAN_AGREED = 0.2  # Restarts for a mean agree within this share of the tolerance.
+_HINT_FOLLOWED, _HINT_AGREED = 1e-3, 4  # Those for a probability follow the margins, but need agree only on its step.
+_LIGHT = 0.005  # An element with less than this share of the mean mass does not count toward the output's spread.
+_MINOR_MASS = 0.1  # One with less than this share of the tolerance is not worth a run as a near miss.
+_MOST_REFINEMENTS, _SLICING_SHARE = 16, 0.3  # Slices are halved so often, or until they meet this part of a tolerance.
+_RARITY = 1e-3  # A probability this small sends exploratory runs to the edges of the elements.
 
 
 class _Enumerated(Estimator):
@@ -30,19 +36,19 @@ class _Enumerated(Estimator):
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
         super().__init__(inputs, tolerance, rng)
         self.elements = Elements(inputs)
-        self._foci: list[WeightedPoints] = []
+        self._weighted: list[WeightedPoints] = []
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         super().begin(sampler, band, thorough)
         if thorough:
             z = self.elements.draws(slice(1, None))
-            sampler.response.audit(z[:: max(1, len(z) // 256)], self.theta, Request(self.ends))
+            sampler.response.audit(z[:: max(1, len(z) // AUDITED)], self.theta, Request(self.ends))
 
     def components(self, band: bool) -> list[Component]:
         return []
 
     def weigh(self, sample: Any) -> list[WeightedPoints]:
-        return self._foci
+        return self._weighted
 
     def _masses(self) -> Array:
         return self.elements.masses(range(len(self.elements.shape)))
@@ -59,21 +65,20 @@ class EnumeratedBound(_Enumerated):
         super().__init__(inputs, tolerance, rng)
         self._event, self._upper, self._sign = event, upper, 1.0 if upper else -1.0
         self.thresholds = event.edges if event else ()
-        self._under, self._over = (LEAST, MOST) if upper else (MOST, LEAST)
-        needed = ((self._under, event.high), (self._over, event.low)) if event else ((self._over, 0.0),)
-        self.ends = frozenset(end for end, edge in needed if math.isfinite(edge))
+        self.ends = needed_ends(event, upper) if event else frozenset({MOST if upper else LEAST})
         self._pair = [inputs.random.index(inputs.names.index(name)) for name in inputs.unknown_dependence or ()]
         self._spread = 0.0
         self._near_misses: list[Array] = []
-        self._found: tuple[float, float, float, float] | None = None  # inner with and without the band; value; outer
+        self._found: tuple[float, float, float, float] | None = None  # The four totals of `_measure`.
 
     def _margins(self, outputs: Outputs) -> Array:
         """Return rows for the prediction, and for the edges of the band that lower and raise the signed bound."""
-        some = next(iter(outputs.ends.values()))
-        under, over = (outputs.ends.get(end, some) for end in (self._under, self._over))
-        rows, opposite = ([CENTRAL, LOW, HIGH], [CENTRAL, HIGH, LOW]) if len(some) > 1 else ([CENTRAL],) * 2
+        end = min(self.ends)
+        rows, opposite = ([CENTRAL, LOW, HIGH], [CENTRAL, HIGH, LOW]) if len(outputs.ends[end]) > 1 else ([0], [0])
         rows, opposite = (rows, opposite) if self._upper else (opposite, rows)
-        return self._event.margin(under[opposite], over[rows]) if self._event else over[rows]
+        if self._event:
+            return event_margin(self._event, self._upper, outputs.ends, (opposite, rows))
+        return outputs.ends[end][rows]
 
     def _terms(self, margins: Array) -> Array:
         return self._sign * (margins <= 0 if self._event else margins)
@@ -82,7 +87,7 @@ class EnumeratedBound(_Enumerated):
         """Return the largest mean of the elements' `terms`, and the joint masses that give it."""
         terms = terms.reshape(self.elements.shape)
         if not self._pair:
-            anchor = terms.flat[self._masses().argmax()]  # so that equal terms give exactly their own value
+            anchor = terms.flat[self._masses().argmax()]  # Equal terms then give exactly their own value.
             return float(anchor + ((terms - anchor) * self._masses()).sum()), self._masses()
         others = self.elements.masses([axis for axis in range(terms.ndim) if axis not in self._pair])
         table = np.tensordot(np.moveaxis(terms, self._pair, (0, 1)), others, others.ndim)
@@ -98,26 +103,28 @@ class EnumeratedBound(_Enumerated):
             outputs = self.elements.images(self.sampler.response, thetas, Request(self.ends, band))
             margins = self._margins(outputs)[row].reshape(len(thetas), -1)
             scale = scale or float(margins.std()) or 1.0
-            hint = _HINT * self._sign * np.arctan(10 * margins / scale) if self._event else 0.0
+            hint = _HINT * self._sign * np.arctan(_HINT_STEEPNESS * margins / scale) if self._event else 0.0
             return (hint - self._terms(margins)) @ masses
 
         thetas = np.vstack([self.theta, self.sampler.candidates])
         values = objective(thetas, thetas)
-        starts = distinct_best(thetas, values, 3, apart=0.1)
-        thetas, values = descend(objective, thetas[starts], values[starts], 0.1, 1e-4 if self.is_thorough else 1e-2)
+        starts = distinct_best(thetas, values, STARTS, _START_STEP)
+        finest = _FINE_STEP if self.is_thorough else _ROUGH_STEP
+        thetas, values = descend(objective, thetas[starts], values[starts], _START_STEP, finest)
         best = thetas[[values.argmin()]]
         if not self.is_thorough or row != CENTRAL:
             return best[0]
-        # A probability's restarts follow the margins to their best, but need agree only on its step.
-        agreement = np.array(
-            [1e-3 * _HINT if self._event else 0.2 * self.tolerance.allowed(values.min(), np.ptp(values))]
-        )
+        allowed = self.tolerance.allowed(values.min(), np.ptp(values))
+        agreement = np.array([_HINT_FOLLOWED * _HINT if self._event else _MEAN_AGREED * allowed])
         found = self.sampler.restarts(lambda at: objective(at, at)[:, None], lambda _: agreement, best, self.rng)
-        self.is_agreed = bool(found.agrees_within(4 * _HINT if self._event else agreement).all())
+        self.is_agreed = bool(found.agrees_within(_HINT_AGREED * _HINT if self._event else agreement).all())
         return found.points[0]
 
     def _measure(self, theta: Array, band: bool) -> tuple[list[float], Array, list[WeightedPoints]]:
-        """Return one member's four totals, the doubt that slicing leaves in each element, and that of the surrogate."""
+        """Return one member's totals, the error that slicing leaves in each element, and where the surrogate's matters.
+
+        The totals are the inner one with and without the band, the value, and the outer one with the band.
+        """
         request, elements = Request(self.ends, band), self.elements
         outputs = elements.images(self.sampler.response, theta[None], request)
         margins = self._margins(outputs)
@@ -127,20 +134,21 @@ class EnumeratedBound(_Enumerated):
             inner = np.minimum(outer, [elements.least_of_edges(row).ravel() for row in edges])
         value, masses = self._total(outer[CENTRAL])
         sure = self._total(inner[CENTRAL])[0] if elements.sliced else value
-        doubt = masses * (outer - inner)[CENTRAL].reshape(masses.shape)
+        error = masses * (outer - inner)[CENTRAL].reshape(masses.shape)
         if not self._event:
-            self._spread = float(np.ptp(margins[CENTRAL][masses.ravel() > 0.005 / masses.size]))
+            self._spread = float(np.ptp(margins[CENTRAL][masses.ravel() > _LIGHT / masses.size]))
         if not band:
-            return [sure, sure, value, value], doubt, []
+            return [sure, sure, value, value], error, []
         if self._event and not elements.sliced:
             # An element that is outside the event, or for a lower bound within it, rests on an extreme of the output.
-            is_claimed = ((margins[CENTRAL] > 0) == self._upper) & (masses.ravel() > 0.1 * self.estimate().allowed)
+            matters = masses.ravel() > _MINOR_MASS * self.estimate().allowed
+            is_claimed = ((margins[CENTRAL] > 0) == self._upper) & matters
             closest = np.where(is_claimed, np.abs(margins[CENTRAL]), np.inf).argmin()
             self._near_misses = [outputs.where[end][closest] for end in sorted(self.ends) if is_claimed.any()]
         most, widest = self._total(outer[HIGH])
         worth = (masses + widest).ravel() * (outer[HIGH] - outer[LOW])
-        foci = [WeightedPoints(outputs.where[end], worth / (worth.sum() or 1.0)) for end in sorted(self.ends)]
-        return [self._total(inner[LOW])[0], sure, value, most], doubt, foci
+        weighted = [WeightedPoints(outputs.where[end], worth / (worth.sum() or 1.0)) for end in sorted(self.ends)]
+        return [self._total(inner[LOW])[0], sure, value, most], error, weighted
 
     def update(self, sample: Any, band: bool, everywhere: bool, pool: bool = False) -> None:
         """Find the extreme member, and refine the slices: once, or if thorough until they meet the tolerance."""
@@ -149,15 +157,15 @@ class EnumeratedBound(_Enumerated):
         if len(self.theta):
             members = [self._search(CENTRAL, False)] + ([self._search(HIGH, True)] if band else [])
             self.theta = members[0]
-        for _ in range(16 if self.is_thorough else 1):
+        for _ in range(_MOST_REFINEMENTS if self.is_thorough else 1):
             try:
-                totals, doubts, foci = zip(*(self._measure(theta, band) for theta in members), strict=True)
+                totals, errors, weighted = zip(*(self._measure(theta, band) for theta in members), strict=True)
             except OutOfRuns:
                 return
             least, sure, value, most = np.max(totals, axis=0).tolist()
             self._found = min(least, sure, value), min(sure, value), value, max(most, value)
-            self._foci = [focus for some in foci for focus in some]
-            if self.estimate(False).excess <= 0.3 or not self.elements.refine(doubts[0]):
+            self._weighted = [points for some in weighted for points in some]
+            if self.estimate(False).excess <= _SLICING_SHARE or not self.elements.refine(errors[0]):
                 return
 
     def near_misses(self) -> list[Array]:
@@ -165,12 +173,10 @@ class EnumeratedBound(_Enumerated):
         return self._near_misses
 
     def rarity(self) -> float:
-        """Return a probability that sends probes to the edges of the elements, or the bound if that is rarer."""
         value = self.estimate().value if self._event and self.elements.sliced else 0.5
-        return min(1e-3, value, 1.0 - value)
+        return min(_RARITY, value, 1.0 - value)
 
     def estimate(self, surrogate_error: bool = True) -> Estimate:
-        """Return the bound."""
         ends = (0.0, 1.0) if self._event else (-math.inf, math.inf)
         if self._found is None:
             return Estimate(ends[self._upper], *ends, 0.0, math.inf)
@@ -182,36 +188,22 @@ class EnumeratedBound(_Enumerated):
         return estimate if self._event else estimate.searched(self._upper)
 
 
-class EnumeratedCdf(_Enumerated):
+class EnumeratedCdf(_Enumerated, CdfEstimator):
     """The belief and plausibility functions of the output."""
 
-    ends = _BOTH
-
-    def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
-        super().__init__(inputs, tolerance, rng)
-        self._outputs: Outputs | None = None
+    _outputs: Outputs | None = None
 
     def update(self, sample: Any, band: bool, everywhere: bool, pool: bool = False) -> None:
         """Find every element's image."""
         self.is_settled = True
-        self._outputs = self.elements.images(self.sampler.response, self.theta[None], Request(_BOTH, band))
-        self._foci = [WeightedPoints(x, self._masses().ravel()) for x in self._outputs.where.values()]
+        self._outputs = self.elements.images(self.sampler.response, self.theta[None], Request(self.ends, band))
+        self._weighted = [WeightedPoints(x, self._masses().ravel()) for x in self._outputs.where.values()]
 
     def curves(self, surrogate_error: bool = True) -> Curves:
-        """Return the p-box."""
         if self._outputs is None:
             return Curves.vacuous()
         ends = np.array([self._outputs.ends[end] for end in (MOST, LEAST)])
         ends = ends[:, [CENTRAL, HIGH, LOW] if surrogate_error and ends.shape[1] > 1 else [CENTRAL] * 3]
         grid = np.unique(ends)
-        curves = np.array([[step_function(row, self._masses().ravel(), grid) for row in side] for side in ends])
+        curves = np.array([[Ranked(row, self._masses().ravel()).cdf(grid) for row in side] for side in ends])
         return Curves(grid, curves[:, 0], curves[:, 1:])
-
-    def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
-        """Return the lower and the upper quantile at each checked level."""
-        return quantile_estimates(self.curves(surrogate_error), self.tolerance, math.inf)
-
-    def estimate(self, surrogate_error: bool = True) -> Estimate:
-        """Return the quantile that is farthest from its tolerance."""
-        lower, upper = self.quantile_estimates(surrogate_error)
-        return max(lower + upper, key=lambda estimate: estimate.excess)

@@ -14,21 +14,19 @@ from ...inputs.joint import Inputs
 from ...plain import Resumable
 from ...sampling.response import Outputs, Request
 
-MOST_ELEMENTS = 2**14
+MOST_JOINT = 2**14  # Each has a box to search.
 
+# An input that is not evidence is first cut at these scores, and at most into so many slices.
 _FIRST_EDGES = np.array([-np.inf, -4.5, -3, -2, -1.2, -0.55, 0, 0.55, 1.2, 2, 3, 4.5, np.inf])
 _MOST_SLICES = 96
+_WORTH_HALVING = 0.1  # A slice is halved only if it holds this share of the error of the worst one.
+_TAIL_WIDTH, _LAST_EDGE = 3, 8.0  # An unbounded slice is halved as if it were this wide, up to this score.
 
 
 class Elements(Resumable):
     """The product of each random input's focal elements, or of its slices.
 
-    Attributes
-    ----------
-    edges : list of ndarray
-        The scores between the elements of each random input.
-    sliced : list of int
-        The axes that are not evidence.
+    `edges` holds the scores between the elements of each random input, and `sliced` the axes that are not evidence.
     """
 
     carried = ("edges",)
@@ -77,13 +75,15 @@ class Elements(Resumable):
             values = np.lib.stride_tricks.sliding_window_view(values, 2, axis).min(axis=-1)
         return values
 
-    def refine(self, doubt: Array) -> bool:
-        """Halve the slices that hold the most `doubt`, as far as the limits allow; return whether any was."""
+    def refine(self, error: Array) -> bool:
+        """Halve the slices that hold the most `error`, as far as the limits allow; return whether any was."""
         before = self.count
         for axis in self.sliced:
-            edges, shares = self.edges[axis], np.moveaxis(doubt, axis, 0).reshape(doubt.shape[axis], -1).sum(axis=1)
-            room = min(_MOST_SLICES, MOST_ELEMENTS * len(shares) // self.count) - len(shares)
-            worst = np.argsort(-shares)[: max(0, min(room, len(shares) // 2, (shares > 0.1 * shares.max()).sum()))]
-            finite = np.concatenate([[edges[1] - 3], edges[1:-1], [edges[-2] + 3]])
-            self.edges[axis] = np.union1d(edges, ((finite[worst] + finite[worst + 1]) / 2).clip(-8.0, 8.0))
+            edges, shares = self.edges[axis], np.moveaxis(error, axis, 0).reshape(error.shape[axis], -1).sum(axis=1)
+            room = min(_MOST_SLICES, MOST_JOINT * len(shares) // self.count) - len(shares)
+            count = min(room, len(shares) // 2, (shares > _WORTH_HALVING * shares.max()).sum())
+            worst = np.argsort(-shares)[: max(0, count)]
+            finite = np.concatenate([[edges[1] - _TAIL_WIDTH], edges[1:-1], [edges[-2] + _TAIL_WIDTH]])
+            middles = (finite[:-1] + finite[1:]) / 2
+            self.edges[axis] = np.union1d(edges, middles[worst].clip(-_LAST_EDGE, _LAST_EDGE))
         return self.count > before

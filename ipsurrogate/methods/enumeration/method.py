@@ -11,13 +11,16 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.joint import Inputs
 from ...sampling.bounds.base import Estimator
-from ...sampling.box_response import BoxResponse
+from ...sampling.box_response import USUAL_MEMBERS, BoxResponse
 from ...sampling.response import CountedFunction, Request
 from ...sampling.sampler import Component, Sampler
 from ..plan import Plan
 from ..sampled.method import EstimatingMethod
 from .bounds import EnumeratedBound, EnumeratedCdf
-from .elements import MOST_ELEMENTS, Elements
+from .elements import MOST_JOINT, Elements
+
+_FEW_ELEMENTS, _FEW_WITH_PARAMETERS = 4096, 128  # Up to so many joint elements, enumeration is the default.
+_SCREEN = 32  # The inner members that a search screens.
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,6 @@ class Enumeration(EstimatingMethod):
         return estimator
 
     def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
-        """Bind the method to a problem."""
         if not inputs.has_sets or any(marginal.is_discrete for marginal in inputs.marginals):
             raise InputError(
                 "Enumeration needs a random set among the inputs, and takes a discrete input only as Evidence of "
@@ -55,10 +57,10 @@ class Enumeration(EstimatingMethod):
                 "With unknown dependence, intervals and families must be random sets too. Pass inputs.as_random_set()."
             )
         elements = Elements(inputs)
-        if elements.count > MOST_ELEMENTS:
+        if elements.count > MOST_JOINT:
             remedy = "Merge focal elements" if inputs.unknown_dependence else "Use RandomSetSampling()"
             raise InputError(
-                f"There are {elements.count:,} joint focal elements, over the limit of {MOST_ELEMENTS:,}. {remedy}."
+                f"There are {elements.count:,} joint focal elements, over the limit of {MOST_JOINT:,}. {remedy}."
             )
         wide = [column for column, item in enumerate(inputs.marginals) if item.is_set or item.is_random]
         boxes = None if elements.sliced else elements.count
@@ -69,21 +71,17 @@ def is_small_evidence(inputs: Inputs) -> bool:
     """Return whether all randomness is in evidence structures, with few enough joint elements to search each."""
     elements = Elements(inputs)
     is_finite = bool(inputs.random) and not elements.sliced and not inputs.coupled
-    return is_finite and elements.count <= (128 if inputs.parameters else 4096)
+    return is_finite and elements.count <= (_FEW_WITH_PARAMETERS if inputs.parameters else _FEW_ELEMENTS)
 
 
 class _NoSampler(Sampler):
-    """Lends its response to targets that need no draws."""
+    """Lends its response to estimators that need no draws."""
 
-    pilot, is_shared = 1, True
+    is_shared = True
 
     def __init__(self, response: BoxResponse, count: int) -> None:
-        super().__init__(1, response, None, screened=32)
-        self._count = count
-
-    @property
-    def cost(self) -> int:
-        return 2 * self._count * self.response.cost * (len(self.candidates) + 30 * len(self.inputs.parameters))
+        super().__init__(1, response, None, _SCREEN, pilot=1)
+        self._evaluated = 2 * count * (len(self.candidates) + USUAL_MEMBERS * len(self.inputs.parameters))
 
     def draw(self, components: Sequence[Component], size: int, request: Request, rng: np.random.Generator) -> Any:
         return None

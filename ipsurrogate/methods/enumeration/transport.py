@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from ...arrays import Array
 
-_MAGNIFIED = 1e4  # the solver's tolerances are absolute, and masses in a tail would be lost in them
-_ROUNDING = 1e-7
+_MAGNIFIED = 1e4  # The solver's tolerances are absolute, and masses in a tail would be lost in them.
+_ATTAINED = 1e-7  # Joint masses that come within this share of the limit on the mean are taken to attain it.
 
 
 def _in_step(values: Array, rows: Array, columns: Array) -> tuple[float, Array]:
@@ -19,7 +19,7 @@ def _in_step(values: Array, rows: Array, columns: Array) -> tuple[float, Array]:
     """
     down, across = (np.append(0.0, np.cumsum(masses)) for masses in (rows, columns))
     joint = np.maximum(np.minimum.outer(down[1:], across[1:]) - np.maximum.outer(down[:-1], across[:-1]), 0.0)
-    turns = np.searchsorted(across[1:-1], down[1:-1])  # the column in which the masses pass from each row to the next
+    turns = np.searchsorted(across[1:-1], down[1:-1])  # In these columns the masses pass from each row to the next.
     by_row = np.append(0.0, np.cumsum(np.diff(values, axis=0)[np.arange(len(turns)), turns]))
     return float(rows @ by_row + columns @ (values - by_row[:, None]).max(axis=0)), joint
 
@@ -35,11 +35,11 @@ def largest_mean(values: Array, rows: Array, columns: Array) -> tuple[float, Arr
     scaled, (m, n) = (values - least) / width, values.shape
     for order in (slice(None), slice(None, None, -1)):
         value, joint = _in_step(scaled[:, order], rows, columns[order])
-        if _ROUNDING < value <= (joint * scaled[:, order]).sum() * (1 + _ROUNDING):
+        if _ATTAINED < value <= (joint * scaled[:, order]).sum() * (1 + _ATTAINED):
             return float(least + width * min(1.0, value)), joint[:, order]
     margins = sparse.vstack([sparse.kron(sparse.eye(m), np.ones(n)), sparse.kron(np.ones(m), sparse.eye(n))])
     # No value is negative, so margins that are only upper limits give the same optimum, and are always feasible.
-    method = "highs" if np.isin(scaled, (0.0, 1.0)).all() else "highs-ipm"  # the quicker, for a probability or a mean
+    method = "highs" if np.isin(scaled, (0.0, 1.0)).all() else "highs-ipm"  # The quicker for a probability or a mean.
     solved = linprog(-scaled.ravel(), A_ub=margins, b_ub=_MAGNIFIED * np.concatenate([rows, columns]), method=method)
     if not solved.success:
         return float(least + width), np.outer(rows, columns)

@@ -11,9 +11,15 @@ from ...arrays import Array, normal_mass
 from ...inputs.marginal import Distribution, Marginal, RandomSet
 from ...inputs.random_set import GeneratedSet
 
-_SCORES = np.linspace(-37.0, 37.0, 297)
-_TAIL_STEP = 2.0
-_MOST_ATOMS = 100_000
+LAST_SCORE = 37.0  # Beyond this score the normal tail underflows.
+
+_ERROR_SCORES, _SPACING = np.linspace(-LAST_SCORE, LAST_SCORE, 297, retstep=True)  # Where errors are tabulated.
+_ATOM_SCORES = np.linspace(-8.0, 8.0, 4001)  # The scores at which a discrete input's atoms are looked for.
+_SAFETY, _NUDGE = 4, 0.01  # The factor on a measured rounding error, and the step in score that gives a slope.
+_SOUND, _SOUND_COUPLED, _SOUND_GROWTH = 1e-2, 1e-7, 100  # Cuts stay where the error is under these, or has grown less.
+_NARROWEST = 16  # A range is cut only if it is this many errors wide.
+_TAIL_STEP = 2.0  # An unbounded range is cut this far from its finite end.
+_MOST_ATOMS, _LEAST_LOG_MASS = 100_000, -600  # The atoms that a discrete input's table may list, and the lightest.
 
 
 def middle(start: Array, stop: Array, step: Array | float = _TAIL_STEP) -> Array:
@@ -34,23 +40,23 @@ class Axis:
         self._marginal, self._values = marginal, marginal.values(np.empty(0))
         self.support = marginal.support
         with np.errstate(all="ignore"):
-            ends = np.array([marginal.focal(_SCORES + shift, **self._values) for shift in (0.0, -0.01, 0.01)])
-            rise = (ends[2] - ends[1]) / 0.02
+            ends = np.array([marginal.focal(_ERROR_SCORES + shift, **self._values) for shift in (0.0, -_NUDGE, _NUDGE)])
+            rise = (ends[2] - ends[1]) / (2 * _NUDGE)
             errors = np.where(rise > 0, np.spacing(np.abs(ends[0])) / rise, 0.0).max(axis=0)
             if isinstance(marginal, Distribution):
-                errors = np.maximum(errors, np.abs(marginal.to_standard(ends[0, 0], **self._values) - _SCORES))
+                errors = np.maximum(errors, np.abs(marginal.to_standard(ends[0, 0], **self._values) - _ERROR_SCORES))
         errors = np.where(np.isfinite(ends).all(axis=(0, 1)), errors, 0.0 if marginal.is_set else np.inf)
-        errors = 4 * errors + 1e-13 * (1 + np.abs(_SCORES))
-        centre = len(_SCORES) // 2
+        errors = _SAFETY * errors + 1e-13 * (1 + np.abs(_ERROR_SCORES))
+        centre = len(_ERROR_SCORES) // 2
         outward = [np.maximum.accumulate(half) for half in (errors[centre::-1], errors[centre:])]
         self._errors = np.concatenate([outward[0][:0:-1], outward[1]])
-        sound = self._errors <= max(1e-7 if coupled else 1e-2, 100 * self._errors[centre])
+        sound = self._errors <= max(_SOUND_COUPLED if coupled else _SOUND, _SOUND_GROWTH * self._errors[centre])
         self._errors = np.minimum(self._errors, self._errors[sound].max())
-        self.limits = float(_SCORES[sound][0]), float(_SCORES[sound][-1])
+        self.limits = float(_ERROR_SCORES[sound][0]), float(_ERROR_SCORES[sound][-1])
 
     def error(self, score: Array) -> Array:
         """Return how far the true score of the value at `score` may be from it."""
-        return np.interp(score + 0.25 * np.sign(score), _SCORES, self._errors)
+        return np.interp(score + _SPACING * np.sign(score), _ERROR_SCORES, self._errors)
 
     def ranges(self, start: Array, stop: Array) -> Array:
         """Return the least and greatest low end, then high end, ``(4, n)``, of the draws between two scores."""
@@ -63,27 +69,27 @@ class Axis:
     def cut(self, start: Array, stop: Array) -> Array:
         """Return where to cut. It is not strictly between the two where the range cannot be cut."""
         cut = middle(start, stop).clip(*self.limits)
-        return np.where(stop - start > 16 * self.error(cut), cut, start)
+        return np.where(stop - start > _NARROWEST * self.error(cut), cut, start)
 
 
 class Steps(Axis):
     """Evidence, or a discrete distribution. Cuts fall between its elements, so that each is counted once."""
 
     def __init__(self, edges: Array, table: Array) -> None:
-        self._edges, self._table = edges, np.column_stack([table, table[:, -1]])  # one spare column, for reduceat
+        self._edges, self._table = edges, np.column_stack([table, table[:, -1]])  # `reduceat` needs a spare column.
         self.support = float(table[0].min()), float(table[3].max())
 
     @classmethod
     def of_distribution(cls, marginal: Any) -> Steps:
         """Tabulate the atoms. A step that holds more than the atom at its top spans back to the one before."""
         values = marginal.values(np.empty(0))
-        atoms = np.unique(marginal.from_standard(np.linspace(-8.0, 8.0, 4001), **values))
+        atoms = np.unique(marginal.from_standard(_ATOM_SCORES, **values))
         if (atoms == atoms.round()).all() and (width := np.ptp(atoms) + 8) < _MOST_ATOMS / 3:
             atoms = np.union1d(atoms, np.arange(atoms[0] - width, atoms[-1] + width))
         source, (low, high) = getattr(marginal, "source", None), marginal.support
         if (listed := getattr(getattr(source, "dist", source), "xk", None)) is not None:
             atoms = np.union1d(atoms, listed + (low - listed[0]))
-        atoms = atoms[marginal.logpdf(atoms, **values) > -600]
+        atoms = atoms[marginal.logpdf(atoms, **values) > _LEAST_LOG_MASS]
         own = np.exp(marginal.logpdf(atoms, **values))
         scores = _from_the_top(marginal.to_standard(atoms, **values), own, atoms[-1] == high)
         edges = np.concatenate([[-np.inf], scores, [np.inf]])
@@ -103,7 +109,6 @@ class Steps(Axis):
         return first, np.maximum(first, np.searchsorted(self._edges[1:-1], stop)) + 1
 
     def ranges(self, start: Array, stop: Array) -> Array:
-        """Return the least and greatest low end, then high end, of the elements between two scores."""
         spans, where = np.unique(np.column_stack(self._elements(start, stop)), axis=0, return_inverse=True)
         picks = zip((np.minimum, np.maximum) * 2, self._table, strict=True)
         return np.array([pick.reduceat(row, spans.ravel())[::2] for pick, row in picks])[:, where.ravel()]

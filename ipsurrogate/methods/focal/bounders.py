@@ -15,37 +15,34 @@ from ...errors import InputError, ModelError, OutOfRuns
 from ...models.boxes import by_arithmetic, by_own
 from ...models.runner import Runner
 from ...sampling.box_response import BoxResponse
-from ...sampling.response import LEAST, MOST, CountedFunction, Request
+from ...sampling.response import BOTH_ENDS, LEAST, MOST, CountedFunction, Request
+from .axes import LAST_SCORE
 from .enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone, by_column
 from .space import Space
 
 IsOpen: TypeAlias = Callable[[Array, Array], Array]
 """Takes bounds on some outputs; returns where tighter ones could be of use."""
 
-_CONSULTED = 2048  # runs, past which comparing every box with every run costs more than it saves
-_PAIRS_AT_ONCE = 2**20
-_MOST_FAILURES = 100
+_CONSULTED, _ABANDONED = 2048, 8192  # The runs kept to bound other boxes by, and those after which it no longer pays.
+_RECENT, _NEWEST = 64, 256  # After the first, so many new runs of each batch are checked against so many recent ones.
+_PAIRS_AT_ONCE = 2**20  # The pairs of a run and a box that are compared together, which bounds the memory.
+_MOST_FAILURES, _FAILING_SHARE = 100, 0.8  # The search gives up once its failed runs exceed both.
+_LEAST_EFFECT = 0.01  # Each input is taken to have this share of the largest effect, so that it is cut in the end.
+_MOST_PUT_OFF = 3  # The boxes that may be put off, for each run made.
+_WIDTHS_A_BATCH, _WIDTHS_KEPT = 128, 256  # The boxes whose widths are kept to fit the slopes to.
+_WIDTHS_AN_INPUT, _OUTLYING = 8, 100  # That fit needs so many, and leaves out those this many times the median.
+_BOXES, _COST_MARGIN = 256, 8  # `BoxSearch` plans for so many boxes, each of which may cost this many times the usual.
 
 
 class Bounder(ABC):
-    """An enclosure, bound to a model. Bounds are arrays ``(2, n)`` of the least and the greatest output.
+    """An enclosure, bound to a model. Bounds are arrays ``(2, n)`` of the least and the greatest output."""
 
-    Attributes
-    ----------
-    assumption : str
-        What the enclosure rests on.
-    """
-
-    assumption: str
+    assumption: str  # What the enclosure rests on.
     is_guaranteed = True
-    directions: Array | None = None
-    """Of a monotone model."""
-    undefined = 0
-    """The boxes in which the model may be undefined."""
-    is_cheap = False
-    """Whether a box costs about as little as cutting one."""
-    is_thrifty = False
-    """Whether to put off runs that seem unlikely to settle their box."""
+    directions: Array | None = None  # Those of a monotone model.
+    undefined = 0  # The number of boxes in which the model may be undefined.
+    is_cheap = False  # Whether a box costs about as little as cutting one.
+    is_thrifty = False  # Whether to put off runs that seem unlikely to settle their box.
 
     def __init__(self, runner: Runner, space: Space) -> None:
         self.runner, self.space = runner, space
@@ -67,7 +64,7 @@ class Bounder(ABC):
         return False
 
     @abstractmethod
-    def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
+    def tighten(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
         """Tighten the `bounds` of boxes by runs, first boxes first, as far as the budget goes."""
 
     def recall(self, low: Array, high: Array, bounds: Array, since: int = 0) -> Array:
@@ -86,7 +83,7 @@ class Bounder(ABC):
         """Return about how fast the enclosure widens with each input. None is so small as never to be cut."""
         fitted, slopes = self._fitted_slopes(), np.zeros(len(self._varying))
         effects = np.ones(self._varying.sum()) if fitted is None or not fitted.any() else fitted / fitted.max()
-        slopes[self._varying] = np.maximum(effects, 0.01) / self.space.scales[self._varying]
+        slopes[self._varying] = np.maximum(effects, _LEAST_EFFECT) / self.space.scales[self._varying]
         return slopes
 
 
@@ -111,7 +108,7 @@ class _FromPoints(Bounder):
 
     @property
     def is_failing(self) -> bool:
-        return self._failures > max(_MOST_FAILURES, 0.8 * len(self._outputs))
+        return self._failures > max(_MOST_FAILURES, _FAILING_SHARE * len(self._outputs))
 
     def audit(self) -> None:
         if len(self._outputs) >= 2 * self._varying.sum() + 2:
@@ -126,7 +123,7 @@ class _FromPoints(Bounder):
 
     def recall(self, low: Array, high: Array, bounds: Array, since: int = 0) -> Array:
         x, y = self._x[since:], self._y[since:]
-        if not len(y) or len(self._outputs) > 4 * _CONSULTED:
+        if not len(y) or len(self._outputs) > _ABANDONED:
             return bounds
         bounds = bounds.copy()
         for first in range(0, len(low), step := max(1, _PAIRS_AT_ONCE // len(y))):
@@ -152,9 +149,9 @@ class _FromPoints(Bounder):
         """Check new runs against all those that are consulted; or, once they are many, against recent ones."""
         room = max(0, _CONSULTED - len(self._y))
         self._x, self._y = np.vstack([self._x, x[:room]]), np.append(self._y, y[:room])
-        self._recent = np.vstack([self._recent[0], x])[-64:], np.append(self._recent[1], y)[-64:]
+        self._recent = np.vstack([self._recent[0], x])[-_RECENT:], np.append(self._recent[1], y)[-_RECENT:]
         self._check(self._x, self._y, x[:room, None], y[:room, None])
-        self._check(*self._recent, x[room:][-256:, None], y[room:][-256:, None])
+        self._check(*self._recent, x[room:][-_NEWEST:, None], y[room:][-_NEWEST:, None])
         self._check(x[:-1], y[:-1], x[1:], y[1:])
 
     def _check(self, x: Array, y: Array, other_x: Array, other_y: Array) -> None:
@@ -186,9 +183,9 @@ class _Monotone(_FromPoints):
         super().__init__(runner, space)
         self._signs = self.directions = by_column(enclosure.directions, space.inputs, "Monotone")
         self.assumption = str(enclosure)
+        self._put_off = 0
         # A density may reach down to zero where the model, such as a logarithm, is not defined.
         dense = [item.is_random and not (item.is_set or item.is_discrete) for item in space.inputs.marginals]
-        self._put_off = 0
         self._open_ends = np.where(dense & (space.support == 0), 0.0, np.nan)
 
     def _implied(self, x: Array, y: Array, low: Array, high: Array) -> Array:
@@ -199,7 +196,7 @@ class _Monotone(_FromPoints):
             under, over = under & (before if sign > 0 else after), over & (after if sign > 0 else before)
         return np.array([np.where(under, y, -np.inf), np.where(over, y, np.inf)])
 
-    def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
+    def tighten(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
         ends = np.array([np.where((self._signs > 0) == end, high, low) for end in (0, 1)])
         for end, (corners, is_useful) in enumerate(zip(ends, self._useful(ends, bounds, is_open), strict=True)):
             rows = np.flatnonzero(is_open(*bounds) & is_useful)
@@ -215,7 +212,8 @@ class _Monotone(_FromPoints):
         """
         can_run = (np.isfinite(corners) & (corners != self._open_ends[0]) & (corners != self._open_ends[1])).all(axis=2)
         neighbours = 3 * self._varying.sum() + 2
-        if not (self.is_thrifty and neighbours <= len(self._y) < _CONSULTED and self._put_off < 3 * len(self._y)):
+        runs = len(self._y)
+        if not (self.is_thrifty and neighbours <= runs < _CONSULTED and self._put_off < _MOST_PUT_OFF * runs):
             return can_run
         known, wanted = (x[:, self._varying] / self.space.scales[self._varying] for x in (self._x, corners[can_run]))
         nearest = np.argsort(cdist(wanted, known), axis=1)[:, :neighbours]
@@ -247,7 +245,7 @@ class _Lipschitz(_FromPoints):
         reach = reach ** (1 / self._power) * (1 + 1e-14) + np.zeros(np.broadcast_shapes(y.shape, low.shape[:-1]))
         return np.where(reach > 0, [np.nextafter(y - reach, -np.inf), np.nextafter(y + reach, np.inf)], y)
 
-    def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
+    def tighten(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
         rows = np.flatnonzero(is_open(*bounds) & (np.isfinite(low) & np.isfinite(high)).all(axis=1))
         centres = low[rows] / 2 + high[rows] / 2
         y = self._values(centres)
@@ -265,28 +263,30 @@ class _FromBoxes(Bounder):
 
     def __init__(self, runner: Runner, space: Space) -> None:
         super().__init__(runner, space)
-        self._widths = np.empty((0, self._varying.sum() + 1))  # of recent boxes, and last of their outputs
+        self._widths = np.empty((0, self._varying.sum() + 1))  # Those of recent boxes, and last of their outputs.
 
     @abstractmethod
     def _enclose(self, low: Array, high: Array) -> Array:
         """Return bounds on as many of the first boxes as the budget allows."""
 
-    def probe(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
+    def tighten(self, low: Array, high: Array, bounds: Array, is_open: IsOpen) -> Array:
         found = self._enclose(low, high)
         rows = slice(found.shape[1])
         bounds[:, rows] = tighter(bounds[:, rows], found)
-        some = slice(0, found.shape[1], 1 + found.shape[1] // 128)
+        some = slice(0, found.shape[1], 1 + found.shape[1] // _WIDTHS_A_BATCH)
         with np.errstate(invalid="ignore", over="ignore"):
             widths = np.column_stack([(high - low)[some][:, self._varying], (found[1] - found[0])[some]])
-        self._widths = np.vstack([self._widths, widths[np.isfinite(widths).all(axis=1) & (widths[:, -1] > 0)]])[-256:]
+        is_usable = np.isfinite(widths).all(axis=1) & (widths[:, -1] > 0)
+        self._widths = np.vstack([self._widths, widths[is_usable]])[-_WIDTHS_KEPT:]
         return bounds
 
     def _fitted_slopes(self) -> Array | None:
-        if len(self._widths) < 8 * self._varying.sum():
+        if len(self._widths) < _WIDTHS_AN_INPUT * self._varying.sum():
             return None
         relative = self._widths[:, :-1] / self.space.scales[self._varying] / self._widths[:, -1:]
         relative /= np.median(relative.max(axis=1)) or 1.0
-        return nnls(relative[relative.max(axis=1) < 100], np.ones((relative.max(axis=1) < 100).sum()))[0]
+        relative = relative[relative.max(axis=1) < _OUTLYING]
+        return nnls(relative, np.ones(len(relative)))[0]
 
 
 class _Arithmetic(_FromBoxes):
@@ -319,9 +319,8 @@ class _Searched(_FromBoxes):
     def __init__(self, runner: Runner, space: Space) -> None:
         super().__init__(runner, space)
         wide = np.flatnonzero(self._varying).tolist() or [0]
-        self._response = BoxResponse(
-            space.inputs, CountedFunction(runner, runner.remaining, may_fail=runner.may_fail), 37.0, wide, boxes=256
-        )
+        function = CountedFunction(runner, runner.remaining, may_fail=runner.may_fail)
+        self._response = BoxResponse(space.inputs, function, LAST_SCORE, wide, _BOXES)
         self._has_run_out = False
 
     @property
@@ -333,8 +332,8 @@ class _Searched(_FromBoxes):
         rows = np.flatnonzero((np.isfinite(low) & np.isfinite(high)).all(axis=1))
         try:
             while len(rows):
-                some, rows = np.split(rows, [max(1, self.runner.remaining // (8 * self._response.cost))])
-                ends = self._response.over(low[some], high[some], Request(frozenset({LEAST, MOST}))).ends
+                some, rows = np.split(rows, [max(1, self.runner.remaining // (_COST_MARGIN * self._response.cost))])
+                ends = self._response.over(low[some], high[some], Request(BOTH_ENDS)).ends
                 bounds[:, some] = ends[LEAST][0], ends[MOST][0]
         except OutOfRuns:
             self._has_run_out = True

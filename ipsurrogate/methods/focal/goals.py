@@ -7,16 +7,20 @@ import numpy as np
 from ...arrays import Array
 from ...events import Event
 from ...results.estimate import Estimate, Tolerance
-from ...sampling.bounds.cdf import Curves, quantile_estimates
+from ...sampling.bounds.cdf import Curves
 from .partition import Cells, Goal, Parts
 
-_MOST_SHOWN = 20_000
-_MOST_STEPS = 4096
+INSIDE, OUTSIDE, STRADDLING = 1, 2, 3  # Tonon's classes of a box, by where its outputs lie against the event.
+MOST_SHOWN = 20_000  # The finished cells that a result keeps for its picture, and as many undecided ones.
+
+_CURVE_STEPS = 4096  # The steps of a distribution function.
+_FEW_CELLS, _RESUMMED = 1000, 1.15  # With more cells, the curves are summed again only when they have grown by this.
 
 
 def classify(event: Event, low: Array, high: Array) -> Array:
-    """Return Tonon's class of outputs between two bounds: 1 in the event, 2 outside it, and 3 straddling."""
-    return np.where((low >= event.low) & (high <= event.high), 1, np.where(event.margin(low, high) > 0, 2, 3))
+    """Return the class of outputs between two bounds."""
+    is_inside = (low >= event.low) & (high <= event.high)
+    return np.where(is_inside, INSIDE, np.where(event.margin(low, high) > 0, OUTSIDE, STRADDLING))
 
 
 def verdict(lower: float, upper: float, limit: float | None) -> str | None:
@@ -32,29 +36,19 @@ def bracket(sure: Array, maybe: Array, not_sure: Array, not_maybe: Array) -> tup
 
 
 class Threshold(Goal):
-    """Belief and plausibility of an event.
-
-    Attributes
-    ----------
-    estimates : list of Estimate
-        The outer bounds on each, within their brackets.
-    finished : list of Cells
-        The first cells that were finished, for a picture.
-    """
+    """Belief and plausibility of an event. Its `estimates` are the outer bounds on each, within their brackets."""
 
     def __init__(self, event: Event, tolerance: Tolerance, limit: float | None) -> None:
         self._event, self._tolerance, self._limit = event, tolerance, limit
-        self._settled = np.zeros((2, 4, 2))  # belief and plausibility; the arguments of `bracket`; their two bounds
-        self.finished: list[Cells] = []
+        self._settled = np.zeros((2, 4, 2))  # By belief or plausibility, argument of `bracket`, and end.
+        self.finished: list[Cells] = []  # The first cells that were finished, for a picture.
         self._shown = 0
         self.estimates: list[Estimate] = []
 
     def is_open(self, low: Array, high: Array) -> Array:
-        """Return where the outputs straddle an end of the event."""
-        return classify(self._event, low, high) == 3
+        return classify(self._event, low, high) == STRADDLING
 
     def needs(self, cells: Cells, parts: Parts) -> Array:
-        """Return the parts that straddle."""
         return self.is_open(*parts.bounds.T)
 
     def weigh(self, cells: Cells, is_last: bool) -> tuple[Array, Array]:
@@ -66,11 +60,11 @@ class Threshold(Goal):
         is_finished = (sure == maybe).all(axis=0)
         low, high = bracket(*(self._settled + flags @ cells.masses).transpose(1, 2, 0))
         self._settled += flags[..., is_finished] @ cells.masses[is_finished]
-        if self._shown < _MOST_SHOWN and is_finished.any():
+        if self._shown < MOST_SHOWN and is_finished.any():
             self.finished.append(cells[is_finished])
             self._shown += int(is_finished.sum())
         self.estimates = [
-            Estimate(value, start, stop, float(self._tolerance.allowed(value, 0.0)), np.inf)
+            Estimate(value, start, stop, float(self._tolerance.allowed(value)))
             for value, start, stop in np.array([[low[0], high[1]], low, high]).T.tolist()
         ]
         is_wanted = np.array([estimate.excess > 1 for estimate in self.estimates])
@@ -87,16 +81,12 @@ class WholeCdf(Goal):
         self._tolerance, self._summed = tolerance, 0
         self._centre, self._scale = 0.0, 1.0
         self.curves = Curves.vacuous()
-        self.quantiles = quantile_estimates(self.curves, tolerance, np.inf)
-
-    def is_open(self, low: Array, high: Array) -> Array:
-        """Return where the outputs are not known exactly."""
-        return low < high
+        self.quantiles = self.curves.quantiles(tolerance)
 
     def weigh(self, cells: Cells, is_last: bool) -> tuple[Array, Array]:
         """Rank the cells by the area that they leave between the curves, with far outputs drawn in."""
         ends = np.array([cells.most[:, ::-1].T, cells.least[:, ::-1].T])
-        if is_last or len(cells.masses) > 1.15 * self._summed or len(cells.masses) < 1000:
+        if is_last or len(cells.masses) > _RESUMMED * self._summed or len(cells.masses) < _FEW_CELLS:
             self._summed = len(cells.masses)
             self.sum(ends, cells.masses)
         squashed = np.arctan((ends - self._centre) / self._scale)
@@ -106,8 +96,8 @@ class WholeCdf(Goal):
     def sum(self, ends: Array, masses: Array) -> None:
         """Sum the curves from `ends` ``(2, 2, n)``: for the lower then the upper, a high then a low bound."""
         grid = np.unique(ends[np.isfinite(ends)])
-        if len(grid) > _MOST_STEPS:
-            grid = np.unique(grid[(np.sin(np.linspace(0, np.pi / 2, _MOST_STEPS)) ** 2 * (len(grid) - 1)).astype(int)])
+        if len(grid) > _CURVE_STEPS:
+            grid = np.unique(grid[(np.sin(np.linspace(0, np.pi / 2, _CURVE_STEPS)) ** 2 * (len(grid) - 1)).astype(int)])
         bars = []
         for late, early in ends:
             # A step of the lower curve counts from the next grid value on, and one of the upper from the one before.
@@ -117,7 +107,7 @@ class WholeCdf(Goal):
             bars.append(bracket(sure, maybe, not_sure, not_maybe))
         (lower, _), (_, upper) = bars = [(np.maximum.accumulate(a), np.maximum.accumulate(b)) for a, b in bars]
         self.curves = Curves(grid, np.array([lower, upper]), np.array(bars))
-        self.quantiles = quantile_estimates(self.curves, self._tolerance, np.inf)
+        self.quantiles = self.curves.quantiles(self._tolerance)
         self.is_met = all(estimate.excess <= 1 for side in self.quantiles for estimate in side)
         if len(grid) > 1:
             middling = np.interp([0.05, 0.5, 0.95], (lower + upper)[1:] / 2, grid)
@@ -131,10 +121,6 @@ class Extremes(Goal):
         self._tolerance = tolerance
         self.estimates: list[Estimate] = []
 
-    def is_open(self, low: Array, high: Array) -> Array:
-        """Return where the outputs are not known exactly."""
-        return low < high
-
     def is_urgent(self, cells: Cells, parts: Parts) -> Array:
         """Return the parts that reach far beyond what is sure to be attained."""
         (lower, upper), (low, high) = self.estimates, parts.bounds.T
@@ -143,19 +129,15 @@ class Extremes(Goal):
             for side in self.estimates
         ]
         if np.isinf([lower.low, upper.high]).any():
-            return ~parts.is_probed | np.isinf(low) | np.isinf(high)
+            return ~parts.is_enclosed | np.isinf(low) | np.isinf(high)
         return (low < lower.high - slack[0]) | (high > upper.low + slack[1])
 
     def weigh(self, cells: Cells, is_last: bool) -> tuple[Array, Array]:
         """Bracket both extremes."""
         least, most = cells.least[0].tolist(), cells.most[0].tolist()
-        allowed = self._tolerance.of_range(max(0.0, most[0] - least[1])) + 4 * float(
-            np.spacing(np.abs(np.nan_to_num(least[0], neginf=0.0)))
-        )
-        self.estimates = [
-            Estimate(least[0], least[0], least[1], allowed, np.inf),
-            Estimate(most[1], most[0], most[1], allowed, np.inf),
-        ]
+        rounding = 4 * float(np.spacing(np.abs(np.nan_to_num(least[0], neginf=0.0))))
+        allowed = self._tolerance.of_range(max(0.0, most[0] - least[1])) + rounding
+        self.estimates = [Estimate(least[0], least[0], least[1], allowed), Estimate(most[1], most[0], most[1], allowed)]
         self.is_met = all(estimate.excess <= 0.5 for estimate in self.estimates)
         return np.ones(1), np.zeros(1, dtype=bool)
 

@@ -18,14 +18,18 @@ from ...arrays import Array
 from .axes import middle
 from .bounders import Bounder
 
-_MOST_NUMBERS = 2**22  # parts times inputs
+_MOST_NUMBERS = 2**22  # The parts times the inputs that memory is allowed to hold.
+_REPORT_GROWTH = 1.1  # Progress is reported each time that the runs have grown by this factor.
+_PLENTY_A_CELL, _PLENTY = 20, 2000  # Runs are plenty if so many are left for each cell, and so many more.
+_EARLY_RUNS, _EARLY_ONE_IN, _LATE_ONE_IN = 4096, 24, 4  # Otherwise a round works on one cell in so many.
+_BEHIND = 8  # A cell waits if the highest priority is this many times its own.
 
 
 class _Table:
     """Arrays that share their first axis."""
 
     def __getitem__(self, rows: Any) -> Self:
-        rows = np.arange(len(next(iter(vars(self).values()))))[rows]  # take is far quicker than indexing
+        rows = np.arange(len(next(iter(vars(self).values()))))[rows]  # `take` is far quicker than indexing.
         return type(self)(*(getattr(self, item.name).take(rows, axis=0) for item in fields(self)))  # type: ignore[arg-type]
 
     def __add__(self, other: Self) -> Self:
@@ -53,9 +57,8 @@ class Parts(_Table):
     low: Array
     high: Array
     bounds: Array
-    is_probed: Array
-    end: Array
-    """For a monotone model: 0 if the part holds the draws' lowest corners, and 1 if their highest."""
+    is_enclosed: Array
+    end: Array  # For a monotone model: 0 if the part holds the draws' lowest corners, and 1 if their highest.
 
 
 class Goal(ABC):
@@ -63,9 +66,9 @@ class Goal(ABC):
 
     is_met = False
 
-    @abstractmethod
     def is_open(self, low: Array, high: Array) -> Array:
         """Return where tighter bounds on some outputs could be of use."""
+        return low < high
 
     def needs(self, cells: Cells, parts: Parts) -> Array:
         """Return which parts may still change what is known of their cells."""
@@ -82,13 +85,7 @@ class Goal(ABC):
 
 
 class Partition:
-    """The cells that are not yet finished.
-
-    Attributes
-    ----------
-    is_full : bool
-        Whether memory stopped the refinement.
-    """
+    """The cells that are not yet finished. `is_full` says whether memory stopped the refinement."""
 
     def __init__(self, bounder: Bounder, goal: Goal) -> None:
         self._bounder, self._space, self._goal = bounder, bounder.space, goal
@@ -107,7 +104,7 @@ class Partition:
         runner, reported = self._bounder.runner, 0
         while True:
             priority = self._review(is_last=False)
-            if runner.asked > 1.1 * reported:
+            if runner.asked > _REPORT_GROWTH * reported:
                 reported = runner.asked
                 report()
             self.is_full = self.parts.low.size > _MOST_NUMBERS
@@ -117,16 +114,17 @@ class Partition:
                 if not self._bounder.is_thrifty:
                     break
                 # A run that was put off for a box that cannot be cut is due after all.
-                self._bounder.is_thrifty = self.cells.is_stuck[:] = self.parts.is_probed[:] = False
+                self._bounder.is_thrifty = self.cells.is_stuck[:] = self.parts.is_enclosed[:] = False
                 continue
             # Where runs are plenty and cheap, the rounds themselves are the cost, so they are made few and wide.
-            is_wide = self._bounder.is_cheap and runner.remaining > 20 * len(priority) + 2000
-            count = len(priority) if is_wide else 1 + len(priority) // (24 if runner.asked < 4096 else 4)
+            is_wide = self._bounder.is_cheap and runner.remaining > _PLENTY_A_CELL * len(priority) + _PLENTY
+            one_in = _EARLY_ONE_IN if runner.asked < _EARLY_RUNS else _LATE_ONE_IN
+            count = len(priority) if is_wide else 1 + len(priority) // one_in
             chosen = np.argpartition(-priority, count - 1)[:count]
-            chosen = chosen[priority[chosen] > priority.max() / 8]
+            chosen = chosen[priority[chosen] > priority.max() / _BEHIND]
             self._work(chosen[np.argsort(-priority[chosen], kind="stable")])
             if self._bounder.is_cheap:
-                self._probe(np.flatnonzero(~self.parts.is_probed))
+                self._enclose(np.flatnonzero(~self.parts.is_enclosed))
         self._review(is_last=True)
         self._bounder.audit()
 
@@ -147,23 +145,23 @@ class Partition:
         return priority * ~self.cells.is_stuck
 
     def _work(self, chosen: Array) -> None:
-        """Probe the parts of the chosen cells that have not been, and cut the cells that have none such."""
+        """Enclose the parts of the chosen cells that have not been, and cut the cells that have none such."""
         parts = self.parts
         rank = np.full(len(self.cells.start), -1)
         rank[chosen] = np.arange(len(chosen))
         is_due = (rank[parts.owner] >= 0) & self._goal.is_urgent(self.cells, parts)
-        rows = np.flatnonzero(is_due & ~parts.is_probed)
+        rows = np.flatnonzero(is_due & ~parts.is_enclosed)
         rows = rows[np.argsort(rank[parts.owner[rows]], kind="stable")]
         rank[parts.owner[rows]] = -1
-        self._probe(rows)
+        self._enclose(rows)
         if (rank >= 0).any():
             self._cut(np.flatnonzero(rank >= 0), is_due)
 
-    def _probe(self, rows: Array) -> None:
+    def _enclose(self, rows: Array) -> None:
         parts, bounder, before = self.parts, self._bounder, self._bounder.recalled
         if len(rows) and not bounder.is_spent:
-            found = bounder.probe(parts.low[rows], parts.high[rows], parts.bounds[rows].T, self._goal.is_open)
-            parts.bounds[rows], parts.is_probed[rows] = found.T, True
+            found = bounder.tighten(parts.low[rows], parts.high[rows], parts.bounds[rows].T, self._goal.is_open)
+            parts.bounds[rows], parts.is_enclosed[rows] = found.T, True
             parts.bounds = bounder.recall(parts.low, parts.high, parts.bounds.T, since=before).T
 
     def _cut(self, chosen: Array, is_due: Array) -> None:
@@ -175,13 +173,11 @@ class Partition:
         owners = position[parts.owner[rows]]
         ranges = space.ranges(cells.start[chosen], cells.stop[chosen])
         axes, cuts, gains = space.best_cuts(cells.start[chosen], cells.stop[chosen], ranges, slopes)
-        is_halved = gains > 0
-        is_halved &= np.isin(np.arange(len(chosen)), owners)
+        is_halved = (gains > 0) & np.isin(np.arange(len(chosen)), owners)
         cells.is_stuck[chosen] = ~is_halved
         if space.has_sets and self._bounder.directions is None:
-            was_cut = owners[
-                self._cut_parts(rows, ranges[:, owners], slopes, np.where(is_due[rows], gains[owners], np.inf))
-            ]
+            rival = np.where(is_due[rows], gains[owners], np.inf)
+            was_cut = owners[self._cut_parts(rows, ranges[:, owners], slopes, rival)]
             is_halved[was_cut] = cells.is_stuck[chosen[was_cut]] = False
         if is_halved.any():
             self._halve(chosen[is_halved], axes[is_halved], cuts[is_halved], rows[is_halved[owners]])
@@ -195,7 +191,7 @@ class Partition:
         gains = self._space.widths(start, stop) * slopes * ((start < cuts) & (cuts < stop))
         is_cut = gains.max(axis=1) > rival
         rows, columns = rows[is_cut], gains.argmax(axis=1)[is_cut]
-        parts.is_probed[rows] = False
+        parts.is_enclosed[rows] = False
         upper = parts[rows]
         parts.high[rows, columns] = upper.low[np.arange(len(rows)), columns] = cuts[is_cut, columns]
         self.parts = parts + upper
@@ -217,7 +213,7 @@ class Partition:
         new = parts[rows]
         ranges = self._space.ranges(cells.start[halves], cells.stop[halves])
         self._fit(new, ranges[:, np.concatenate([position, len(chosen) + position])])
-        parts.is_probed[rows] &= ((new.low == parts.low[rows]) & (new.high == parts.high[rows])).all(axis=1)
+        parts.is_enclosed[rows] &= ((new.low == parts.low[rows]) & (new.high == parts.high[rows])).all(axis=1)
         parts.low[rows], parts.high[rows] = new.low, new.high
         parts.bounds[rows] = self._bounder.recall(new.low, new.high, new.bounds.T).T
 

@@ -11,20 +11,18 @@ import numpy as np
 
 from ...errors import InputError
 from ...events import Event
-from ...inputs.joint import Inputs
 from ...inputs.marginal import Distribution
 from ...results import Bounds, Boxes, DistributionBounds, FocalBounds, Result
 from ...results.estimate import Estimate
-from ...sampling.bounds.cdf import CHECKED_LEVELS
+from ...sampling.bounds.cdf import CHECKED_LEVELS, least_certain
 from ..conclusion import RAISE_BUDGET, Bar, build_bounds, build_result
 from ..plan import Plan
 from .bounders import Bounder, bounder_of
-from .goals import Extremes, Threshold, WholeCdf, classify, verdict
+from .goals import MOST_SHOWN, OUTSIDE, Extremes, Threshold, WholeCdf, classify, verdict
 from .march import Grid
 from .partition import Partition
 from .space import Space
 
-_MOST_SHOWN = 20_000  # The undecided cells that a result keeps for its picture.
 _OFTEN_UNDEFINED = 0.1  # The share of enclosures that must be undefined for that to be named as a cause.
 _OPEN = (
     "The bracket comes from the random set that the intervals and families generate. It encloses their own bounds, "
@@ -72,7 +70,7 @@ def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
         return [dataclasses.replace(side, low=lower.value, high=upper.value) for side in (lower, upper)]
 
     partition.refine(lambda: plan.history.add(plan.runner.progress, *estimates()))
-    cells = functools.reduce(operator.add, goal.finished, partition.cells[:_MOST_SHOWN])
+    cells = functools.reduce(operator.add, goal.finished, partition.cells[:MOST_SHOWN])
     ranges = bounder.space.ranges(cells.start, cells.stop)
     boxes = Boxes(plan.inputs.names, ranges[0], ranges[3], classify(event, cells.least[:, 0], cells.most[:, 1]))
     bars = _bars(goal.estimates, _stop_remedy(bounder, partition))
@@ -93,7 +91,7 @@ def _marched(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
 
     grid.refine(event, is_done)
     remedy = "Raise the budget." if bounder.is_spent else "Widen the cuts: the mass beyond them stays undecided."
-    shown = grid.classes != 2
+    shown = grid.classes != OUTSIDE
     boxes = Boxes(plan.inputs.names, grid.low[shown], grid.high[shown], grid.classes[shown])
     return _focal_bounds(plan, bounder, estimates(), boxes, _bars(estimates(), remedy), [])
 
@@ -127,7 +125,7 @@ def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:
         partition.refine(record)
         remedy = _stop_remedy(bounder, partition)
     record()
-    worst = max((estimate for side in goal.quantiles for estimate in side), key=lambda estimate: estimate.excess)
+    worst = least_certain(goal.quantiles)
     fields, curves = _enclosure_fields(plan, bounder, [Bar("least certain quantile", worst, remedy)], []), goal.curves
     if not _can_close(plan, bounder):
         fields["failed_checks"], curves = [_OPEN], dataclasses.replace(curves, bars=np.array([curves.values] * 2))
@@ -175,18 +173,16 @@ def _enclosure_fields(plan: Plan, bounder: Bounder, bars: list[Bar], notes: list
 
 
 def _other_assumptions(plan: Plan, bounder: Bounder) -> list[str]:
-    inputs: Inputs = plan.inputs.generators()
-    event, march = plan.question.event, getattr(plan.method, "march", None)
-    traced = [
-        name for name, item in inputs.items() if item.free and isinstance(item, Distribution) and not item.monotone
-    ]
+    inputs, event = plan.inputs.generators(), plan.question.event
+    march = event and plan.method.march
+    families = {name: item for name, item in inputs.items() if item.free and isinstance(item, Distribution)}
+    traced = [name for name, family in families.items() if not family.monotone]
+    is_searched = march and bounder.directions is None
     conditions = {
         f"a search of the parameters finds the extreme quantiles of {', '.join(traced)}": traced,
         "the output is continuous": bounder.space.has_sets and event and len(event.edges) > 1,
-        "the given masses are right": getattr(plan.method, "mass", None),
-        "each row of cells leaves the event once, going away from its deepest corner": march
-        and event
-        and bounder.directions is None,
-        f"the limit state is {march and march.shape} towards that corner": march and event and march.shape,
+        "the given masses are right": plan.method.mass,
+        "each row of cells leaves the event once, going away from its deepest corner": is_searched,
+        f"the limit state is {march and march.shape} towards that corner": march and march.shape,
     }
     return [text for text, applies in conditions.items() if applies]

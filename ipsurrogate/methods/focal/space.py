@@ -15,23 +15,19 @@ from ...arrays import Array, lattice, normal_mass
 from ...errors import InputError
 from ...inputs.joint import Inputs
 from ...intervals import IntervalArray
-from .axes import axis_of, middle
+from .axes import LAST_SCORE, axis_of, middle
 
 BoxMass = Callable[[Array, Array], Any]
 
-_UNBOUNDED = 1e6  # stands for an infinite width, in units of a finite one
+_UNBOUNDED = 1e6  # This stands for an infinite width, in units of a finite one.
+_PIECES = 16  # The box of the correlations is cut into about so many pieces, to enclose the Cholesky factor tightly.
 
 
 class Space:
     """The inputs, ready to be cut into cells.
 
-    Attributes
-    ----------
-    scales : ndarray of shape (d,)
-        A typical width of each input; 0 for a constant.
-    support : ndarray of shape (2, d)
-    has_sets : bool
-        Whether a draw is a box, as it is here for intervals and families too.
+    `support` is ``(2, d)``, and `scales` holds a typical width of each input, or 0 for a constant. `has_sets` says
+    whether a draw is a box, as it is here for intervals and families too.
     """
 
     def __init__(self, inputs: Inputs, mass: BoxMass | None = None) -> None:
@@ -54,10 +50,9 @@ class Space:
         """Enclose the Cholesky factor: by its value, or piece by piece over the intervals of the correlations."""
         inputs, copula = self.inputs, self.inputs.copula
         count = len(copula.free)
-        pieces = max(1, int(16 ** (1 / count))) if count else 1
+        pieces = max(1, int(_PIECES ** (1 / count))) if count else 1
         starts = lattice((pieces,) * count) * (1 - 1 / pieces)
-        root = copula.root(np.full(count, 0.5))
-        self._roots = np.array([root[None]] * 2)
+        self._roots = np.array([copula.root(np.full(count, 0.5))[None]] * 2)
         if count:
             self._roots = _interval_cholesky(copula.matrix(starts), copula.matrix(starts + 1 / pieces))
         self._mixing[np.ix_(inputs.coupled, inputs.coupled)] = np.abs(self._roots).max(axis=(0, 1))
@@ -74,15 +69,14 @@ class Space:
         scores, coupled = np.array([start, stop, start, stop]), self.inputs.coupled
         if coupled:
             ends = np.array([start[:, coupled], stop[:, coupled]]).clip(-1e300, 1e300)[:, :, None, None, :]
-            terms = self._roots[:, None, None] * ends  # (end of the factor, end of the cell, n, piece, row, column)
+            terms = self._roots[:, None, None] * ends  # By factor's end, cell's end, cell, piece, row, column.
             low, high = terms.min(axis=0), terms.max(axis=0)
-            found = [
+            scores[:, :, coupled] = [
                 low.min(axis=0).sum(axis=-1).min(axis=1),
                 low.max(axis=0).sum(axis=-1).min(axis=1),
                 high.min(axis=0).sum(axis=-1).max(axis=1),
                 high.max(axis=0).sum(axis=-1).max(axis=1),
             ]
-            scores[:, :, coupled] = found
         return scores
 
     def ranges(self, start: Array, stop: Array) -> Array:
@@ -131,16 +125,12 @@ class Space:
             return np.zeros(len(start), dtype=int), np.zeros(len(start)), np.zeros(len(start))
         cuts = np.column_stack([axis.cut(start[:, k], stop[:, k]) for k, axis in enumerate(self._axes)])
         for k in self.inputs.coupled:
-            cuts[:, k] = middle(start[:, k], stop[:, k]).clip(-37.0, 37.0)
+            cuts[:, k] = middle(start[:, k], stop[:, k]).clip(-LAST_SCORE, LAST_SCORE)
         slack = np.maximum(self.widths(ranges[0], ranges[1]), self.widths(ranges[2], ranges[3]))
-        effects = (slack * slopes)[:, self.inputs.random]
+        is_open = slack >= _UNBOUNDED * self.scales
+        effects = np.where(is_open, _UNBOUNDED * (slopes @ self.scales), slack * slopes)[:, self.inputs.random]
         # An input's slack is shared among the scores that it mixes. Of two open ends, the heavier comes first.
         spans = np.where(np.isinf(stop - start), _UNBOUNDED * (1 + normal_mass(start, stop)), stop - start)
-        effects = np.where(
-            slack[:, self.inputs.random] >= _UNBOUNDED * self.scales[self.inputs.random],
-            _UNBOUNDED * (slopes @ self.scales),
-            effects,
-        )
         effects = (effects / (spans @ self._mixing.T)) @ self._mixing * spans
         effects *= (1 + np.isinf(stop - start) * normal_mass(start, stop)) * ((start < cuts) & (cuts < stop))
         axes, rows = effects.argmax(axis=1), np.arange(len(start))

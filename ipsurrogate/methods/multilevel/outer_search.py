@@ -11,23 +11,29 @@ import numpy as np
 from ...arrays import Array
 from ...errors import OutOfRuns
 from ...results.estimate import Estimate
-from ...search import distinct_best
-from .margin_search import MarginSearch
-from .quantity import Term
+from ...search import APART, STARTS, descend, distinct_best, follow_ridges
+from ..double_loop import SEARCH_MEMBERS
+from .pilot import Pilot
+from .quantity import Quantity, Term
 from .samples import CommonDraws, Moments, Samples
 from .schemes import Scheme
-from .simplex import nelder_mead
 
-_SIGNS = (1.0, -1.0)  # what is minimised for the lower and the upper bound
-_STAGE = 3.0  # the factor by which a stage lowers the error
-_MOST_GROWTH = 4.0  # of a sample in one round, since its variance may rest on few draws
-_MEAN_DRAWS = 2**13  # before the scatter of a mean is believed, since rare large outputs may carry most of it
-_FLAT_DRAWS = 2**16  # and before one with no scatter at all is
-_HEAVY_DRAWS = 2**18  # and before one whose tail looks heavy is
+_SENSES = (1.0, -1.0)  # The estimate times this is minimised, for the lower and the upper bound.
+_STAGE, _LAST_STAGE = 3.0, 1.5  # Each stage lowers the error threefold, or to the tolerance once it is this near.
+_MOST_ADDED = 4.0  # A sample grows by at most this many times its size at once: its variance may rest on few draws.
+_MEAN_DRAWS = 2**13  # A mean's scatter is believed only after so many, since rare large outputs may carry most of it.
+_FLAT_DRAWS, _HEAVY_DRAWS = 2**16, 2**18  # The same for a mean with no scatter at all, and one whose tail looks heavy.
+_STUDY_MEMBERS = 200  # The members to budget for in a whole study, for each parameter.
+_GIVEN_UP, _GIVEN_UP_SHARE = 1e-6, 1e-4  # A probability under this, or this share of the upper one, may be given up.
+_OPENING_STEP, _LEAST_OPENING, _TINIEST_STEP = 0.12, 0.03, 4e-6  # A search's first step halves with each stage.
+_LEFT_OVER = 0.8  # The part of the search's share of the tolerance that one search may leave.
+_STEEPNESS = 2.5  # No slope is expected to exceed this many times the range of the values seen, over a side of the box.
+_MARGIN_DRAWS, _MARGIN_STEPS = 8, (0.06, 1e-5)  # A `MarginSearch` has so few draws that its last step can be fine.
+_LINEAR_MARGINS = 1e-3  # It counts margins in full up to this share of their spread, and beyond it by their logarithm.
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class MemberEstimate:
     """One member's latest estimate for one bound, with the half-width from `sampling` and its `bias`."""
 
     theta: Array
@@ -42,75 +48,89 @@ class Reading:
         return self.sampling + self.bias
 
 
+class MarginSearch:
+    """A search on the margins of a few draws, for peaks of probability that fall between the screened members.
+
+    Away from such a peak the probability is flat, but the margins still slope toward it.
+    """
+
+    def __init__(self, quantity: Quantity, pilot: Pilot, rng: np.random.Generator) -> None:
+        self._quantity, self._pilot = quantity, pilot
+        self._z = rng.standard_normal((_MARGIN_DRAWS // 2, quantity.inputs.scores))
+        self._levels: dict[int, int] = {}
+
+    def members(self, side: int, thetas: Array, level: int) -> Array:
+        """Return members whose draws lie farthest out of the event, or for side 1 into it, once for each level."""
+        if self._levels.get(side) == level:
+            return thetas[:0]
+        self._levels[side] = level
+        scale = _LINEAR_MARGINS * self._pilot.spread or 1.0
+
+        def objective(_: Array, at: Array) -> Array:
+            z = np.tile(np.vstack([self._z, -self._z]), (len(at), 1))
+            margins = self._quantity.of_draws(z, np.repeat(at, _MARGIN_DRAWS, axis=0))(np.arange(len(z)), level)[-side]
+            return (2 * side - 1) * np.arcsinh(margins / scale).reshape(len(at), -1).mean(axis=1)
+
+        values = objective(thetas, thetas)
+        starts = distinct_best(thetas, values, STARTS, APART)
+        return descend(objective, thetas[starts], values[starts], *_MARGIN_STEPS)[0]
+
+
 class OuterSearch:
-    """Keeps a reading of every screened or found member, and updates only the *contenders*, which may hold a bound.
+    """Keeps an estimate for every screened or found member, and updates only the *contenders*, which may hold a bound.
 
-    Parameters
-    ----------
-    samples : Samples
-    scheme : Scheme
-    allowed : callable
-        Returns the tolerance of a bound.
-    alpha : float
-        The search's share of it; 0 if there is nothing to search.
-    scout : MarginSearch or None
-        Adds members before the first search, and again while a bound cannot be told from the far end of [0, 1].
-
-    Attributes
-    ----------
-    is_starved : bool
-        Whether the budget or the memory stopped it.
-    is_searched : list of bool
-        For each bound, whether its last search ran to its stopping rules.
+    `allowed` returns the tolerance of a bound, and `alpha` is the search's share of it, or 0 if there is nothing to
+    search. `margins` adds members before the first search, and again while a bound cannot be told from the far end of
+    [0, 1].
     """
 
     def __init__(
         self,
         samples: Samples,
         scheme: Scheme,
-        allowed: Callable[[float], float],
+        allowed: Callable[..., float],
         alpha: float,
-        scout: MarginSearch | None,
+        margins: MarginSearch | None,
     ) -> None:
         self.samples, self.scheme, self._allowed, self._alpha = samples, scheme, allowed, alpha
-        self._scout = scout
+        self._margins = margins
         self._parameters = len(samples.quantity.inputs.parameters)
         self._range = (0.0, 1.0) if samples.quantity.event else (-math.inf, math.inf)
-        self.readings: tuple[dict[bytes, Reading], ...] = ({}, {})
+        self.members: tuple[dict[bytes, MemberEstimate], ...] = ({}, {})
         self._residuals = [math.inf if alpha else 0.0] * 2
-        self._evaluations = 40 * self._parameters * bool(alpha)  # that the search for one bound takes
-        self.is_searched = [not alpha] * 2
-        self.is_starved = False
+        self._evaluations = SEARCH_MEMBERS * self._parameters * bool(alpha)  # What the search for one bound takes.
+        self.is_searched = [not alpha] * 2  # For each bound, whether its last search ran to its stopping rules.
+        self.is_starved = False  # Whether the budget or the memory stopped it.
 
-    def read(self, thetas: Array) -> list[Moments]:
+    def update(self, thetas: Array) -> list[Moments]:
         """Bring members up to date, and return their moments for each bound."""
         sides = self.samples.moments(thetas, self.scheme.terms)
-        for readings, moments in zip(self.readings, sides, strict=True):
+        for known, moments in zip(self.members, sides, strict=True):
             values = moments.mean[:, : len(self.scheme.summed)].sum(axis=1)
             for k, (theta, error, bias) in enumerate(zip(thetas, *self.scheme.errors(moments), strict=True)):
-                sampling = float(self.scheme.critical * error)
-                readings[theta.tobytes()] = Reading(theta, float(values[k]), sampling, float(bias), moments.of([k]))
+                value, sampling = float(values[k]), float(self.scheme.critical * error)
+                known[theta.tobytes()] = MemberEstimate(theta, value, sampling, float(bias), moments.of([k]))
         return sides
 
-    def best(self, side: int) -> Reading:
-        """Return the reading of the member that attains a bound."""
-        return min(self.readings[side].values(), key=lambda reading: _SIGNS[side] * reading.value)
+    def best(self, side: int) -> MemberEstimate:
+        """Return the estimate of the member that attains a bound."""
+        return min(self.members[side].values(), key=lambda member: _SENSES[side] * member.value)
 
-    def _contenders(self, side: int) -> list[Reading]:
+    def _contenders(self, side: int) -> list[MemberEstimate]:
         best = self.best(side)
-        return [r for r in self.readings[side].values() if abs(r.value - best.value) <= r.reach + best.reach]
+        return [r for r in self.members[side].values() if abs(r.value - best.value) <= r.reach + best.reach]
 
     def search_errors(self, side: int) -> tuple[float, float]:
         """Return what the search adds to a bound's error bar, inward and outward.
 
-        The extreme of noisy estimates overshoots, the more so with more parameters. The other way, the simplex stops
+        The extreme of noisy estimates overshoots, the more so with more parameters. The other way, the search stops
         short, and another member may be the true extreme.
         """
         best = self.best(side)
         overshoot = math.sqrt(self._parameters) * best.sampling / self.scheme.critical
         if math.isinf(best.bias):
             return overshoot, 0.0
-        rival = max(r.reach - abs(r.value - best.value) for r in self.readings[side].values()) - best.reach
+        rival = max(r.reach - abs(r.value - best.value) for r in self.members[side].values()) - best.reach
         residual = self._residuals[side]
         return overshoot, rival + (best.reach if math.isinf(residual) else residual)
 
@@ -135,7 +155,7 @@ class OuterSearch:
         quantity, base = self.samples.quantity, self.scheme.terms[0]
         if quantity.event or not quantity.inputs.random:
             return 0
-        members = 200 * self._parameters if isinstance(self.samples, CommonDraws) else 0
+        members = _STUDY_MEMBERS * self._parameters if isinstance(self.samples, CommonDraws) else 0
         affordable = int(quantity.runner.budget / (2 + members) / self.samples.runs_a_draw(base))
         is_heavy = self.samples.beyond_reach(self.best(side).theta, 1) > 0
         least = _FLAT_DRAWS if self.is_flat(side) else min(_HEAVY_DRAWS if is_heavy else _MEAN_DRAWS, affordable)
@@ -149,7 +169,7 @@ class OuterSearch:
                 before = self.samples.quantity.runner.asked, list(self._residuals)
                 for side in sides:
                     floor = min(floors[side], 2 * self.best(side).sampling) / _STAGE
-                    floors[side] = floor if floor > 1.5 * self._goal(side, 0.0) else 0.0
+                    floors[side] = floor if floor > _LAST_STAGE * self._goal(side, 0.0) else 0.0
                 self._settle(sides, floors, is_search_due=True)
                 for side in sides:
                     if self._residuals[side] > self._alpha * self._goal(side, floors[side]):
@@ -157,9 +177,8 @@ class OuterSearch:
                 self._settle(sides, floors, is_search_due=False)
                 report()
                 stages += 1
-                if before == (self.samples.quantity.runner.asked, self._residuals) and not any(
-                    floors[s] for s in sides
-                ):
+                is_idle = before == (self.samples.quantity.runner.asked, self._residuals)
+                if is_idle and not any(floors[side] for side in sides):
                     break
         except OutOfRuns:
             self.is_starved = True
@@ -173,7 +192,7 @@ class OuterSearch:
         """Return whether a probability is too small to be met with in the budget, and known to be very small."""
         best, runner = self.best(side), self.samples.quantity.runner
         is_out_of_reach = bool(self.samples.quantity.event) and self._goal(side, 0.0) * runner.budget < 1
-        small = max(1e-6, 1e-4 * self.best(1).value)
+        small = max(_GIVEN_UP, _GIVEN_UP_SHARE * self.best(1).value)
         return is_out_of_reach and self.is_searched[side] and abs(best.value) + best.sampling < small
 
     def _goal(self, side: int, floor: float) -> float:
@@ -186,12 +205,12 @@ class OuterSearch:
             r.theta.tobytes(): r.theta for s in sides for r in self._contenders(s) if r.theta.tobytes() not in keys
         }:
             keys |= new
-            moments = self.read(np.array(list(keys.values())))
+            moments = self.update(np.array(list(keys.values())))
         overshoot = math.sqrt(self._parameters) / (2 * self.scheme.critical)
         share = min(1 - self._alpha, (1 - self._alpha / 2) / (1 + overshoot))
         wanted: dict[Term, float] = {}
         for side in sides:
-            gaps = np.array([abs(self.readings[side][key].value - self.best(side).value) for key in keys])
+            gaps = np.array([abs(self.members[side][key].value - self.best(side).value) for key in keys])
             sizes = self.scheme.wanted(moments[side], share * self._goal(side, floors[side]) + gaps / 2)
             if not sizes and (least := self._lacking(side)):
                 sizes = {self.scheme.terms[0]: least}
@@ -208,16 +227,13 @@ class OuterSearch:
             is_redrawn = isinstance(samples, CommonDraws)
             searches = is_redrawn * is_search_due * self._evaluations * len(sides)
             held = sum(samples.sizes[term] * samples.runs_a_draw(term) for term in self.scheme.summed)
-            spare = (samples.quantity.runner.remaining - searches * held) / (
-                searches + (contenders if is_redrawn else 1)
-            )
+            members = searches + (contenders if is_redrawn else 1)
+            spare = (samples.quantity.runner.remaining - searches * held) / members
             if fresh := [term for term in wanted if term not in terms]:
                 more = {fresh[0]: wanted[fresh[0]]}
             else:
-                more = {
-                    t: np.clip(size - samples.sizes[t], 0, _MOST_GROWTH * samples.sizes[t])
-                    for t, size in wanted.items()
-                }
+                sizes = samples.sizes
+                more = {t: np.clip(size - sizes[t], 0, _MOST_ADDED * sizes[t]) for t, size in wanted.items()}
             runs = sum(math.ceil(count) * samples.runs_a_draw(term) for term, count in more.items())
             self.is_starved = runs > spare or samples.is_full
             if samples.is_full or (self.is_starved and (fresh or spare < 1)):
@@ -230,27 +246,28 @@ class OuterSearch:
 
     def _search(self, side: int, goal: float, stage: int, is_last: bool) -> None:
         """Search from the best members that lie apart; in the last stage, only from contenders."""
-        sign = _SIGNS[side]
+        sign = _SENSES[side]
         seen: set[bytes] = set()
 
-        def objective(thetas: Array) -> Array:
+        def objective(_: Array, thetas: Array) -> Array:
             seen.update(theta.tobytes() for theta in thetas)
             return sign * self.samples.estimate(thetas, self.scheme.summed)[:, -side]
 
         best = self.best(side)
-        if self._scout and (not stage or abs(best.value - (1 - side)) <= best.reach):
-            known = np.array([reading.theta for reading in self.readings[side].values()])
-            if len(found := self._scout.members(side, known, self.scheme.summed[-1].level)):
-                self.read(np.unique(found, axis=0))
-        readings = self._contenders(side) if is_last and stage else list(self.readings[side].values())
-        thetas, values = np.array([r.theta for r in readings]), np.array([r.value for r in readings])
+        if self._margins and (not stage or abs(best.value - (1 - side)) <= best.reach):
+            known = np.array([member.theta for member in self.members[side].values()])
+            if len(found := self._margins.members(side, known, self.scheme.summed[-1].level)):
+                self.update(found)
+        members = self._contenders(side) if is_last and stage else list(self.members[side].values())
+        thetas, values = np.array([r.theta for r in members]), np.array([r.value for r in members])
+        starts = thetas[distinct_best(thetas, sign * values, STARTS, APART)]
         # The paper asks the same of distances as of values. Here a distance is scaled by how steep the box may be.
-        steepness = 10 * np.ptp([reading.value for reading in self.readings[side].values()])
-        level = 0.8 * self._alpha * goal
-        near = float(np.clip(level / steepness if steepness else 1.0, 1e-6, 0.05))
-        settled = []
-        for start in thetas[distinct_best(thetas, sign * values, 3, apart=0.12)]:
-            found, success = nelder_mead(objective, start, max(0.03, 0.12 / 2**stage), near, level)
-            self.read(found[None])
-            settled.append(success)
-        self._residuals[side], self.is_searched[side], self._evaluations = level, any(settled), len(seen)
+        steepness = _STEEPNESS * np.ptp([member.value for member in self.members[side].values()])
+        level, step = _LEFT_OVER * self._alpha * goal, max(_LEAST_OPENING, _OPENING_STEP / 2**stage)
+        finest = float(np.clip(level / steepness, _TINIEST_STEP, step)) if steepness else step
+        points, values = descend(objective, starts, objective(starts, starts), step, finest, level)
+        least, is_settled = [values.argmin()], np.array([True])
+        if ((points[least] > 0) & (points[least] < 1)).any():
+            points[least], _, is_settled = follow_ridges(objective, points[least], values[least], level)
+        self.update(points)
+        self._residuals[side], self.is_searched[side], self._evaluations = level, bool(is_settled[0]), len(seen)

@@ -14,32 +14,29 @@ from ...errors import ModelError
 from ...sampling.response import FAILED
 from .quantity import Quantity
 
-_NEGLIGIBLE = 1e-7  # of the output's spread: steps this small are rounding or solver noise, and have no rate
-_BLOWN_UP = 1e12
-_STALLED = 0.1  # an order below which the steps are not taken to add up to anything finite
+_PILOT_CORNERS, _PILOT_INNER = 4, 2  # The members that the draws are shared among, besides the central one.
+VANISHED = 1e-7  # Steps under this share of the output's spread are rounding or solver noise, and have no rate.
+_BLOWN_UP = 1e12  # A level whose outputs are this many times those of the others is unstable.
+_STALLED = 0.1  # Below this order the steps are not taken to add up to anything finite.
+_STALLED_LEVELS, _FALLING = 4, 3 * _STALLED  # A stall lasts so many levels, unless the last two slopes reach this.
+_DROPPING = 3  # A slope that is still dropping may drop further, so its last ratio is applied so many times more.
+_LEAST_SHARE = 0.75  # Each member has only a few draws, so its order is taken as at least this share of the pooled one.
 
 
 class Pilot:
     """The order comes from the outputs' own steps between levels, on common draws.
 
     Steps of an indicator are too rare to give a rate from few draws, and their mean can cancel by chance. The bias
-    falls at least as fast as the mean size of the outputs' steps.
-
-    Attributes
-    ----------
-    margins : list of ndarray of shape (k, n)
-        For each level so far. Those past level 2 hold only the first half of the draws.
-    declared : float or None
-        The order that the user gave.
+    falls at least as fast as the mean size of the outputs' steps. `declared` is the order that the user gave, if any.
     """
 
     def __init__(self, quantity: Quantity, count: int, rng: np.random.Generator, declared: float | None) -> None:
         self._quantity, self._levels, self.declared = quantity, quantity.runner.levels, declared
-        members = spread(len(quantity.inputs.parameters), corners=4, interior=2)[: count // 2]
+        members = spread(len(quantity.inputs.parameters), _PILOT_CORNERS, _PILOT_INNER)[: count // 2]
         self._groups = np.arange(count) % len(members)
         z = rng.standard_normal((count, quantity.inputs.scores))
         self._solve = quantity.of_draws(z, members[self._groups] if len(members) > 1 else members[0])
-        self.margins: list[Array] = []
+        self.margins: list[Array] = []  # One ``(k, n)`` a level; past level 2, of the first half of the draws.
         self._failed: list[Any] = []
         self._centres: list[float] = []
         self._pooled: list[float] = []
@@ -83,7 +80,7 @@ class Pilot:
         """Record the order from the steps into `level` and the level before: over all members, and the least."""
         assert self._levels is not None
         fine = self.steps(level)
-        if fine.max() <= _NEGLIGIBLE * self.spread + 1e-13 * np.abs(self.margins[level]).max():
+        if fine.max() <= VANISHED * self.spread + 1e-13 * np.abs(self.margins[level]).max():
             self._pooled.append(math.inf)
             self._least.append(math.inf)
             return
@@ -92,7 +89,7 @@ class Pilot:
         logs = np.log(np.column_stack([sums.sum(axis=1), sums[:, sums[1] > 0]]) + 1e-300)
         pooled, *each = (logs[0] - logs[1]) / math.log(self._levels.refinement)
         self._pooled.append(float(pooled))
-        self._least.append(float(max(min(each), min(pooled, 0.75 * pooled))))  # each member has only a few draws
+        self._least.append(float(max(min(each), min(pooled, _LEAST_SHARE * pooled))))
 
     @property
     def order(self) -> float:
@@ -118,12 +115,12 @@ def cautious_order(slopes: Sequence[float]) -> float:
     last = slopes[-1]
     if last < _STALLED:
         return 0.0
-    if len(slopes) == 1 or math.isinf(last):  # a poor level 0 makes one slope look far better than it is
+    if len(slopes) == 1 or math.isinf(last):  # A poor level 0 makes one slope look far better than it is.
         return min(last, 1.0)
-    # A slope that is still dropping may drop further.
-    return max(last * (last / slopes[-2]) ** 3 if last < slopes[-2] else slopes[-2], min(last, 1.0) / 2)
+    return max(last * (last / slopes[-2]) ** _DROPPING if last < slopes[-2] else slopes[-2], min(last, 1.0) / 2)
 
 
 def has_stalled(slopes: Sequence[float]) -> bool:
     """Return whether the steps have not fallen over several levels, nor are falling again after a cancellation."""
-    return len(slopes) >= 4 and sum(slopes[-4:]) < 4 * _STALLED and min(slopes[-2:]) < 3 * _STALLED
+    last = slopes[-_STALLED_LEVELS:]
+    return len(last) == _STALLED_LEVELS and sum(last) < _STALLED_LEVELS * _STALLED and min(last[-2:]) < _FALLING

@@ -12,18 +12,15 @@ from ...errors import ModelError
 from ...events import Event
 from ...inputs.joint import Inputs
 from ...models.runner import Runner
-from ...sampling.response import FAILED, LEAST, MOST, CountedFunction, Outputs, Request
+from ...sampling.response import BOTH_ENDS, FAILED, LEAST, MOST, CountedFunction, Outputs, Request
 from ..base import Grid
 from ..random_set import focal_response
 
 Solve: TypeAlias = Callable[[Array, int], Array]
 """Takes the rows of some draws and a level; returns their margins ``(k, n)``."""
 
-FORESIGHT = 2.0
-"""The factor on the steps that are left, with which a draw is carried forward."""
-
-_BOTH_ENDS = Request(frozenset({LEAST, MOST}))
-_LARGEST = 1e140  # sums of squares must stay finite
+FORESIGHT = 2.0  # A draw is carried forward by this many times the steps that are left.
+_LARGEST_OUTPUT = 1e140  # Sums of squares must stay finite.
 
 
 class Term(NamedTuple):
@@ -50,8 +47,8 @@ class Quantity:
         least, most = outputs.ends[LEAST], outputs.ends[MOST]
         ends = np.vstack([least, most]) if self.rows > 1 else least
         if self.event:
-            return self.event.margin(ends[::-1], ends).clip(-_LARGEST, _LARGEST)
-        if (largest := np.abs(ends).max()) > _LARGEST:
+            return self.event.margin(ends[::-1], ends).clip(-_LARGEST_OUTPUT, _LARGEST_OUTPUT)
+        if (largest := np.abs(ends).max()) > _LARGEST_OUTPUT:
             raise ModelError(
                 f"The model returned {largest:.3g}, which is too large to average. If the solve is unstable, make "
                 "its step finer; if not, change the output's unit."
@@ -63,7 +60,7 @@ class Quantity:
 
         def solve(rows: Array, level: int) -> Array:
             self._level = level
-            return self._margins(self.response(z[rows], theta[rows] if theta.ndim > 1 else theta, _BOTH_ENDS))
+            return self._margins(self.response(z[rows], theta[rows] if theta.ndim > 1 else theta, Request(BOTH_ENDS)))
 
         return solve
 
@@ -79,7 +76,7 @@ class Quantity:
     def audit(self, z: Array, level: int) -> None:
         """Make the search of focal elements as dense as these draws show that it must be."""
         self._level = level
-        self.response.audit(z, self.inputs.centre, _BOTH_ENDS)
+        self.response.audit(z, self.inputs.centre, Request(BOTH_ENDS))
 
     def values(self, margins: Array) -> Array:
         """Return what is averaged: 1 in the event and 0 outside it, or the output."""
@@ -102,6 +99,6 @@ class Quantity:
         """Return the values of a term, with a column for each draw."""
         rows = np.arange(count)
         fine = solve(rows, term.level)
-        return (
-            self.correction(fine, solve(rows, term.level - 1), steps_left) if term.is_correction else self.values(fine)
-        )
+        if term.is_correction:
+            return self.correction(fine, solve(rows, term.level - 1), steps_left)
+        return self.values(fine)

@@ -14,44 +14,31 @@ from scipy.special import ndtri
 
 from ...arrays import Array, sobol
 from ...sampling.tails import Tail, heavy_tail
-from ..reweighting.cover import Cover
-from ..reweighting.densities import Densities
+from ...search import BATCH_NUMBERS
+from ..reweighting.densities import Cover, Densities
 from ..reweighting.method import weighted_sums
 from .pilot import Pilot
 from .quantity import Quantity, Solve, Term
 from .selective import Selector
 
-MOST_KEPT = 2**25
-"""The numbers that a reweighted sample may hold."""
-
-_BLOCK = 2**16
-_TAIL_DRAWS = 2**12  # the least that show a tail
-_BLOCK_NUMBERS = 2**21
+_MOST_HELD = 2**25  # The numbers that a reweighted sample may hold.
+_BLOCK_DRAWS, _TAIL_DRAWS = 2**16, 2**12  # The most draws in a block, and the fewest that show a tail.
+_SPREAD_IN_STDS = 5  # The central 99% of a normal output is about this many standard deviations wide.
+_EXTRA_CORNERS = 40  # The cover gets these extra corners, since the sample never adapts and corners are covered worst.
+_WEIGHED = 256  # The draws from which a member's typical weight is taken.
 
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """What the samples say of `terms` for one bound.
-
-    Attributes
-    ----------
-    count, cost : ndarray of shape (terms,)
-        The draws, and the work for each.
-    mean, variance : ndarray of shape (members, terms)
-        As observed.
-    grain : ndarray of shape (members, terms)
-        The square of what one draw would add, if it were of a kind that has not been seen.
-    coming : ndarray of shape (members, 2)
-        The mean and standard error of the change that the last correction foresees; see `Quantity.correction`.
-    """
+    """What the samples say of `terms` for one bound. Arrays are ``(members, terms)`` unless noted."""
 
     terms: tuple[Term, ...]
-    count: Array
-    cost: Array
+    count: Array  # The draws of each term, ``(terms,)``.
+    cost: Array  # The work for one draw, ``(terms,)``.
     mean: Array
     variance: Array
-    grain: Array
-    coming: Array
+    grain: Array  # The square of what one draw would add, if it were of a kind that has not been seen.
+    coming: Array  # The mean and standard error ``(members, 2)`` of the change that `Quantity.correction` foresees.
 
     def of(self, members: Any) -> Moments:
         """Return the moments of some members."""
@@ -62,8 +49,7 @@ class Moments:
 class Samples(ABC):
     """Each term has its own draws, in blocks. Every member sees the same ones, and keeps only their running sums."""
 
-    is_full = False
-    """Whether memory forbids more draws."""
+    is_full = False  # Whether memory forbids more draws.
 
     def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool, rng: np.random.Generator) -> None:
         self.quantity, self._pilot, self._rng = quantity, pilot, rng
@@ -71,7 +57,7 @@ class Samples(ABC):
         self.sizes: dict[Term, int] = defaultdict(int)
         self._blocks: dict[Term, list[Callable[[Array], Array]]] = defaultdict(list)
         self._sums: dict[tuple[bytes, Term], tuple[int, Any]] = {}
-        self._spent: dict[Term, Array] = defaultdict(lambda: np.zeros(3))  # draws, runs, work
+        self._spent: dict[Term, Array] = defaultdict(lambda: np.zeros(3))  # Draws, runs and work.
         self._tails: dict[bytes, tuple[int, list[Tail]]] = {}
 
     @abstractmethod
@@ -108,18 +94,20 @@ class Samples(ABC):
     def grow(self, term: Term, size: int) -> None:
         """Bring a term's draws up to `size`."""
         while self.sizes[term] < size and not (self.is_full and self.sizes[term]):
-            count = min(size - self.sizes[term], _BLOCK, _BLOCK_NUMBERS // len(self.quantity.inputs))
+            count = min(size - self.sizes[term], _BLOCK_DRAWS, BATCH_NUMBERS // len(self.quantity.inputs))
             self._blocks[term].append(self._block(term, count, self._pilot.steps_left))
             self.sizes[term] += count
 
     def _totals(self, thetas: Array, term: Term) -> Array:
-        keys = [(theta.tobytes(), term) for theta in thetas]
-        done = np.array([self._sums.setdefault(key, (0, 0.0))[0] for key in keys])
-        for index in range(done.min(), len(self._blocks[term])):
-            behind = np.flatnonzero(done <= index)
-            for row, sums in zip(behind, self._blocks[term][index](thetas[behind]), strict=True):
-                self._sums[keys[row]] = index + 1, self._sums[keys[row]][1] + sums
-        return np.array([self._sums[key][1] for key in keys])
+        """Return each member's running sums, once it has caught up with the blocks. A member may be given twice."""
+        members = {(theta.tobytes(), term): theta for theta in thetas}
+        done = {key: self._sums.setdefault(key, (0, 0.0))[0] for key in members}
+        for index in range(min(done.values()), len(self._blocks[term])):
+            behind = [key for key in members if done[key] <= index]
+            found = self._blocks[term][index](np.array([members[key] for key in behind]))
+            for key, sums in zip(behind, found, strict=True):
+                self._sums[key] = index + 1, self._sums[key][1] + sums
+        return np.array([self._sums[theta.tobytes(), term][1] for theta in thetas])
 
     def estimate(self, thetas: Array, terms: Sequence[Term]) -> Array:
         """Return the sums of the terms' means ``(m, k)``."""
@@ -138,7 +126,8 @@ class Samples(ABC):
         variance = np.maximum(squares - sums**2 / count, 0.0) / (count - 1)
         mean = sums / count + [self._centre(term) for term in terms]
         # An unseen disagreement is worth 1 to a probability. To a mean it is put at the output's own scatter.
-        unit = np.ones_like(mean) if self.quantity.event else (squares == 0) * (self._pilot.spread / 5) ** 2
+        scatter_squared = (self._pilot.spread / _SPREAD_IN_STDS) ** 2
+        unit = np.ones_like(mean) if self.quantity.event else (squares == 0) * scatter_squared
         grain = unit * self.typical_weight(thetas)[:, None] ** 2 * bool(self.quantity.inputs.random)
         return [Moments(tuple(terms), count, cost, mean[k], variance[k], grain[k], coming[k]) for k in (0, -1)]
 
@@ -162,9 +151,9 @@ class ReweightedDraws(Samples):
 
     def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool, rng: np.random.Generator) -> None:
         super().__init__(quantity, pilot, selective, rng)
-        self._cover = Cover(quantity.inputs, corners=40)  # the sample never adapts, and corners are covered worst
+        self._cover = Cover(quantity.inputs, _EXTRA_CORNERS)
         self._kept = 0
-        self._probe = ndtri(sobol(256, quantity.inputs.scores, 0))
+        self._scores = ndtri(sobol(_WEIGHED, quantity.inputs.scores, 0))
         self._weights: dict[bytes, float] = {}
 
     def _log_proposal(self, carried: Array) -> Array:
@@ -174,7 +163,7 @@ class ReweightedDraws(Samples):
         """Return the mean weight of each member's own draws, which is the factor by which weights thin the sample."""
         for theta in thetas:
             if theta.tobytes() not in self._weights:
-                carried = self._cover.members.boxes(self._probe, theta)[0]
+                carried = self._cover.members.boxes(self._scores, theta)[0]
                 logs = Densities(self._cover.members, carried, self._log_proposal(carried))(theta[None])
                 self._weights[theta.tobytes()] = float(np.exp(logs.clip(max=100.0)).mean())
         return np.array([self._weights[theta.tobytes()] for theta in thetas])
@@ -185,6 +174,6 @@ class ReweightedDraws(Samples):
         values = self._values(self.quantity.of_points(self._cover.points(carried)), count, term, steps_left).T
         rows = np.flatnonzero(values.any(axis=1))
         self._kept += len(rows) * (3 * carried.shape[1] + 4)
-        self.is_full = self._kept > MOST_KEPT
+        self.is_full = self._kept > _MOST_HELD
         totals = weighted_sums(self._cover.members, carried[rows], self._log_proposal(carried[rows]), values[rows])
         return lambda thetas: np.stack(totals(thetas), axis=1)

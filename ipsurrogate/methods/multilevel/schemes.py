@@ -14,33 +14,32 @@ from .pilot import Pilot
 from .quantity import FORESIGHT, Term
 from .samples import Moments
 
-_LEAST_DRAWS = 32  # on a new level
-_MARGIN = 1.08  # on a sample size, so that a slightly larger variance does not call for yet another round
-_GAUGE_SHARE = 0.25  # of the work on one level, that may go to showing that it is fine enough
+_LEAST_DRAWS = 32  # The draws on a new level.
+_OVERSIZE = 1.08  # With this factor on a sample's size, a slightly larger variance does not call for yet more draws.
+_CLEAR_ERRORS, _SOUND_DRAWS = 3, 30  # A slower fall is believed at so many standard errors; a variance, at these draws.
+_LEAST_PREDICTED, _LEAST_UNSEEN = 0.5, 3  # The floors of `_variances`: a share of (42), and a number of draws.
+_BLIND = 1.5  # (40) is blind if the change that is foreseen is this many times what it allows for.
+_ITERATIONS = 12  # Those in which the sample sizes and the floor of their variances settle together.
+_MAKING_UP = 1.5  # A sample that only makes up for a bias grows by at most this factor at once.
+_LEAST_ROOM = 3  # The sampling error is not driven below its share, or a bias that must stay, divided by this.
+_LEAST_BIAS_SHARE, _CLEARLY_UNDER = 0.05, 0.7  # A single level's bias: its least share, and the part that may be real.
+_GAUGE_SHARE, _MOST_GAUGED = 0.25, 4  # The share of the work that may gauge it; the most draws there, over the finest.
 
 
 class Scheme(ABC):
-    """A sum of terms that estimates the quantity.
-
-    Attributes
-    ----------
-    terms : list of Term
-        The base term first, then the corrections of levels 1, 2, ...
-    critical : float
-        The standard errors in a half-width, c2.
-    """
+    """A sum of `terms` that estimates the quantity: the base term first, then the corrections of levels 1, 2, ..."""
 
     def __init__(self, levels: LevelModel | None, pilot: Pilot, confidence: float) -> None:
         self._levels, self._pilot = levels, pilot
         self._tail = (1 + confidence) / 2
-        self.critical = float(ndtri(self._tail))
+        self.critical = float(ndtri(self._tail))  # The standard errors in a half-width, the paper's c2.
         self.terms = [Term(0, False)] + [Term(1, True), Term(2, True)] * (levels is not None)
         self.refinement = levels.refinement if levels else 2.0
 
     @property
-    @abstractmethod
     def summed(self) -> list[Term]:
         """The terms that make up the estimate."""
+        return self.terms
 
     @abstractmethod
     def errors(self, moments: Moments) -> tuple[Array, Array]:
@@ -64,7 +63,7 @@ class Scheme(ABC):
         return self._levels is not None and len(self.terms) <= self._levels.finest and not self._pilot.has_stalled
 
     def order(self, moments: Moments) -> float:
-        """Return q: the pilot's, or less if the corrections' sizes have beyond doubt fallen more slowly."""
+        """Return q: the pilot's, or less if the corrections' sizes have clearly fallen more slowly."""
         if self._pilot.declared:
             return self._pilot.declared
         if self._pilot.has_stalled:
@@ -72,14 +71,14 @@ class Scheme(ABC):
         # For an indicator the mean square is the chance of a disagreement, which falls as the bias does.
         squares = (moments.variance + moments.mean**2)[:, -2:].mean(axis=0)
         grain = 2 * moments.grain[:, -2:].mean(axis=0) / moments.count[-2:]
-        before, after = squares + np.array([3, -3]) * (np.sqrt(squares * grain) + grain)
+        before, after = squares + np.array([_CLEAR_ERRORS, -_CLEAR_ERRORS]) * (np.sqrt(squares * grain) + grain)
         slowest = math.log(before / after, self.refinement) if after > 0 and grain[1] > 0 else math.inf
         return float(max(0.0, min(self._pilot.order, slowest)))
 
     def variance_order(self, moments: Moments) -> float:
         """Return q': the least slope of the last two corrections' variances, where both rest on enough draws."""
         order, variances = self.order(moments), moments.variance[:, -2:]
-        sound = (variances * moments.count[-2:] > 30 * moments.grain[:, -2:]).all(axis=1)
+        sound = (variances * moments.count[-2:] > _SOUND_DRAWS * moments.grain[:, -2:]).all(axis=1)
         if not sound.any():
             return order
         slopes = np.log(variances[sound, 0] / variances[sound, 1]) / math.log(self.refinement)
@@ -99,11 +98,11 @@ class Scheme(ABC):
         variances = moments.variance * (stdtrit(moments.count - 1, self._tail) / self.critical) ** 2
         if self._levels:
             fall = self.refinement ** -self.variance_order(moments)
-            variances[:, 2:] = np.maximum(variances[:, 2:], 0.5 * fall * variances[:, 1:-1])
-        return np.maximum(variances + moments.grain / count, 3 * moments.grain / count)
+            variances[:, 2:] = np.maximum(variances[:, 2:], _LEAST_PREDICTED * fall * variances[:, 1:-1])
+        return np.maximum(variances + moments.grain / count, _LEAST_UNSEEN * moments.grain / count)
 
-    def _tail_bias(self, moments: Moments, doubt: Array | float = 0.0) -> Array:
-        """Return (40), from corrections that are first brought nearer to zero by `doubt`.
+    def _tail_bias(self, moments: Moments, uncertainty: Array | float = 0.0) -> Array:
+        """Return (40), from corrections that are first brought nearer to zero by `uncertainty`.
 
         If far more draws are heading for the limit state than have crossed it, (40) is blind, and they are the bias.
         """
@@ -114,8 +113,8 @@ class Scheme(ABC):
             return remainder * (sizes * self.refinement ** (-order * np.arange(sizes.shape[1]))).max(axis=1)
 
         coming, noise = np.abs(moments.coming[:, 0]), self.critical * moments.coming[:, 1]
-        is_blind = coming - noise > 1.5 * FORESIGHT * extrapolated(np.abs(moments.mean))
-        return np.where(is_blind, coming + noise, extrapolated(np.abs(moments.mean) - doubt))
+        is_blind = coming - noise > _BLIND * FORESIGHT * extrapolated(np.abs(moments.mean))
+        return np.where(is_blind, coming + noise, extrapolated(np.abs(moments.mean) - uncertainty))
 
     def _is_unbounded(self, moments: Moments) -> bool:
         return self._levels is not None and not self.order(moments)
@@ -131,11 +130,6 @@ class Multilevel(Scheme):
         super().__init__(levels, pilot, confidence)
         self._theta = theta
 
-    @property
-    def summed(self) -> list[Term]:
-        """All the terms."""
-        return self.terms
-
     def _counted(self, moments: Moments, count: Array) -> Array:
         variances = self._variances(moments, count)
         variances[:, -1] *= 1.0 if self._is_unbounded(moments) else (1 + self.remainder(moments)) ** 2
@@ -149,7 +143,7 @@ class Multilevel(Scheme):
     def _sizes(self, moments: Moments, error: Array) -> Array:
         """Return (36) for the most demanding member. The variances' floor depends on the sizes, hence the loop."""
         count = moments.count.astype(float)
-        for _ in range(12):
+        for _ in range(_ITERATIONS):
             variances = self._counted(moments, count)
             total = np.sqrt(variances * moments.cost).sum(axis=1) / error**2
             best = (np.sqrt(variances / moments.cost) * total[:, None]).max(axis=0)
@@ -169,13 +163,14 @@ class Multilevel(Scheme):
         # Draws first meet their own share. Only then do they make up for a bias that may be no more than noise.
         room = self._theta * allowed
         if not self.can_deepen:
-            room = np.maximum(room, bias / 3)
+            room = np.maximum(room, bias / _LEAST_ROOM)
         most = np.full(len(self.terms), np.inf)
         if (self.critical * error <= room).all():
-            room = np.where(bias < allowed - room / 3, allowed - bias, np.inf if not self.can_deepen else room / 3)
-            most = 1.5 * moments.count
+            tightest = room / _LEAST_ROOM
+            room = np.where(bias < allowed - tightest, allowed - bias, tightest if self.can_deepen else np.inf)
+            most = _MAKING_UP * moments.count
         if (self.critical * error > room).any():
-            sizes = self._sizes(moments, room / self.critical / math.sqrt(_MARGIN))
+            sizes = self._sizes(moments, room / self.critical / math.sqrt(_OVERSIZE))
             return dict(zip(self.terms, np.minimum(sizes, most), strict=True))
         return self._next_level(least) if (self.critical * error + bias > allowed).any() else {}
 
@@ -185,7 +180,6 @@ class SingleLevel(Scheme):
 
     @property
     def summed(self) -> list[Term]:
-        """The base term."""
         return self.terms[:1]
 
     def errors(self, moments: Moments) -> tuple[Array, Array]:
@@ -203,7 +197,7 @@ class SingleLevel(Scheme):
             return 0.0
         costs = self._levels.costs[: len(self.terms)]
         growth = math.log(costs[-1] / costs[-2], self.refinement)
-        return max(0.05, growth / (growth + 2 * self.order(moments)))
+        return max(_LEAST_BIAS_SHARE, growth / (growth + 2 * self.order(moments)))
 
     def wanted(self, moments: Moments, allowed: Array) -> dict[Term, float]:
         """Gauge the bias, move to a finer level if it is over its share, and then add draws."""
@@ -213,23 +207,23 @@ class SingleLevel(Scheme):
         is_last = base.level + 1 == len(self.terms) and not self.can_deepen
         room = (1 - share) * allowed
         if is_last:
-            room = np.where(bias > allowed, np.maximum(bias / 3, room), np.clip(allowed - bias, room / 3, room))
+            left = np.clip(allowed - bias, room / _LEAST_ROOM, room)
+            room = np.where(bias > allowed, np.maximum(bias / _LEAST_ROOM, room), left)
         excess = float((self.critical * error / room).max())
         size = moments.count[0] * excess**2
         if (bias > share * allowed).any():
-            doubt = self.critical * np.sqrt(self._variances(moments, moments.count) / moments.count)
-            certain = np.maximum(np.abs(moments.mean) - doubt, 0.0)[:, base.level + 1 :].sum(axis=1)
-            may_be_noise = (certain + self._tail_bias(moments, doubt) < 0.7 * share * allowed).all()
+            uncertainty = self.critical * np.sqrt(self._variances(moments, moments.count) / moments.count)
+            certain = np.maximum(np.abs(moments.mean) - uncertainty, 0.0)[:, base.level + 1 :].sum(axis=1)
+            may_be_noise = (certain + self._tail_bias(moments, uncertainty) < _CLEARLY_UNDER * share * allowed).all()
             gauge = 2 * moments.count[-1]
             is_top = base.level + 1 == len(self.terms)
             if may_be_noise and gauge * moments.cost[-1] < size * moments.cost[0] * (1.0 if is_top else _GAUGE_SHARE):
-                return dict(
-                    zip(self.terms[1:], gauge * np.minimum(moments.cost[-1] / moments.cost[1:], 4), strict=True)
-                )
+                sizes = gauge * np.minimum(moments.cost[-1] / moments.cost[1:], _MOST_GAUGED)
+                return dict(zip(self.terms[1:], sizes, strict=True))
             if not is_top:
                 return {Term(base.level + 1, False): moments.count[0]}
-            if may_be_noise and (self.remainder(moments) * doubt[:, -1] > share * allowed / 2).any():
-                return {self.terms[-1]: gauge}  # a finer level would be gauged no better
+            if may_be_noise and (self.remainder(moments) * uncertainty[:, -1] > share * allowed / 2).any():
+                return {self.terms[-1]: gauge}  # A finer level would be gauged no better.
             if not is_last:
                 return self._next_level(moments.count[-1] / 2)
-        return {base: _MARGIN * size} if excess > 1 else {}
+        return {base: _OVERSIZE * size} if excess > 1 else {}

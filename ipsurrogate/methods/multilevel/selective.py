@@ -8,8 +8,9 @@ from ...arrays import Array
 from .pilot import Pilot
 from .quantity import Quantity, Solve, Term
 
-_AUDIT_EVERY = 32
-_SAFETY = 2.0
+_AUDIT_EVERY, _FAR_FACTOR = 32, 2.0  # One draw in so many is audited, and far means this many times all later moves.
+_TYPICAL_MOVE = 0.9  # A level's move is at first this quantile of the pilot's steps.
+_NEAR_MOVES = 8  # It is then raised to that of any draw within this many of its own moves of the limit state.
 
 
 class Selector:
@@ -21,13 +22,13 @@ class Selector:
 
     def __init__(self, quantity: Quantity, pilot: Pilot) -> None:
         self._quantity, self._pilot = quantity, pilot
-        self._moves: list[float] = []  # out of each level, into the next
+        self._moves: list[float] = []  # How far draws move from each level to the next.
 
     def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
         """Return the values of a term, as `Quantity.term` does."""
         for level in range(len(self._moves) + 1, len(self._pilot.margins)):
-            self._moves.append(float(np.quantile(self._pilot.steps(level), 0.9)))
-        far_beyond = _SAFETY * (np.cumsum(self._moves[::-1])[::-1] + steps_left * self._moves[-1])
+            self._moves.append(float(np.quantile(self._pilot.steps(level), _TYPICAL_MOVE)))
+        far_beyond = _FAR_FACTOR * (np.cumsum(self._moves[::-1])[::-1] + steps_left * self._moves[-1])
         rows, values = np.arange(count), self._quantity.values
         is_audited, is_far = rows % _AUDIT_EVERY == 0, np.zeros(count, dtype=bool)
         fine = coarse = solve(rows, 0)
@@ -41,7 +42,7 @@ class Selector:
             rows, coarse = rows[staying], fine[:, staying]
             fine = solve(rows, level + 1)
             moves = np.abs(fine - coarse)
-            self._moves[level] = moves[np.abs(coarse) < 8 * moves].max(initial=self._moves[level])
+            self._moves[level] = moves[np.abs(coarse) < _NEAR_MOVES * moves].max(initial=self._moves[level])
         solved = self._quantity.correction(fine, coarse, steps_left) if term.is_correction else values(fine)
         guess[:, rows] += (solved - guess[:, rows]) * np.where(is_far[rows], count / is_audited.sum(), 1.0)
         return guess

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...arrays import Array, spread
 from ...errors import InputError, OutOfRuns
-from ...inputs.joint import Inputs
 from ...models.runner import Runner
 from ...results import ErrorSplit, Level, MonteCarloBounds, Rates
 from ...results.estimate import in_order
@@ -17,16 +16,18 @@ from ..base import grid_over
 from ..conclusion import GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar, build_bounds
 from ..plan import Plan
 from ..reweighting.method import obstacle
-from .margin_search import MarginSearch
-from .outer_search import OuterSearch
+from .outer_search import MarginSearch, OuterSearch
 from .pilot import Pilot
 from .quantity import Quantity
 from .samples import CommonDraws, ReweightedDraws, Samples
 from .schemes import Multilevel, Scheme, SingleLevel
 
-_MOST_THINNING = 60.0  # by weights, beyond which running each member afresh is the cheaper
-_LEAST_FIRST = 4
-_FLAT = "Every draw gave the same output, so the error bar has no width. A rarer one would be missed."
+_MOST_THINNING = 60.0  # If weights thin the sample by more, running each member afresh is the cheaper.
+_LEAST_FIRST, _MOST_PILOTED, _MOST_AUDITED = 4, 64, 128  # The draws of a first sample, the pilot, and the audit.
+_PILOTS_AFFORDED, _FIRSTS_AFFORDED = 16, 3  # The budget must cover so many pilots on one level, and first samples.
+_FIRST_RUNS = 6  # The runs that a draw of each of the first three terms may take together.
+_SCREENED_BY_WEIGHTS, _SCREENED_BY_RUNS = (64, 64), (16, 24)  # The corners and the inner members that are screened.
+_NO_SCATTER = "Every draw gave the same output, so the error bar has no width. A rarer one would be missed."
 
 
 def solve(plan: Plan) -> MonteCarloBounds:
@@ -54,7 +55,7 @@ def solve(plan: Plan) -> MonteCarloBounds:
         form=MonteCarloBounds,
         bars=bars,
         failed_checks=failed_checks + quantity.response.warnings,
-        notes=[_FLAT] * is_flat + [GRID_WARNING] * is_inner,
+        notes=[_NO_SCATTER] * is_flat + [GRID_WARNING] * is_inner,
         kind="inner" if is_inner else "estimate",
         argmin=quantity.inputs.labelled(search.best(0).theta),
         argmax=quantity.inputs.labelled(search.best(1).theta),
@@ -64,7 +65,7 @@ def solve(plan: Plan) -> MonteCarloBounds:
         upper_levels=_levels(search, 1),
         lower_error=_split(search, 0),
         upper_error=_split(search, 1),
-        rates=_rates(search, search.scheme) if runner.levels else None,
+        rates=_rates(search) if runner.levels else None,
     )
 
 
@@ -85,23 +86,24 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
     """Run the pilot, and screen the parameter box on first samples."""
     method, inputs, event = plan.method, plan.inputs, plan.question.event
     if event and not inputs.random and method.grid is None:
-        inputs = inputs.as_random_set()  # the same bounds, found from the output and not from a flat indicator
+        inputs = inputs.as_random_set()  # The bounds are the same, but come from the output, not a flat indicator.
     quantity = Quantity(runner, inputs, event, plan.reach, method.grid if inputs.has_sets else None)
     grid = None if isinstance(quantity.response, GridResponse) else grid_over(method.grid, list(inputs.parameters))
     levels, cost = runner.levels, quantity.response.cost
-    pilot = Pilot(quantity, int(np.clip(plan.budget // (16 * cost), _LEAST_FIRST, 64)), plan.rng, method.order)
+    piloted = int(np.clip(plan.budget // (_PILOTS_AFFORDED * cost), _LEAST_FIRST, _MOST_PILOTED))
+    pilot = Pilot(quantity, piloted, plan.rng, method.order)
     samples, candidates = _samples(plan, quantity, pilot, grid)
 
     members = len(candidates) if isinstance(samples, CommonDraws) else 1
-    runs_a_draw = cost * members * (6 if levels else 1)
-    if (least := 3 * _LEAST_FIRST * runs_a_draw) > plan.budget:
+    runs_a_draw = cost * members * (_FIRST_RUNS if levels else 1)
+    if (least := _FIRSTS_AFFORDED * _LEAST_FIRST * runs_a_draw) > plan.budget:
         raise InputError(
             f"budget={plan.budget:,} is too small: {type(method).__name__} needs at least {least:,} runs here. "
             "Raise the budget, or use a surrogate."
         )
-    first = min(method.pilot, plan.budget // (3 * runs_a_draw))
+    first = min(method.pilot, plan.budget // (_FIRSTS_AFFORDED * runs_a_draw))
     pilot.deepen(min(3, levels.finest) if levels else 0)
-    quantity.audit(plan.rng.standard_normal((first, inputs.scores))[:128], 2 if levels else 0)
+    quantity.audit(plan.rng.standard_normal((first, inputs.scores))[:_MOST_AUDITED], 2 if levels else 0)
 
     scheme: Scheme = SingleLevel(levels, pilot, plan.tolerance.confidence)
     if levels and method.is_multilevel:
@@ -109,24 +111,22 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
     for term in scheme.terms:
         samples.grow(term, first)
     alpha = method.alpha if inputs.parameters and grid is None else 0.0
-    scout = MarginSearch(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
-    search = OuterSearch(
-        samples, scheme, lambda bound: float(plan.tolerance.allowed(bound, pilot.spread)), alpha, scout
-    )
-    search.read(candidates)
+    margins = MarginSearch(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
+    search = OuterSearch(samples, scheme, lambda end: float(plan.tolerance.allowed(end, pilot.spread)), alpha, margins)
+    search.update(candidates)
     return search
 
 
 def _samples(plan: Plan, quantity: Quantity, pilot: Pilot, grid: Array | None) -> tuple[Samples, Array]:
     """Choose between weights and common random numbers; return the samples, and the members to screen."""
-    inputs: Inputs = quantity.inputs
-    count, method = len(inputs.parameters), plan.method
-    if count and method.reweight is not False and not obstacle(inputs):
+    count, method = len(quantity.inputs.parameters), plan.method
+    if count and method.reweight is not False and not obstacle(quantity.inputs):
         weighted = ReweightedDraws(quantity, pilot, method.selective, plan.rng)
-        candidates = spread(count, 64, 64) if grid is None else grid
+        candidates = spread(count, *_SCREENED_BY_WEIGHTS) if grid is None else grid
         if method.reweight or weighted.typical_weight(candidates).max() <= _MOST_THINNING:
             return weighted, candidates
-    return CommonDraws(quantity, pilot, method.selective, plan.rng), spread(count, 16, 24) if grid is None else grid
+    candidates = spread(count, *_SCREENED_BY_RUNS) if grid is None else grid
+    return CommonDraws(quantity, pilot, method.selective, plan.rng), candidates
 
 
 def _judged(search: OuterSearch) -> tuple[list[Bar], list[str]]:
@@ -166,11 +166,8 @@ def _remedy(search: OuterSearch, side: int) -> str:
 def _levels(search: OuterSearch, side: int) -> tuple[Level, ...]:
     moments = search.best(side).moments
     rows = zip(moments.terms, moments.count, moments.mean[0], moments.variance[0], moments.cost, strict=True)
-    summed = len(moments.terms) if isinstance(search.scheme, Multilevel) else 1
-    return tuple(
-        Level(term.level, int(count), float(mean), float(variance), float(cost))
-        for term, count, mean, variance, cost in rows
-    )[:summed]
+    levels = tuple(Level(term.level, int(count), *map(float, numbers)) for term, count, *numbers in rows)
+    return levels if isinstance(search.scheme, Multilevel) else levels[:1]
 
 
 def _split(search: OuterSearch, side: int) -> ErrorSplit:
@@ -178,15 +175,14 @@ def _split(search: OuterSearch, side: int) -> ErrorSplit:
     return ErrorSplit(best.sampling, best.bias, sum(search.search_errors(side)) / 2)
 
 
-def _rates(search: OuterSearch, scheme: Scheme) -> Rates:
-    """Take the conservative extreme of each fit over all the members that were read."""
-    moments = [reading.moments for readings in search.readings for reading in readings.values()]
+def _rates(search: OuterSearch) -> Rates:
+    """Take the conservative extreme of each fit over all the members that were estimated."""
+    scheme, moments = search.scheme, [member.moments for side in search.members for member in side.values()]
     order = min(scheme.order(item) for item in moments)
     growth = scheme.refinement**order
+    largest = max(abs(float(item.mean[0, -1])) * growth ** item.terms[-1].level for item in moments)
     return Rates(
-        c1=max(abs(float(item.mean[0, -1])) * growth ** item.terms[-1].level for item in moments) / (growth - 1)
-        if order
-        else math.inf,
+        c1=largest / (growth - 1) if order else math.inf,
         q=order,
         q_variance=min(scheme.variance_order(item) for item in moments),
         variance=max(float(item.variance[0, 0]) for item in moments),

@@ -12,23 +12,26 @@ from scipy.special import ndtri, stdtrit
 from ...arrays import Array
 from ...errors import InputError, finite_number
 from ...results import Bounds, CauchyBounds, Level, Ranges
-from ...results.estimate import Tolerance
 from ..base import Method
-from ..multilevel.pilot import cautious_order, has_stalled
+from ..multilevel.pilot import VANISHED, cautious_order, has_stalled
 from ..plan import Plan
 from .box import Box, Span
 from .conclusion import LINEAR, build_ranges
 from .deviates import Deviates
 
-CHECK_RUNS = 12
-"""The runs that test linearity: the centre, three in each of three directions, and two for noise."""
+CHECK_RUNS = 12  # The runs that test linearity: the centre, three in each of three directions, and two for noise.
+_LEAST_DEVIATES = 12  # With fewer deviates in a term, a bootstrap says little.
+LEAST_RUNS = CHECK_RUNS + _LEAST_DEVIATES  # The fewest runs of `Cauchy`.
 
-_LEAST = 12  # deviates in a term, below which a bootstrap says little
-LEAST_RUNS = CHECK_RUNS + _LEAST
-"""Those of `Cauchy`."""
-
-_NONLINEAR = 0.05  # of the half-width
-_INNER = (math.sqrt(5) - 1) / 2  # of the way to a corner: no whole number of periods hides a wave from a run there
+_LOG_VARIANCE = 2.3  # The log of the scale has a variance of a little more than 2 over the number of deviates.
+_SHARES = (0.25, 0.75)  # How a question's tolerance is split between the midpoint and the half-width.
+_DEVIATES_A_DEGREE = 4  # The deviates that count as one of Student's degrees of freedom.
+_CHEAP_BIAS_SHARE, _MOST_BIAS = 0.25, 0.75  # The bias's share if levels are cheap; the most that deviates offset.
+_LEAST_GROWTH = 0.12  # A term grows by this share beyond what it seems to need.
+_NONLINEAR = 0.05  # A departure from a plane, or noise, is reported above this share of the half-width.
+_DISTINCT, _NUDGES = 0.8, (1e-4, -2e-4)  # Fewer distinct outputs mean rounding. Runs this near the centre show noise.
+_EXTREME = 0.7  # Two corners count as the extreme ones if they span this share of the range.
+_GOLDEN = (math.sqrt(5) - 1) / 2  # No whole number of periods hides a wave from a run this far toward a corner.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +59,7 @@ class CauchyOptions(Method):
     def solve(self, plan: Plan) -> Bounds | Ranges:
         if self.takes_levels and not plan.runner.levels:
             raise InputError("MultilevelCauchy needs a LevelModel(fn, cost). For a plain model use Cauchy().")
-        total = CauchySum(Box(plan.inputs, plan.runner), self, plan.tolerance, plan.has_default_tolerance, plan.rng)
+        total = CauchySum(plan, self)
         while total.step():
             pass
         return build_ranges(plan, total.spans(), form=CauchyBounds, kind="estimate", assumption=LINEAR)
@@ -95,39 +98,32 @@ class MultilevelCauchy(CauchyOptions):
 
 
 def runs_needed(width_rtol: float, confidence: float) -> float:
-    """Return about the runs that deviates take: the log of the scale has a variance of 2 over their number."""
-    return 2.3 * (ndtri((1 + confidence) / 2) / width_rtol) ** 2 + CHECK_RUNS if width_rtol else math.inf
+    """Return about the runs that deviates take."""
+    return _LOG_VARIANCE * (ndtri((1 + confidence) / 2) / width_rtol) ** 2 + CHECK_RUNS if width_rtol else math.inf
 
 
 class CauchySum:
     """The telescoping sum, which on a plain model has one term. Arrays are ``(k, 2)``: midpoint, then half-width.
 
-    Parameters
-    ----------
-    box : Box
-    method : CauchyOptions
-    tolerance : Tolerance
-    is_own : bool
-        Whether the method's tolerances apply, and not those of the question.
-    rng : numpy.random.Generator
+    The method's own tolerances apply, unless the question was given some.
     """
 
-    def __init__(
-        self, box: Box, method: CauchyOptions, tolerance: Tolerance, is_own: bool, rng: np.random.Generator
-    ) -> None:
-        self._box, self._method, self._tolerance, self._is_own, self._rng = box, method, tolerance, is_own, rng
+    def __init__(self, plan: Plan, method: CauchyOptions) -> None:
+        box = self._box = Box(plan.inputs, plan.runner)
+        self._method, self._tolerance, self._rng = method, plan.tolerance, plan.rng
+        self._is_own = plan.has_default_tolerance
         self._levels = box.runner.levels
         self._terms: list[Deviates] = []
-        self._probes: dict[bytes, Array] = {}
-        self._random_signs = rng.choice([-1.0, 1.0], box.dimension)
-        box.need(CHECK_RUNS + _LEAST * (5 if self._levels else 1), type(method).__name__, "Raise it.")
+        self._checks: dict[bytes, Array] = {}
+        self._random_signs = plan.rng.choice([-1.0, 1.0], box.dimension)
+        box.need(CHECK_RUNS + _LEAST_DEVIATES * (5 if self._levels else 1), type(method).__name__, "Raise it.")
         for level in (0, 1, 2) if self._levels else (None,):
             self._add(level)
 
     def _add(self, level: int | None) -> None:
         method = self._method
         self._terms.append(Deviates(self._box, method.sampling, method.estimator == "likelihood", level, self._rng))
-        self._terms[-1].grow(_LEAST)
+        self._terms[-1].grow(_LEAST_DEVIATES)
 
     @property
     def _value(self) -> Array:
@@ -144,21 +140,20 @@ class CauchySum:
             return np.column_stack(
                 [method.midpoint_rtol * np.maximum(np.abs(midpoint), half), method.width_rtol * half]
             )
-        return np.outer([self._tolerance.of_range(2 * value) for value in half], [0.25, 0.75])
+        return np.outer([self._tolerance.of_range(2 * value) for value in half], _SHARES)
 
     def _squares(self) -> Array:
         """Return each term's squared half-width of an error bar, with Student's allowance for few deviates."""
         tail = (1 + self._tolerance.confidence) / 2
-        return np.array([term.variance * stdtrit(len(term) / 4, tail) ** 2 for term in self._terms])
+        return np.array([term.variance * stdtrit(len(term) / _DEVIATES_A_DEGREE, tail) ** 2 for term in self._terms])
 
     def _slopes(self) -> Array:
         """Return the orders ``(levels - 2, k)`` at which the mean steps fall: infinite if they have vanished."""
         assert self._levels is not None
         steps = np.array([np.abs(term.y[0] - term.y[1]).mean(axis=0) for term in self._terms[1:]]) + 1e-300
         slopes = -np.diff(np.log(steps), axis=0) / math.log(self._levels.refinement)
-        return np.where(
-            steps[1:] <= 1e-7 * self._value[:, 1] + 1e-13 * np.abs(self._value[:, 0]) + 1e-300, np.inf, slopes
-        )
+        rounding = VANISHED * self._value[:, 1] + 1e-13 * np.abs(self._value[:, 0]) + 1e-300
+        return np.where(steps[1:] <= rounding, np.inf, slopes)
 
     def _bias(self) -> Array:
         """Return (35), from the last two corrections. The half-width's are taken relative to their own sample."""
@@ -170,52 +165,46 @@ class CauchySum:
             np.abs(term.value) * np.column_stack([np.ones(len(falls)), term.scale_ratio(self._value[:, 1])])
             for term in self._terms[-2:]
         ]
-        return np.divide(
-            np.maximum(sizes[1], sizes[0] * falls) * falls,
-            1 - falls,
-            out=np.full_like(sizes[0], np.inf),
-            where=falls < 1,
-        )
+        following = np.maximum(sizes[1], sizes[0] * falls) * falls
+        return np.divide(following, 1 - falls, out=np.full_like(following, np.inf), where=falls < 1)
 
     @property
     def _can_deepen(self) -> bool:
-        levels = self._levels
-        return (
-            levels is not None
-            and len(self._terms) <= levels.finest
-            and not any(map(has_stalled, self._slopes().T.tolist()))
-        )
+        if self._levels is None or len(self._terms) > self._levels.finest:
+            return False
+        return not any(map(has_stalled, self._slopes().T.tolist()))
 
     def _bias_share(self) -> float:
         """Return (27); or less, once a finer level costs little beside the deviates that would make up for a bias."""
         assert self._levels is not None
-        is_cheap = self._box.runner.work > 2 * _LEAST * self._levels.costs[len(self._terms)]
-        return 1 / 4 if is_cheap else 1 / math.sqrt(2)
+        is_cheap = self._box.runner.work > 2 * _LEAST_DEVIATES * self._levels.costs[len(self._terms)]
+        return _CHEAP_BIAS_SHARE if is_cheap else 1 / math.sqrt(2)
 
     def step(self) -> bool:
         """Add a level, or deviates where they remove most variance for their cost; return False when done."""
         allowed, bias, squares = self._allowed(), self._bias(), self._squares()
-        if self._can_deepen and self._spare >= 2 * _LEAST and (bias > allowed * self._bias_share()).any():
+        if self._can_deepen and self._spare >= 2 * _LEAST_DEVIATES and (bias > allowed * self._bias_share()).any():
             self._add(len(self._terms))
             return True
-        room = np.where(bias < 0.75 * allowed, allowed - bias, allowed / 2) ** 2 + 1e-300
+        room = np.where(bias < _MOST_BIAS * allowed, allowed - bias, allowed / 2) ** 2 + 1e-300
         excess = float((squares.sum(axis=0) / room).max())
-        if excess <= 1 and len(self._terms[0]) >= 2 * _LEAST:
+        if excess <= 1 and len(self._terms[0]) >= 2 * _LEAST_DEVIATES:
             return False
         profits = [
             (square / room).max() / (len(term) * term.cost) for square, term in zip(squares, self._terms, strict=True)
         ]
         term = self._terms[int(np.argmax(profits)) if excess > 1 else 0]
-        count = min(math.ceil(len(term) * min(1.0, max(excess - 1, 0.0) + 0.12)), self._spare // len(term.levels))
+        growth = min(1.0, max(excess - 1, 0.0) + _LEAST_GROWTH)
+        count = min(math.ceil(len(term) * growth), self._spare // len(term.levels))
         if count > 0:
             term.grow(count)
         return count > 0
 
-    def _probe(self, offsets: Array, output: int) -> Array:
+    def _check(self, offsets: Array, output: int) -> Array:
         """Run a check, once for all outputs."""
-        if (key := bytes(len(offsets)) + offsets.tobytes()) not in self._probes:
-            self._probes[key] = self._box.run(0.5 + offsets / 2, self._terms[0].level)
-        return self._probes[key][:, output]
+        if (key := bytes(len(offsets)) + offsets.tobytes()) not in self._checks:
+            self._checks[key] = self._box.run(0.5 + offsets / 2, self._terms[0].level)
+        return self._checks[key][:, output]
 
     def _noise(self, output: int, departure: float) -> float:
         """Return how far rounding or noise in the output may have moved the half-width.
@@ -223,12 +212,12 @@ class CauchySum:
         A deviate is scaled down by about d to fit the box, so an error in its output is scaled up by as much.
         """
         base, count = self._terms[0], self._box.dimension
-        seen = np.concatenate([base.y[0, :, output], *(y[:, output] for y in self._probes.values())])
+        seen = np.concatenate([base.y[0, :, output], *(y[:, output] for y in self._checks.values())])
         gaps = np.diff(np.unique(seen))
-        noise = gaps.min() / 2 if 0 < len(gaps) < 0.8 * len(seen) else 0.0
+        noise = gaps.min() / 2 if 0 < len(gaps) < _DISTINCT * len(seen) else 0.0
         if _NONLINEAR * base.value[output, 1] < count * departure < math.inf:
-            near = self._probe(np.outer([1e-4, -2e-4], self._random_signs) / count, output)
-            noise = max(noise, np.ptp([*near, *self._probe(np.zeros((1, count)), output)]))
+            near = self._check(np.outer(_NUDGES, self._random_signs) / count, output)
+            noise = max(noise, np.ptp([*near, *self._check(np.zeros((1, count)), output)]))
         return float(count * noise)
 
     def _check_linearity(self, output: int) -> tuple[float, float]:
@@ -238,12 +227,12 @@ class CauchySum:
         that seems the most extreme, since curvature that builds up over many inputs shows only there.
         """
         base, count = self._terms[0], self._box.dimension
-        centre, shift, departure = self._probe(np.zeros((1, count)), output)[0], 0.0, 0.0
+        centre, shift, departure = self._check(np.zeros((1, count)), output)[0], 0.0, 0.0
         for signs in (self._random_signs, np.ones(count), base.slope_signs(output)):
-            top, bottom, inner = self._probe(np.outer([1.0, -1.0, _INNER], signs), output) - centre
+            top, bottom, inner = self._check(np.outer([1.0, -1.0, _GOLDEN], signs), output) - centre
             even, odd = (top + bottom) / 2, (top - bottom) / 2
-            departure = max(departure, abs(even), abs(odd - inner / _INNER + even * _INNER) / (1 - _INNER**2))
-            shift = even if abs(odd) > 0.7 * base.value[output, 1] else 0.0
+            departure = max(departure, abs(even), abs(odd - inner / _GOLDEN + even * _GOLDEN) / (1 - _GOLDEN**2))
+            shift = even if abs(odd) > _EXTREME * base.value[output, 1] else 0.0
         rounding = 1e-13 * abs(centre) * math.sqrt(count)
         return (shift, departure) if departure > rounding else (0.0, 0.0)
 
@@ -259,12 +248,11 @@ class CauchySum:
             if (bias > error).any() and not self._can_deepen:
                 remedy = "The levels that there are leave too large a bias, or do not converge."
             warnings.append(
-                f"The midpoint is known to +-{error[0] + bias[0]:.2g} and the "
-                f"half-width to +-{error[1] + bias[1]:.2g}, "
-                f"which misses the tolerance. {remedy}"
+                f"The midpoint is known to +-{error[0] + bias[0]:.2g} and the half-width to "
+                f"+-{error[1] + bias[1]:.2g}, which misses the tolerance. {remedy}"
             )
         shift, departure = 0.0, math.inf
-        if self._box.runner.remaining >= (5 if self._probes else CHECK_RUNS):
+        if self._box.runner.remaining >= (5 if self._checks else CHECK_RUNS):
             shift, departure = self._check_linearity(output)
         else:
             warnings.append("The budget left no runs to check that the model is linear. Raise it.")
@@ -283,7 +271,7 @@ class CauchySum:
         halves = max(0.0, half / factor - bias[1] - noise), half * factor + bias[1] + noise
         reach = float(error[0] + bias[0]) + departure
         lower, upper = midpoint - half, midpoint + half
-        if not self._levels:  # outputs that were seen are certain
+        if not self._levels:  # Outputs that were seen are certain.
             lower, upper = min(lower, self._box.extremes[0, output]), max(upper, self._box.extremes[1, output])
         return Span(
             float(lower),
@@ -302,10 +290,5 @@ class CauchySum:
         )
 
     def _level(self, term: Deviates, output: int) -> Level:
-        return Level(
-            term.level or 0,
-            len(term),
-            float(term.value[output, 1]),
-            len(term) * float(term.variance[output, 1]),
-            term.cost,
-        )
+        value, variance = float(term.value[output, 1]), float(term.variance[output, 1])
+        return Level(term.level or 0, len(term), value, len(term) * variance, term.cost)

@@ -11,19 +11,16 @@ from ...arrays import Array
 from ...errors import InputError
 from .box import Box
 
-_RESAMPLES = 100  # at a time
-_MOST_RESAMPLES = 6400
-_SETTLED = 0.01
+_RESAMPLES, _MOST_RESAMPLES, _SETTLED = 100, 6400, 0.01  # The bootstrap adds batches until its errors move by less.
+_LARGE = 2**14  # More deviates are resampled one resample at a time, to save memory.
+_MOST_REGRESSED = 500  # With more intervals, least squares for their slopes is not tried.
 
 
 class Deviates:
-    """The runs of one term: on `level`, and if it `is_correction` on the level before, at the same points.
+    """The runs of one term: on `level`, and above level 0 also on the level before, at the same points.
 
-    Attributes
-    ----------
-    y : ndarray of shape (1 or 2, n, k)
-    value, variance : ndarray of shape (k, 2)
-        The midpoint and the half-width of each output, or their change from the level before; and their variances.
+    Their outputs are `y` ``(1 or 2, n, k)``. `value` ``(k, 2)`` is the midpoint and the half-width of each output, or
+    their change from the level before, and `variance` is that of `value`.
     """
 
     def __init__(
@@ -35,11 +32,8 @@ class Deviates:
         seed = int(rng.integers(2**63))
         if sampling == "sobol" and box.dimension > qmc.Sobol.MAXDIM:
             raise InputError(f"Sobol points have at most {qmc.Sobol.MAXDIM:,} inputs. Use Cauchy(sampling='lhs').")
-        self._engine = (
-            {"sobol": qmc.Sobol, "lhs": qmc.LatinHypercube}[sampling](box.dimension, rng=seed)
-            if sampling != "random"
-            else None
-        )
+        engine = {"sobol": qmc.Sobol, "lhs": qmc.LatinHypercube}.get(sampling)
+        self._engine = engine(box.dimension, rng=seed) if engine else None
         self._factors, self._offsets = np.empty(0), np.empty((0, box.dimension), dtype=np.float32)
         self.y = np.empty((len(self.levels), 0, 0))
 
@@ -50,7 +44,7 @@ class Deviates:
         if self._engine is None:
             return self._rng.random((count, self._box.dimension))
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")  # the bootstrap does not count on them
+            warnings.filterwarnings("ignore", "The balance properties")  # The bootstrap does not count on them.
             return self._engine.random(count) + 2.0**-31 * isinstance(self._engine, qmc.Sobol)
 
     def grow(self, count: int) -> None:
@@ -87,7 +81,7 @@ class Deviates:
         """Add resamples, the same for both levels, until the standard errors move by under 1%."""
         found, before = np.empty((0, 2)), np.full(2, np.inf)
         while True:
-            for _ in range(_RESAMPLES // (at_once := 1 if len(self) > 2**14 else _RESAMPLES)):
+            for _ in range(_RESAMPLES // (at_once := 1 if len(self) > _LARGE else _RESAMPLES)):
                 rows = self._rng.integers(len(self), size=(at_once, len(self)))
                 found = np.vstack([found, self._estimates(output, rows)])
             errors = (found - found[0]).std(axis=0, ddof=1)
@@ -103,7 +97,7 @@ class Deviates:
     def slope_signs(self, output: int) -> Array:
         """Guess which way each interval moves an output: by least squares where the runs allow, else by a vote."""
         changes = self.y[0, :, output] - np.median(self.y[0, :, output])
-        if 2 * self._box.dimension <= len(self) and self._box.dimension <= 500:
+        if 2 * self._box.dimension <= len(self) and self._box.dimension <= _MOST_REGRESSED:
             design = np.column_stack([self._offsets, np.ones(len(self))])
             return np.where(np.linalg.lstsq(design, changes)[0][:-1] < 0, -1.0, 1.0)
         return np.where(np.sign(changes).astype(np.float32) @ self._offsets < 0, -1.0, 1.0)

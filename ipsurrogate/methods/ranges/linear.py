@@ -15,8 +15,9 @@ from ..plan import Plan
 from .box import Box, Span
 from .conclusion import LINEAR, build_ranges
 
-_GROSS = 0.01  # of the range: a few checks that are this far off say nothing of how far off other points are
-_TO_CORNER = 4.0  # a product of two offsets is this much greater at a corner than, on average, inside
+_GROSS = 0.01  # A few checks that are off by this share of the range say nothing of how far off other points are.
+_CORNER_SHARE = 3 / 8  # The share of the checks that are corners.
+_TO_CORNER = 4.0  # A product of two offsets is this much greater at a corner than, on average, inside.
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Linearization(Method):
 
     def spans(self, plan: Plan, box: Box) -> list[Span]:
         """Make the runs, and return each output's range."""
-        return linear_spans(box, self.checks, plan.tolerance, plan.rng)
+        runs, departures = box.runner.remaining, follow_slopes(box, plan.rng, self.checks)
+        lacks_runs = runs <= box.dimension + 1 + 2 * len(departures)
+        return [_span(box, k, off, self.checks, lacks_runs, plan.tolerance) for k, off in enumerate(departures)]
 
     def result(self, plan: Plan, spans: list[Span]) -> Bounds | Ranges:
         """Return the result. Without runs at its corners, a plane's range is only an estimate."""
@@ -63,7 +66,7 @@ def follow_slopes(box: Box, rng: np.random.Generator, checks: int = 0) -> Array:
     centre = box.run(np.full((1, count), 0.5))[0]
     if not count:
         return np.zeros(len(centre))
-    ways = rng.choice([-1.0, 1.0], count)  # so that curvature is not mistaken for a slope of one sign throughout
+    ways = rng.choice([-1.0, 1.0], count)  # Curvature is then not mistaken for a slope of one sign throughout.
     slopes = np.empty((count, len(centre)))
     for first in range(0, count, box.rows_at_once):
         axes = np.arange(first, min(count, first + box.rows_at_once))
@@ -76,13 +79,13 @@ def follow_slopes(box: Box, rng: np.random.Generator, checks: int = 0) -> Array:
             top = np.where(slope == 0, ways > 0, slope > 0)
             found = box.run(np.array([~top, top], dtype=float))[:, k]
             departures[k] = np.abs(found - centre[k] - np.abs(slope).sum() * np.array([-1, 1])).max()
-        else:  # the plane's own ends stand in for the corners
+        else:  # The plane's own ends stand in for the corners.
             box.extremes[:, k] = centre[k] + np.abs(slope).sum() * np.array([-1, 1])
             box.points[:, k] = box.place(np.array([slope < 0, slope > 0], dtype=float))
     if checks := min(checks, box.runner.remaining):
-        corners = 3 * checks // 8
+        corners = int(_CORNER_SHARE * checks)
         offsets, inner = rng.choice([-1.0, 1.0], (corners, count)), checks - corners
-        strata = (np.arange(inner)[:, None] + rng.random(count)) / inner  # evenly spaced along every interval
+        strata = (np.arange(inner)[:, None] + rng.random(count)) / inner  # They are evenly spaced on every interval.
         offsets = np.vstack([offsets, 2 * rng.permuted(strata, axis=0) - 1])
         misses = np.abs(box.run(0.5 + offsets / 2) - centre - offsets @ slopes)
         misses[corners:] *= _TO_CORNER
@@ -90,25 +93,20 @@ def follow_slopes(box: Box, rng: np.random.Generator, checks: int = 0) -> Array:
     return np.maximum(0.0, departures - 1e-15 * (count + 4) * np.abs(box.extremes).max(axis=0))
 
 
-def linear_spans(box: Box, checks: int, tolerance: Tolerance, rng: np.random.Generator) -> list[Span]:
-    """Return each output's range."""
-    spans, runs = [], box.runner.remaining
-    departures = follow_slopes(box, rng, checks)
-    for k, departure in enumerate(departures):
-        span = box.attained(k, departure, departure)
-        if np.isinf(departure):
-            warning = "The budget left no runs to check the plane at its corners. Raise it by 2 for each output."
-            spans.append(Span(span.lower, span.upper, (-np.inf, np.inf), (-np.inf, np.inf), (warning,), span.details))
-        elif departure > 2 * tolerance.of_range(span.upper - span.lower):
-            warning = (
-                f"The model is not linear over the box: it may be {departure:.3g} off the plane, so the range may be "
-                "wider than this, and than its error bars. Use Optimization()."
-            )
-            reach = np.inf if checks and departure > _GROSS * (span.upper - span.lower) else departure
-            spans.append(box.attained(k, reach, reach, (warning,)))
-        elif checks and box.dimension and runs <= box.dimension + 1 + 2 * len(departures):
-            warning = "The budget left no runs to check the plane inside the box. Raise it."
-            spans.append(box.attained(k, np.inf, np.inf, (warning,)))
-        else:
-            spans.append(span)
-    return spans
+def _span(box: Box, output: int, departure: float, checks: int, lacks_runs: bool, tolerance: Tolerance) -> Span:
+    """Return one output's range, given how far its runs were from its plane."""
+    span = box.attained(output, departure, departure)
+    if np.isinf(departure):
+        warning = "The budget left no runs to check the plane at its corners. Raise it by 2 for each output."
+        return Span(span.lower, span.upper, (-np.inf, np.inf), (-np.inf, np.inf), (warning,), span.details)
+    if departure > 2 * tolerance.of_range(span.upper - span.lower):
+        warning = (
+            f"The model is not linear over the box: it may be {departure:.3g} off the plane, so the range may be "
+            "wider than this, and than its error bars. Use Optimization()."
+        )
+        reach = np.inf if checks and departure > _GROSS * (span.upper - span.lower) else departure
+        return box.attained(output, reach, reach, (warning,))
+    if checks and box.dimension and lacks_runs:
+        warning = "The budget left no runs to check the plane inside the box. Raise it."
+        return box.attained(output, np.inf, np.inf, (warning,))
+    return span

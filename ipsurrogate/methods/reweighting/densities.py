@@ -1,14 +1,19 @@
-"""Log densities of fixed points under many members of a family at once."""
+"""The two sides of an importance weight: the members' log densities, and one distribution that covers them all."""
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...inputs.families import LOG_ROOT_2PI, GaussianLike
+from ...inputs.envelope import Envelope
+from ...inputs.families import LOG_ROOT_2PI, GaussianLike, Normal
 from ...inputs.joint import Inputs
+from ...inputs.marginal import Distribution
+
+STANDARD = Normal(0.0, 1.0)
 
 
 class Densities:
@@ -31,7 +36,7 @@ class Densities:
             elif isinstance(marginal, GaussianLike):
                 centre, scale = self._quadratic[column] = marginal.normal_form(**central)
                 straight, log_slope = marginal.straighten(self._columns[column])
-                reduced = np.clip((straight - centre) / scale, -1e100, 1e100)  # centred, so that nothing cancels
+                reduced = np.clip((straight - centre) / scale, -1e100, 1e100)  # It is centred, so that nothing cancels.
                 features += [reduced, reduced**2]
                 fixed += log_slope - np.log(scale) - LOG_ROOT_2PI
             else:
@@ -58,7 +63,7 @@ class Densities:
     def _by_member(self, column: int, thetas: Array, function: str) -> Array:
         """Evaluate one input's function once for each distinct member: a search changes few inputs at a time."""
         marginal, values = self._inputs.marginals[column], self._inputs.member(column, thetas)
-        if not marginal.free or len(thetas) == 1:  # as numbers, for which a family remembers its members
+        if not marginal.free or len(thetas) == 1:  # Given plain numbers, a family remembers its members.
             return getattr(marginal, function)(self._columns[column], **self._inputs.member(column, thetas[0]))[None]
         table, labels = np.unique(np.column_stack([values[key] for key in marginal.free]), axis=0, return_inverse=True)
         values.update(zip(marginal.free, table.T[:, :, None], strict=True))
@@ -71,3 +76,37 @@ class Densities:
         free = np.linalg.inv(root) @ scores
         log_determinant = np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1, keepdims=True)
         return 0.5 * ((scores**2).sum(axis=1) - (free**2).sum(axis=1)) - log_determinant
+
+
+@functools.lru_cache(maxsize=256)
+def envelope_of(marginal: Distribution, corners: int = 0) -> Envelope:
+    """Return the even mixture of a family's members."""
+    return Envelope(marginal, corners)
+
+
+class Cover:
+    """Weights are taken in *carrier* coordinates: a family's own values, but the normal score of a precise input.
+
+    So a precise input needs no density, and may be discrete. `members` is the family in those coordinates, and
+    `mixture` a precise distribution that spreads over all of them, with extra `corners` as in `Envelope`.
+    """
+
+    def __init__(self, inputs: Inputs, corners: int = 0) -> None:
+        self._inputs = inputs
+        random: Any = {name: item for name, item in inputs.items() if item.is_random} or {"idle": STANDARD}
+        self.members = Inputs(
+            {name: item if item.free else STANDARD for name, item in random.items()}, inputs.copula.ranges
+        )
+        self.mixture = Inputs(
+            {name: envelope_of(item, corners) if item.free else STANDARD for name, item in random.items()},
+            {pair: (low + high) / 2 for pair, (low, high) in inputs.copula.ranges.items()},
+        )
+
+    def points(self, carried: Array) -> Array:
+        """Return the model's inputs at points in carrier coordinates."""
+        columns = dict(zip(self._inputs.random, carried.T, strict=False))
+        x = np.empty((len(carried), len(self._inputs)))
+        for column, marginal in enumerate(self._inputs.marginals):
+            value = columns.get(column, carried[:, 0])
+            x[:, column] = value if marginal.free else marginal.focal(value, **marginal.values(np.empty(0)))[0]
+        return x

@@ -20,12 +20,11 @@ from ...threads import in_parallel
 from ..base import grid_over
 from ..double_loop import common_draws
 from ..sampled.method import SamplingMethod
-from .cover import STANDARD, Cover, envelope_of
-from .densities import Densities
+from .densities import STANDARD, Cover, Densities, envelope_of
 
-_PAIRED_DRAWS = 1024
-_POINTS_AT_ONCE = 8192
-_WEIGHTS_AT_ONCE = 2**16  # stays in the cache
+_PILOT, _SCREENED = 8192, 96  # Both are large, since one set of outputs serves all members.
+_PAIRED_DRAWS = 1024  # The common draws on which a steep ridge is followed.
+_POINTS_AT_ONCE, _WEIGHTS_AT_ONCE = 8192, 2**16  # A block of this size stays in the cache.
 
 
 def obstacle(inputs: Inputs) -> str | None:
@@ -60,14 +59,12 @@ class Reweighting(SamplingMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.proposal is not None:
-            if not isinstance(self.proposal, Mapping) or getattr(
-                getattr(self.proposal, "copula", None), "ranges", None
-            ):
+            is_correlated = getattr(getattr(self.proposal, "copula", None), "ranges", None)
+            if is_correlated or not isinstance(self.proposal, Mapping):
                 raise InputError("proposal must map names to independent distributions, such as {'x': norm(25, 6)}.")
             object.__setattr__(self, "proposal", dict(self.proposal))
 
     def sampler(self, inputs: Inputs, function: CountedFunction, reach: float) -> Sampler:
-        """Bind the method to a problem."""
         if reason := obstacle(inputs):
             raise InputError(reason)
         if function.is_memberwise:
@@ -81,12 +78,12 @@ class Reweighting(SamplingMethod):
 def _checked_proposal(name: str, value: Any, inputs: Inputs) -> Distribution:
     if name not in inputs:
         raise unknown_name(name, inputs, "proposal")
-    proposal, target = as_marginal(name, value), inputs[name]
+    proposal, marginal = as_marginal(name, value), inputs[name]
     if not isinstance(proposal, Distribution) or proposal.free or proposal.is_discrete:
         raise InputError(f"The proposal for {name!r} must be one precise, continuous distribution, not {proposal!r}.")
-    if not target.is_random or target.is_discrete:
+    if not marginal.is_random or marginal.is_discrete:
         raise InputError(f"{name!r} has no density, so it takes no proposal. Leave it out of proposal.")
-    needed = envelope_of(target).from_standard(np.linspace(-8.0, 8.0, 321))
+    needed = envelope_of(marginal).from_standard(np.linspace(-8.0, 8.0, 321))
     uncovered = ~np.isfinite(proposal.logpdf(needed, **proposal.values(np.empty(0))))
     if uncovered.any():
         raise InputError(
@@ -100,17 +97,12 @@ class _ReweightingSampler(Sampler):
     is_shared = True
 
     def __init__(self, method: Reweighting, response: Response, own: dict[str, Distribution]) -> None:
-        inputs = response.inputs
-        super().__init__(method.samples, response, grid_over(method.grid, list(inputs.parameters)), screened=96)
-        self.pilot = 8192 if inputs.scores <= 12 else 16384
+        grid = grid_over(method.grid, list(response.inputs.parameters))
+        super().__init__(method.samples, response, grid, _SCREENED, _PILOT)
         self.is_adaptive &= not own
         self._own = own
-        cover = Cover(inputs)
+        cover = Cover(self.inputs)
         self._carrier, self._cover, self._points = cover.members, cover.mixture, cover.points
-
-    @property
-    def cost(self) -> int:
-        return 1
 
     def paired(self, mixture: Mixture, request: Request, rng: np.random.Generator) -> Sample | None:
         """Return common draws: members that barely overlap weight different points, so their errors are unrelated."""
@@ -136,7 +128,7 @@ class _ReweightingSampler(Sampler):
             members.setdefault(None if component.theta is None else component.theta.tobytes(), []).append(component)
         groups = list(members.values())
         shares = np.array([sum(component.share for component in group) for group in groups])
-        mixtures = [Mixture.blend([(component.share, component.mixture) for component in group]) for group in groups]
+        mixtures = [Component.blend(group) for group in groups]
         spaces = [
             (self._cover, self._cover.centre) if g[0].theta is None else (self._carrier, g[0].theta) for g in groups
         ]
@@ -147,7 +139,7 @@ class _ReweightingSampler(Sampler):
         for owner, (space, theta) in enumerate(spaces):
             carried[owners == owner] = space.boxes(z[owners == owner], theta)[0]
 
-        log_proposal = np.empty(size)
+        log_proposal, log_shares = np.empty(size), np.log(shares / shares.sum())[:, None]
         for start in range(0, size, 2 * _POINTS_AT_ONCE):
             points = carried[start : start + 2 * _POINTS_AT_ONCE]
             densities = {id(space): Densities(space, points) for space in (self._cover, self._carrier)}
@@ -155,27 +147,25 @@ class _ReweightingSampler(Sampler):
                 densities[id(space)](theta[None])[0] + mixture.log_ratio(space.standardise(points, theta))
                 for mixture, (space, theta) in zip(mixtures, spaces, strict=True)
             ]
-            log_proposal[start : start + len(points)] = log_sum(
-                np.array(terms) + np.log(shares / shares.sum())[:, None]
-            )
+            log_proposal[start : start + len(points)] = log_sum(np.array(terms) + log_shares)
         return carried, log_proposal
 
     def _draw_own(self, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
         carried = ndtri(uniform_points(size, self.inputs.scores, rng))
         log_proposal = np.zeros(size)
         for column, name in enumerate(self._cover.names):
-            target: Any = self.inputs[name]
+            marginal: Any = self.inputs[name]
             source: Any = self._own.get(name, self._cover[name])
             x = source.from_standard(carried[:, column], **source.values(np.empty(0)))
             log_density = source.logpdf(x, **source.values(np.empty(0)))
-            if name in self._own and target.free:
-                low, high = envelope_of(target).from_standard(np.array([-np.inf, np.inf]))
-                log_density[(x < low) | (x > high)] = np.inf  # no weight, and the model is run inside the support
+            if name in self._own and marginal.free:
+                low, high = envelope_of(marginal).from_standard(np.array([-np.inf, np.inf]))
+                log_density[(x < low) | (x > high)] = np.inf  # It gets no weight, and is run inside the support.
                 x = np.clip(x, low, high)
             elif name in self._own:
-                values = target.values(np.empty(0))
-                score = np.clip(target.to_standard(x, **values), -38.0, 38.0)
-                log_density += STANDARD.logpdf(score, mean=0.0, std=1.0) - target.logpdf(x, **values)
+                values = marginal.values(np.empty(0))
+                score = np.clip(marginal.to_standard(x, **values), -38.0, 38.0)
+                log_density += STANDARD.logpdf(score, mean=0.0, std=1.0) - marginal.logpdf(x, **values)
                 x = score
             carried[:, column] = x
             log_proposal += log_density

@@ -1,4 +1,4 @@
-"""Bounds on Sobol indices over the parameters, by SALib's estimators on common random numbers."""
+"""Bounds on Sobol indices over the epistemic parameters, by SALib's estimators on common random numbers."""
 
 from __future__ import annotations
 
@@ -12,11 +12,17 @@ from ...errors import InputError, OutOfRuns
 from ...inputs.joint import Inputs
 from ...results.estimate import Tolerance
 from ...sampling.response import CountedFunction
-from ...search import descend, follow_ridges
+from ...sampling.sampler import power_of_two
+from ...search import LONG_STEP, descend, follow_ridges, of_columns, of_some
 
-_REPLICATES = 8
-_SEARCH_SIZE = 1024
-_MOST_POINTS = 2**22  # for one member at the end
+_MEMBER_CORNERS, _MEMBER_INNER = 64, 32  # The members that are screened.
+_SEARCH_SIZE, _LEAST_SIZE, _HALVED_ABOVE = 1024, 32, 8  # The draws for the search, which are halved with more inputs.
+_SCREENS_AFFORDED, _RESERVED = 4, 3  # The allowance must cover four screens, and a third of it is kept for the end.
+_LAST_STEP, _INDEX_LEVEL = 0.01, 0.1  # The search's last step, and the share of the tolerance that it may leave.
+_STILL = 1e-3  # An index that moves less is not searched, nor a member with less than this share of the largest spread.
+_LEFT_OUT = 9.0  # The value that the search sees for such a member, above any index.
+_SPREAD = 10.0  # The tolerance is taken as for an output of this spread, which makes the default atol 0.01.
+_SCRAMBLES, _FIRST_SIZE, _MOST_POINTS = 8, 1024, 2**22  # A member's final samples: their number, and how they grow.
 
 
 def check_inputs(inputs: Inputs) -> None:
@@ -40,16 +46,9 @@ def is_constant(y: Array) -> bool:
 class SobolBounds:
     """Indices are arrays ``(2, random inputs)``: first order, then total.
 
-    Attributes
-    ----------
-    members : ndarray of shape (m, p)
-        Those that attain a bound.
-    values, errors : ndarray of shape (m, 2, random inputs)
-        Their indices, and the half-widths from sampling.
-    stds : ndarray of shape (m,)
-        Their outputs' standard deviations.
-    is_short : bool
-        Whether the function's allowance, rather than the limit on a sample, caps their samples.
+    `members` ``(m, p)`` are those that attain a bound. Each has its indices in `values`, their half-widths from
+    sampling in `errors`, and its output's standard deviation in `stds`. `is_short` says whether the function's
+    allowance, rather than the limit on a sample, caps their samples.
     """
 
     def __init__(
@@ -57,15 +56,15 @@ class SobolBounds:
     ) -> None:
         self._inputs, self._function, self._tolerance, self._rng = inputs, function, tolerance, rng
         self._cost = inputs.scores + 2
-        count = len(inputs.parameters)
-        candidates = spread(count, 64, 32)
-        size = min(_SEARCH_SIZE // (1 + (inputs.scores > 8)), function.remaining // (4 * self._cost * len(candidates)))
-        if size < 32:
+        candidates = spread(len(inputs.parameters), _MEMBER_CORNERS, _MEMBER_INNER)
+        runs_a_draw = _SCREENS_AFFORDED * self._cost * len(candidates)
+        size = min(_SEARCH_SIZE // (1 + (inputs.scores > _HALVED_ABOVE)), function.remaining // runs_a_draw)
+        if size < _LEAST_SIZE:
             raise InputError(
-                f"On the true model the indices need at least {128 * self._cost * len(candidates):,} runs. Raise the "
+                f"On the true model the indices need at least {_LEAST_SIZE * runs_a_draw:,} runs. Raise the "
                 "budget, or use surrogate='auto'."
             )
-        self.members = self._search(candidates, self._draws(1 << (size.bit_length() - 1)))
+        self.members = self._search(candidates, self._draws(power_of_two(size)))
         self._measure()
 
     def _draws(self, size: int) -> Array:
@@ -82,14 +81,14 @@ class SobolBounds:
         y = self._function(x.reshape(-1, len(self._inputs)))[0].reshape(self._cost, -1)
         if is_constant(y[:2]):
             return np.zeros((2, self._inputs.scores)), 0.0
-        y, unit = (y - y[:2].mean()) / np.ptp(y[:2]), np.ptp(y[:2])  # SALib takes a variance under 2e-16 for none
+        y, unit = (y - y[:2].mean()) / np.ptp(y[:2]), np.ptp(y[:2])  # SALib takes a variance under 2e-16 for none.
         found = [[estimator(y[0], mixed, y[1]) for mixed in y[2:]] for estimator in (first_order, total_order)]
         return np.array(found, dtype=float), float(unit * y[:2].std())
 
     def _search(self, candidates: Array, z: Array) -> Array:
         """Polish the best candidate for each end of each index that moves. One with next to no variance is left out."""
         known: dict[bytes, tuple[Array, Array, float]] = {}
-        reserve = self._function.remaining // 3
+        reserve = self._function.remaining // _RESERVED
 
         def table(thetas: Array) -> Array:
             for theta in thetas:
@@ -98,25 +97,21 @@ class SobolBounds:
                         raise OutOfRuns
                     known[theta.tobytes()] = theta.copy(), *self._indices(z, theta)
             rows = [known[theta.tobytes()] for theta in thetas]
-            least = 1e-3 * max(std for *_, std in known.values())
-            return np.array([np.where(std > least, np.append(found, -found), 9.0) for _, found, std in rows])
+            least = _STILL * max(std for *_, std in known.values())
+            return np.array([np.where(std > least, np.append(found, -found), _LEFT_OUT) for _, found, std in rows])
 
         values = table(candidates)
-        if values.min() == 9.0:
+        if values.min() == _LEFT_OUT:
             raise InputError(
                 "The output is constant but for rounding, so it has no variance to split. Check that the model reads "
                 "its inputs."
             )
-        moving = np.flatnonzero(np.ptp(values[values[:, 0] < 9.0], axis=0) > 1e-3)
+        moving = np.flatnonzero(np.ptp(values[values[:, 0] < _LEFT_OUT], axis=0) > _STILL)
         starts = values[:, moving].argmin(axis=0)
-        self.is_searched = False
-
-        def objective(searches: Array, thetas: Array) -> Array:
-            return table(thetas)[np.arange(len(searches)), moving[searches]]
-
+        self.is_searched, objective = False, of_some(of_columns(table), moving)
         with contextlib.suppress(OutOfRuns):
-            found = descend(objective, candidates[starts], values[starts, moving], 0.25, 0.01)
-            level = 0.1 * float(self._tolerance.allowed(0.5, 10.0))
+            found = descend(objective, candidates[starts], values[starts, moving], LONG_STEP, _LAST_STEP)
+            level = _INDEX_LEVEL * float(self._tolerance.allowed(0.5, _SPREAD))
             self.is_searched = bool(follow_ridges(objective, *found, level)[2].all())
         seen = np.array([theta for theta, *_ in known.values()])
         return seen[np.unique(np.append(table(seen)[:, moving].argmin(axis=0), values[:, 0].argmin()))]
@@ -124,16 +119,16 @@ class SobolBounds:
     def _measure(self) -> None:
         """Estimate the members again on fresh samples, which grow until they meet a third of the tolerance."""
         each = self._function.remaining // (2 * len(self.members))
-        affordable, self.is_short = min(_MOST_POINTS, each) // (_REPLICATES * self._cost), each < _MOST_POINTS
-        largest = 1 << (max(2, affordable).bit_length() - 1)
-        factor = stdtrit(_REPLICATES - 1, (1 + self._tolerance.confidence) / 2) / np.sqrt(_REPLICATES)
+        affordable, self.is_short = min(_MOST_POINTS, each) // (_SCRAMBLES * self._cost), each < _MOST_POINTS
+        largest = power_of_two(max(2, affordable))
+        factor = stdtrit(_SCRAMBLES - 1, (1 + self._tolerance.confidence) / 2) / np.sqrt(_SCRAMBLES)
         measured = []
         for theta in self.members:
-            size = min(1024, largest)
+            size = min(_FIRST_SIZE, largest)
             while True:
-                found, stds = zip(*(self._indices(self._draws(size), theta) for _ in range(_REPLICATES)), strict=True)
+                found, stds = zip(*(self._indices(self._draws(size), theta) for _ in range(_SCRAMBLES)), strict=True)
                 value, error = np.mean(found, axis=0), factor * np.std(found, axis=0, ddof=1)
-                if (error <= self._tolerance.allowed(value, 10.0) / 3).all() or 4 * size > largest:
+                if (error <= self._tolerance.allowed(value, _SPREAD) / 3).all() or 4 * size > largest:
                     break
                 size *= 4
             measured.append((value.clip(0.0, 1.0), error, np.mean(stds)))

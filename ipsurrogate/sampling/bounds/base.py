@@ -14,51 +14,40 @@ from ...plain import Resumable
 from ...results.estimate import Estimate, Tolerance
 from ..sampler import Component, Sample, Sampler
 
-RELIABLE = 30.0
-"""The effective sample size below which a search does not trust an estimate."""
+RELIABLE = 30.0  # The effective sample size below which a search does not trust an estimate.
+WELL_AIMED = 3 * RELIABLE  # The one from which a proposal needs no more aiming, unless the sample is small.
+LEAST_FITTED = 5  # The one below which no proposal is fitted.
+AMPLE = 2**18  # A sample of so many draws grows further only if that promises to meet the tolerance.
+AUDITED = 256  # The draws on which the search of focal elements is checked.
+COVER_SHARE = 0.4  # The weight of the part of a proposal that covers all members, where one member's part has 1.
 
-_SCREENED_BETWEEN_RUNS = 0.3  # of the inner members, chosen afresh each time
+_SCREENED_BETWEEN_RUNS = 0.3  # The share of the inner members that a quick search screens, chosen afresh each time.
+_COMMON = 0.01  # The regions that matter to a whole distribution have about this probability.
 
 
 @dataclass(frozen=True, eq=False)
 class WeightedPoints:
-    """Where a surrogate's doubt matters to a bound.
-
-    Attributes
-    ----------
-    x : ndarray of shape (n, d)
-    weights : ndarray of shape (n,)
-        What settling each point is worth.
-    """
+    """Points `x` ``(n, d)`` where the surrogate's error matters to a bound, and the `weights` of settling each."""
 
     x: Array
     weights: Array
 
 
 class Estimator(Resumable, ABC):
-    """Something that rounds of sampling estimate: one bound, or a whole p-box.
-
-    Attributes
-    ----------
-    ends : frozenset of int
-        The ends of the focal intervals that it reads.
-    is_settled : bool
-        Whether the last sample was well aimed, so that only a larger one would help.
-    is_agreed : bool
-        False if restarts of its search over the parameters did not reach the same extreme, or could not be paid for.
-    """
+    """What adaptive importance sampling estimates: one bound, or a whole p-box."""
 
     carried: ClassVar[tuple[str, ...]] = ("theta",)
-    ends: frozenset[int]
     sampler: Sampler
-    thresholds: tuple[float, ...] = ()
-    """The outputs that matter, if only some do."""
+    ends: frozenset[int]  # The ends of the focal intervals that it reads.
+    thresholds: tuple[float, ...] = ()  # The outputs that matter, if only some do.
+    is_settled = False  # Whether the last sample was well aimed, so that only a larger one would help.
+    is_agreed = True  # False if restarts of its search did not reach the same extreme, or could not be paid for.
+    is_thorough = False
     deepest: tuple[Array, float] | None = None
     """For a probability: a draw deep in the event, and the margin beyond which too little mass lies to matter."""
 
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
         self.inputs, self.tolerance, self.rng = inputs, tolerance, rng
-        self.is_settled, self.is_agreed, self.is_thorough = False, True, False
         self.theta = inputs.centre
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
@@ -72,6 +61,13 @@ class Estimator(Resumable, ABC):
             return candidates
         is_corner = np.isin(candidates, (0.0, 1.0)).all(axis=1)
         return candidates[is_corner | (self.rng.random(len(candidates)) < _SCREENED_BETWEEN_RUNS)]
+
+    def shortfall(self, sizes: Array | float) -> Array:
+        """Return how far short of `RELIABLE` some effective sample sizes are, if a later sample can be aimed farther.
+
+        A search adds a multiple of this as a barrier, which keeps it where the sample is sound.
+        """
+        return bool(self.sampler.is_adaptive and self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
 
     @abstractmethod
     def components(self, band: bool) -> list[Component]:
@@ -99,7 +95,7 @@ class Estimator(Resumable, ABC):
 
     def rarity(self) -> float:
         """Return the probability of the regions that matter."""
-        return 0.01
+        return _COMMON
 
     def near_misses(self) -> list[Array]:
         """Return where the prediction comes closest to the limit state, if the bound rests on its not crossing."""

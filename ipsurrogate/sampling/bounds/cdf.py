@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,21 +15,24 @@ from ...arrays import Array, Function, effective_size
 from ...inputs.joint import Inputs
 from ...results import first_reaching
 from ...results.estimate import Estimate, Tolerance
-from ...search import descend, distinct_best
-from ..response import CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, Outputs
-from ..sampler import REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
-from .base import RELIABLE, Estimator, WeightedPoints
+from ...search import LONG_STEP, descend, distinct_best, of_columns
+from ..response import BOTH_ENDS, CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, Outputs
+from ..sampler import EXACT_STEP, REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
+from .base import RELIABLE, WELL_AIMED, Estimator, WeightedPoints
 from .mean import broad
 
-CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
-"""The quantiles whose error bars decide convergence."""
+CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # The bars of these quantiles decide convergence.
 
-_SEARCHED_LEVELS = ndtr(np.linspace(-3.6, 3.6, 13))
-_SIGNS = np.repeat([1.0, -1.0], len(_SEARCHED_LEVELS))
+_SEARCHED_LEVELS = ndtr(np.linspace(-3.6, 3.6, 13))  # The extreme members are found at these levels of each curve.
+_LEVEL_SIGNS = np.repeat([1.0, -1.0], len(_SEARCHED_LEVELS))
 _TABLED_LEVELS = np.unique(np.concatenate([ndtr(np.linspace(-6.0, 6.0, 4001)), np.linspace(0.0, 1.0, 4001)]))
-_MOST_AIMED = 8
-_LARGEST_SEARCHED = 2**14  # draws: a larger sample moves the extreme members too little to pay for a search
-_SIDES = ((MOST, np.min), (LEAST, np.max))  # the lower curve, then the upper: the end that it reads, and its extreme
+_MOST_AIMED, _AIMED_APART, _COVER_WEIGHT = 8, 0.2, 2.0  # The proposal's distinct members, and its weight on all others.
+_LARGEST_SEARCHED = 2**14  # More draws move the extreme members too little to pay for a search.
+_LAST_STEP = 0.01  # The last step of a search. Members that are nearer to each other count as one.
+_SCORE_BARRIER = 10.0  # The penalty on a member that the sample does not reach. It outweighs any score.
+_AGREED_ERRORS, _AGREED_DRAWS = 2.0, 4.0  # Restarts agree within so many standard errors, plus so many draws.
+_SELECTION = 0.5  # The standard errors that a bar gains because its curve is the envelope of several.
+_SIDES = ((MOST, np.min), (LEAST, np.max))  # For the lower curve, then the upper: the end that it reads, its extreme.
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +53,27 @@ class Curves:
         curves, names = self.bounded(), ("grid", "lower", "upper", "lower_ci", "upper_ci")
         return dict(zip(names, (curves.grid, *curves.values, *curves.bars), strict=True))
 
+    def quantiles(self, tolerance: Tolerance, size: float = math.inf) -> list[list[Estimate]]:
+        """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+        curves = self.bounded()
+        sides = [(curves.values[side], *curves.bars[side, ::-1]) for side in (1, 0)]
+        table = np.array([[first_reaching(curves.grid, curve, CHECKED_LEVELS) for curve in side] for side in sides])
+        finite = table[:, 0][np.isfinite(table[:, 0])]
+        spread = float(np.ptp(finite)) if len(finite) else 0.0
+
+        def estimate(value: float, low: float, high: float) -> Estimate:
+            allowed = float(tolerance.allowed(value, spread)) if math.isfinite(value) else 0.0
+            return Estimate(value, low, high, allowed, size)
+
+        return [list(map(estimate, *side)) for side in table.tolist()]
+
     @classmethod
     def vacuous(cls) -> Curves:
         """Return the p-box that says nothing."""
         return cls(np.empty(0), np.array([[0.0], [1.0]]), np.tile([[0.0], [1.0]], (2, 1, 1)))
 
 
-def step_function(values: Array, weights: Array, grid: Array) -> Array:
-    """Return the distribution function of weighted values: below the `grid`, and at each of its points."""
-    return _Ranked(values, weights).cdf(grid)
-
-
-class _Ranked:
+class Ranked:
     """One member's weighted outputs, in order."""
 
     def __init__(self, values: Array, weights: Array) -> None:
@@ -71,11 +84,11 @@ class _Ranked:
         self._cumulative /= max(self._cumulative[-1], 1e-300)
 
     def quantiles(self, levels: Array) -> Array:
-        return self.values[
-            np.searchsorted(self._cumulative[1:], np.maximum(levels, 1e-300)).clip(max=len(self.values) - 1)
-        ]
+        rows = np.searchsorted(self._cumulative[1:], np.maximum(levels, 1e-300))
+        return self.values[rows.clip(max=len(self.values) - 1)]
 
     def cdf(self, grid: Array) -> Array:
+        """Return the distribution function below the `grid`, and at each of its points."""
         return np.concatenate([[0.0], self._cumulative[np.searchsorted(self.values, grid, side="right")]])
 
     def error(self, grid: Array) -> Array:
@@ -91,11 +104,33 @@ class _Ranked:
         return np.hypot(scatter, grain)[:-1]
 
 
-class CdfBounds(Estimator):
+class CdfEstimator(Estimator):
+    """Estimates a p-box, and is judged by the error bars of its quantiles."""
+
+    ends = BOTH_ENDS
+    _size = math.inf  # The least effective sample size of any member.
+
+    @abstractmethod
+    def curves(self, surrogate_error: bool = True) -> Curves:
+        """Return the p-box."""
+
+    def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
+        """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
+        return self.curves(surrogate_error).quantiles(self.tolerance, self._size)
+
+    def estimate(self, surrogate_error: bool = True) -> Estimate:
+        return least_certain(self.quantile_estimates(surrogate_error))
+
+
+def least_certain(quantiles: list[list[Estimate]]) -> Estimate:
+    """Return the quantile that is farthest from its tolerance."""
+    return max(itertools.chain(*quantiles), key=lambda estimate: estimate.excess)
+
+
+class CdfBounds(CdfEstimator):
     """Finds the extreme members at a ladder of thresholds, and takes the envelope of their distribution functions."""
 
     carried = (*Estimator.carried, "_members", "_aimed")
-    ends = frozenset({LEAST, MOST})
 
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
         super().__init__(inputs, tolerance, rng)
@@ -103,47 +138,43 @@ class CdfBounds(Estimator):
         self._aimed = self._members[:0]
         self._broad = broad(inputs.scores)
         self._curves: Curves | None = None
-        self._doubt: tuple[Array, Array] | None = None
-        self._size = 0.0
-        self._rounds = 0
+        self._shifts: tuple[Array, Array] | None = None  # The quantiles, and how far the band moves them.
+        self._size, self._samples_seen = 0.0, 0
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
-        """Start on a new model or surrogate."""
         super().begin(sampler, band, thorough)
-        self._doubt, self._rounds = None, 0
+        self._shifts, self._samples_seen = None, 0
 
     def components(self, band: bool) -> list[Component]:
-        """Return the proposal for the next sample."""
-        return [Component(None, self._broad, 2.0), *(Component(theta, self._broad) for theta in self._aimed)]
+        return [Component(None, self._broad, _COVER_WEIGHT), *(Component(theta, self._broad) for theta in self._aimed)]
 
     def wants_more(self, drawn: int, affordable: float) -> bool:
         """Return False at the largest sample, since curves from several are not pooled."""
-        return drawn < min(2**21, 2**24 // self.inputs.scores)
+        return drawn < self.sampler.largest
 
     @staticmethod
-    def _ranked(draws: Draws, end: int, row: int = CENTRAL) -> _Ranked:
-        return _Ranked(draws.outputs.ends[end][row], draws.weights)
+    def _ranked(draws: Draws, end: int, row: int = CENTRAL) -> Ranked:
+        return Ranked(draws.outputs.ends[end][row], draws.weights)
 
     def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
         """Search a sample for the extreme members, and tabulate their envelope."""
         sample = sample.central()
-        is_first, is_adaptive = self._rounds == 0, self.sampler.is_adaptive
-        if len(self.inputs.parameters) and everywhere and (self._rounds < 2 or sample.size <= _LARGEST_SEARCHED):
+        is_first, is_adaptive = self._samples_seen == 0, self.sampler.is_adaptive
+        if len(self.inputs.parameters) and everywhere and (self._samples_seen < 2 or sample.size <= _LARGEST_SEARCHED):
             # Where the curve steps, only a quantile tells members apart; where it is flat, only a probability.
             if is_first:
                 self._search(self._by_quantile(sample), is_polished=self.is_thorough or not self.inputs.random)
-            if self.is_thorough and self._rounds == is_adaptive and not self.sampler.on_grid:
+            if self.is_thorough and self._samples_seen == is_adaptive and not self.sampler.on_grid:
                 self._restart(self._by_probability(sample), sample.size)
             elif not (is_first and self.is_thorough and is_adaptive):
                 self._search(self._by_probability(sample), is_polished=self.is_thorough)
         self._tabulate(sample)
-        self._rounds += 1
+        self._samples_seen += 1
         if self.sampler.is_adaptive and len(self.inputs.parameters):
-            self._aimed = self._members[distinct_best(self._members, np.arange(len(self._members)), _MOST_AIMED, 0.2)]
-        is_sound = self._size >= min(3 * RELIABLE, sample.size / 4) and (
-            self._rounds > self.is_thorough or not len(self.theta)
-        )
-        self.is_settled = is_sound or not self.sampler.is_adaptive
+            ranks = np.arange(len(self._members))
+            self._aimed = self._members[distinct_best(self._members, ranks, _MOST_AIMED, _AIMED_APART)]
+        is_searched = self._samples_seen > self.is_thorough or not len(self.theta)
+        self.is_settled = (is_searched and self._size >= min(WELL_AIMED, sample.size / 4)) or not is_adaptive
 
     def _quantiles(self, draws: Draws, levels: Array, row: int = CENTRAL) -> Array:
         """Return one member's quantiles ``(2, len(levels))`` of the greatest and of the least output."""
@@ -155,9 +186,6 @@ class CdfBounds(Estimator):
         tables = [self._quantiles(sample.at(theta), levels, row) for theta in self._members]
         return np.array([np.max(tables, axis=0)[0], np.min(tables, axis=0)[1]])
 
-    def _penalty(self, sizes: Array | float) -> Array:
-        return 10.0 * self.sampler.is_adaptive * bool(self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
-
     def _by_quantile(self, sample: Sample) -> Function:
         """Return the scores of members at each level of each curve, from their quantiles."""
         sizes = np.abs(self._envelope_quantiles(sample, _SEARCHED_LEVELS))
@@ -168,7 +196,9 @@ class CdfBounds(Estimator):
                 if theta.tobytes() not in known:
                     draws = sample.at(theta)
                     found = np.arctan(self._quantiles(draws, _SEARCHED_LEVELS).ravel() / scale)
-                    known[theta.tobytes()] = self._penalty(effective_size(draws.weights)) - _SIGNS * found
+                    known[theta.tobytes()] = (
+                        _SCORE_BARRIER * self.shortfall(effective_size(draws.weights)) - _LEVEL_SIGNS * found
+                    )
             return np.array([known[theta.tobytes()] for theta in thetas])
 
         return scores
@@ -185,7 +215,8 @@ class CdfBounds(Estimator):
 
         def scores(thetas: Array) -> Array:
             averages, sizes = tally(thetas)
-            return _SIGNS * averages[:, 1:] / np.maximum(averages[:, :1], 1e-300) + self._penalty(sizes[:, :1])
+            penalty = _SCORE_BARRIER * self.shortfall(sizes[:, :1])
+            return _LEVEL_SIGNS * averages[:, 1:] / np.maximum(averages[:, :1], 1e-300) + penalty
 
         return scores
 
@@ -194,19 +225,14 @@ class CdfBounds(Estimator):
         table = scores(members)
         members = members[table.argmin(axis=0)]
         if is_polished and not self.sampler.on_grid:
-            members, _ = descend(
-                lambda searches, thetas: scores(thetas)[np.arange(len(thetas)), searches],
-                members,
-                table.min(axis=0),
-                step=0.25,
-                finest=0.01 if self.inputs.random else 1e-6,
-            )
+            finest = _LAST_STEP if self.inputs.random else EXACT_STEP
+            members, _ = descend(of_columns(scores), members, table.min(axis=0), LONG_STEP, finest)
         self._keep(members)
 
     def _restart(self, scores: Function, size: int) -> None:
         """Search again from fresh members, until the searches agree to within the sample's own error."""
         levels = np.tile(_SEARCHED_LEVELS, 2)
-        agreement = 2.0 * np.sqrt(levels * (1.0 - levels) / size) + 4.0 / size
+        agreement = _AGREED_ERRORS * np.sqrt(levels * (1.0 - levels) / size) + _AGREED_DRAWS / size
         found = self.sampler.restarts(scores, lambda _: agreement, self._members, self.rng)
         self.is_agreed = bool(found.is_agreed.all())
         self._keep(found.points)
@@ -214,12 +240,12 @@ class CdfBounds(Estimator):
     def _keep(self, members: Array) -> None:
         """Keep the distinct ones among the extreme members of all levels."""
         # Members that the middle thresholds chose come first, and are the first to get a share of the proposal.
-        ranks, apart = np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), 0.01 if self.inputs.random else 0.0
+        ranks, apart = np.tile(np.abs(_SEARCHED_LEVELS - 0.5), 2), _LAST_STEP if self.inputs.random else 0.0
         self._members = members[distinct_best(members, ranks, len(members), apart)]
 
     def _tabulate(self, sample: Sample) -> None:
         grid = np.unique(self._envelope_quantiles(sample, _TABLED_LEVELS))
-        critical = critical_value(self.tolerance.confidence) + 0.5 * (len(self._members) > 1)
+        critical = critical_value(self.tolerance.confidence) + _SELECTION * (len(self._members) > 1)
         tables, sizes = [], []
         for theta in self._members:
             draws = sample.at(theta)
@@ -236,7 +262,7 @@ class CdfBounds(Estimator):
             tables.append([rows[0], rows[-1]])
         stacked = np.clip(tables, 0.0, 1.0)
         envelope = np.array([extreme(stacked[:, side], axis=0) for side, (_, extreme) in enumerate(_SIDES)])
-        if len(self.inputs.parameters):  # beyond the outermost thresholds searched, other members may be more extreme
+        if len(self.inputs.parameters):  # Beyond the outermost thresholds searched, other members may be more extreme.
             edge, (lower, upper) = _SEARCHED_LEVELS[0], envelope
             lower[1] = np.where(lower[0] < edge, 0.0, np.minimum(lower[1], 1.0 - edge))
             upper[2] = np.where(upper[0] > 1.0 - edge, 1.0, np.maximum(upper[2], edge))
@@ -245,7 +271,7 @@ class CdfBounds(Estimator):
     def weigh(self, sample: Sample) -> list[WeightedPoints]:
         """Note how far the band moves each quantile."""
         central, low, high = (self._envelope_quantiles(sample, _TABLED_LEVELS, row) for row in (CENTRAL, LOW, HIGH))
-        self._doubt = central, np.stack([central - low, high - central], axis=1)
+        self._shifts = central, np.stack([central - low, high - central], axis=1)
         weights = []
         for theta in self._aimed if len(self._aimed) else self._members[:_MOST_AIMED]:
             draws = sample.at(theta)
@@ -254,14 +280,13 @@ class CdfBounds(Estimator):
         return [WeightedPoints(x, np.sqrt(weight) / max(np.sqrt(weight).sum(), 1e-300)) for x, weight in weights]
 
     def curves(self, surrogate_error: bool = True) -> Curves:
-        """Return the p-box."""
         if self._curves is None:
             return Curves.vacuous()
-        if self._doubt is None or not surrogate_error:
+        if self._shifts is None or not surrogate_error:
             return self._curves
         old = self._curves
         moved = []
-        for knots, (fall, rise) in zip(*self._doubt, strict=True):
+        for knots, (fall, rise) in zip(*self._shifts, strict=True):
             later = np.maximum.accumulate(old.grid + np.interp(old.grid, knots, rise))
             sooner = np.minimum.accumulate((old.grid - np.interp(old.grid, knots, fall))[::-1])[::-1]
             moved.append((later, sooner))
@@ -273,49 +298,13 @@ class CdfBounds(Estimator):
         bars = [[regrid(old.bars[side, k], moved[side][k]) for k in (0, 1)] for side in (0, 1)]
         return Curves(grid, np.array([regrid(curve, old.grid) for curve in old.values]), np.array(bars))
 
-    def quantile_estimates(self, surrogate_error: bool = True) -> list[list[Estimate]]:
-        """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
-        return quantile_estimates(self.curves(surrogate_error), self.tolerance, self._size)
-
     def surrogate_excess(self) -> float:
         """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
-        if self._doubt is None:
+        if self._shifts is None:
             return 0.0
-        halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._doubt[1][::-1]]
+        halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._shifts[1][::-1]]
         pairs = zip(np.ravel(halves), itertools.chain(*self.quantile_estimates(False)), strict=True)
         return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs)
-
-    def estimate(self, surrogate_error: bool = True) -> Estimate:
-        """Return the quantile that is farthest from its tolerance."""
-        lower, upper = self.quantile_estimates(surrogate_error)
-        return max(lower + upper, key=lambda estimate: estimate.excess)
-
-
-def quantile_estimates(curves: Curves, tolerance: Tolerance, size: float) -> list[list[Estimate]]:
-    """Return the lower and the upper quantile at each of `CHECKED_LEVELS`."""
-    curves = curves.bounded()
-    tables = [
-        [
-            first_reaching(curves.grid, curve, CHECKED_LEVELS)
-            for curve in (curves.values[side], *curves.bars[side, ::-1])
-        ]
-        for side in (1, 0)
-    ]
-    finite = [value for table in tables for value in table[0] if math.isfinite(value)]
-    spread = float(max(finite, default=0.0) - min(finite, default=0.0))
-    return [
-        [
-            Estimate(
-                float(value),
-                float(low),
-                float(high),
-                float(tolerance.allowed(value, spread)) if np.isfinite(value) else 0.0,
-                size,
-            )
-            for value, low, high in zip(*table, strict=True)
-        ]
-        for table in tables
-    ]
 
 
 def _monotone(bars: Array) -> Array:

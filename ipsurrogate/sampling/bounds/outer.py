@@ -1,4 +1,4 @@
-"""The pursuit of one bound over the parameters, from one sample to the next.
+"""The outer optimisation of one bound over the epistemic parameters, from one sample to the next.
 
 A sample tells the truth only near the members that it was aimed at. So each search stays where the effective sample
 size is sound, the next sample is aimed at the point reached, and a promising member out of reach gets a sample of its
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -17,23 +18,38 @@ from ...errors import OutOfRuns
 from ...inputs.joint import Inputs
 from ...plain import saveable
 from ...results.estimate import Tolerance
-from ...search import Objective, descend, distinct_best, follow_ridges, sweep
+from ...search import LONG_STEP, STARTS, Objective, descend, distinct_best, follow_ridges, sweep
 from ..response import CENTRAL, Outputs, Request
-from ..sampler import Component, Sample, Sampler, Tally
+from ..sampler import Component, Sample, Sampler, Tally, critical_value
 from .base import RELIABLE, Estimator
 
-_BARRIER = 1e4
-_REMEMBERED = 4
-_VOID = 600.0  # a guarded statistic this high is that of an empty set, or of a member behind the barrier
-_RIDGE_LEVEL = 0.05  # of the tolerance: the gain along a ridge that is worth going on for
-# Common draws cost runs, so they are for a pit that rises by `_STEEP` within `_STEEP_HOP`, along a few inner axes.
-_STEEP, _STEEP_HOP, _MOST_PAIRED_AXES = 0.2, 0.1, 3
-_PAIRED_MEMBERS = 1000  # for each parameter: what the evaluations that are left must be able to pay for
-_SHARP = 0.01  # a pit of the statistic that rises by more than this in the last step is searched more finely
+_BARRIER = 1e4  # The penalty on a member that the sample does not reach. It outweighs any statistic.
+_VOID = 600.0  # A penalised statistic this high is that of an empty set, or of a member behind the barrier.
+_UNHINDERED = 1.5 * RELIABLE  # An optimum with a smaller effective sample size may be held back by the barrier.
+_REMEMBERED, _REMEMBERED_SHARE = 4, 0.2  # The earlier members that keep a part of the proposal, and the weight of each.
+_EXTRA_MEMBERS = 4  # The promising members out of reach that a thorough search gives a part of their own.
+_SAME_MEMBER, _SAME_START = 0.05, 0.1  # Members this near on every axis share a proposal, or a start.
+_FAR_BEHIND, _JUST_BEHIND = 1.0, 0.05  # How far behind the best a start may be: in a search everywhere, and nearby.
+_SHORT_STEP, _QUICK_STEP = 0.0625, 0.03  # The first step of a search nearby, and the last step of a quick search.
+_SHARP = 0.01  # A pit of the statistic that rises by more than this in the last step is searched more finely.
+_RIDGE_LEVEL = 0.05  # The gain along a ridge that is worth going on for, as a share of the tolerance.
+_AGREED, _ROUGHNESS = 0.5, 0.5  # Restarts agree within this share of the tolerance, plus this of a standard error.
+_WORTH_MOVING, _WORTH_REPEATING = 0.1, 4  # The gains, in those units, that move the optimum and that repeat restarts.
+# Common draws cost runs, so they are for a pit that rises by `_STEEP` within `_STEEP_HOP`, along a few inner axes, and
+# only if the allowance covers `_PAIRED_MEMBERS` members for each parameter.
+_STEEP, _STEEP_HOP, _MOST_PAIRED_AXES, _PAIRED_MEMBERS = 0.2, 0.1, 3, 1000
+
+
+class _Stage(IntEnum):
+    """How far the checks of a thorough search have come."""
+
+    LOCAL = 0  # There have only been local searches from screened members.
+    RESTARTED = 1  # Restarts have checked them. Each search now follows ridges, and one on common draws is due.
+    PAIRED = 2  # The search on common draws has been tried too.
 
 
 @dataclass(frozen=True)
-class Reading:
+class Measurement:
     """A value from one sample: its standard error, and its effective sample size."""
 
     value: float
@@ -41,16 +57,16 @@ class Reading:
     size: float
 
     @classmethod
-    def mean(cls, readings: list[Reading]) -> Reading:
-        """Pool readings from independent samples of one size."""
-        values, errors, sizes = np.array([(item.value, item.error, item.size) for item in readings]).T
-        return cls(float(values.mean()), float(np.linalg.norm(errors) / len(readings)), float(sizes.sum()))
+    def mean(cls, measurements: list[Measurement]) -> Measurement:
+        """Pool estimates from independent samples of one size."""
+        values, errors, sizes = np.array([(item.value, item.error, item.size) for item in measurements]).T
+        return cls(float(values.mean()), float(np.linalg.norm(errors) / len(measurements)), float(sizes.sum()))
 
 
 @saveable
 @dataclass(eq=False)
-class Track:
-    """The search for the extreme of one row of the band."""
+class Optimum:
+    """The best member so far for one row of the band, the runners-up, and the part of the proposal aimed at it."""
 
     theta: Array
     rivals: list[Array] = field(default_factory=list)
@@ -60,32 +76,35 @@ class Track:
 class OuterOptimisation(Estimator):
     """One bound: the least or greatest of a statistic over the parameters, for each row of the band."""
 
-    carried = (*Estimator.carried, "tracks", "sense", "_earlier")
-    sense: float
-    """+1 to minimise the statistic, -1 to maximise it."""
+    carried = (*Estimator.carried, "optima", "sense", "_earlier")
 
     def __init__(self, inputs: Inputs, upper: bool, tolerance: Tolerance, rng: np.random.Generator) -> None:
         super().__init__(inputs, tolerance, rng)
         self.upper = upper
-        self.sense = -1.0 if upper else 1.0
-        self.tracks = [Track(inputs.centre) for _ in range(3)]
+        self.sense = -1.0 if upper else 1.0  # The statistic times this is minimised.
+        self.optima = [Optimum(inputs.centre) for _ in range(3)]
         self._earlier: list[Component] = []
-        self._challenges = 0
-        self._searched: list[Reading] = []
-        self._fresh: list[Reading] = []
-        self._is_confined = True  # whether a better member may lie where no sample reached
+        self._extra_members = 0
+        self._searched: list[Measurement] = []
+        self._fresh: list[Measurement] = []
+        self._is_confined = True  # A better member may lie where no sample reached.
         self._has_searched = False
-        self._is_restart_due = self._has_restarted = self._has_paired = False
-        self._pinned: Component | None = None  # where common draws put the extreme, whatever later noise may say
+        self._stage, self._is_restart_due = _Stage.LOCAL, False
+        self._pinned: Component | None = None  # Where common draws put the extreme, whatever later noise may say.
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
-        """Start on a new model or surrogate, keeping earlier proposals as first guesses."""
         super().begin(sampler, band, thorough)
-        self._challenges = 4 if thorough else int(self.sense > 0)
+        self._extra_members = _EXTRA_MEMBERS if thorough else int(self.sense > 0)
         self._searched, self._fresh, self._has_searched = [], [], False
         self._earlier = self._earlier[-1:]
-        self._is_restart_due, self._has_restarted = thorough and not sampler.on_grid, False
-        self._has_paired, self._pinned = False, None
+        self._stage, self._is_restart_due, self._pinned = _Stage.LOCAL, thorough and not sampler.on_grid, None
+
+    def reverse(self) -> None:
+        """Optimise the other way from now on, and forget the proposals and the estimates."""
+        self.sense, self._stage, self._pinned = -self.sense, min(self._stage, _Stage.RESTARTED), None
+        self._earlier, self._searched, self._fresh = [], [], []
+        for optimum in self.optima:
+            optimum.component = None
 
     @abstractmethod
     def integrand(self, outputs: Outputs) -> Array:
@@ -100,46 +119,46 @@ class OuterOptimisation(Estimator):
         """Return the change in the statistic, near this value, that moves the bound by its tolerance."""
 
     @abstractmethod
-    def read(self, sample: Sample, theta: Array, row: int = CENTRAL) -> Reading:
+    def measure(self, sample: Sample, theta: Array, row: int = CENTRAL) -> Measurement:
         """Measure one member on a sample."""
 
     @abstractmethod
     def aim(self, sample: Sample, row: int) -> bool:
-        """Give a track the proposal for its member; return whether this sample already served it well."""
+        """Give an optimum the proposal for its member; return whether this sample already served it well."""
 
     @abstractmethod
-    def challenge(self, theta: Array) -> None:
+    def cover(self, theta: Array) -> None:
         """Have the next sample cover a member that this one did not."""
 
     def is_searched(self, row: int) -> bool:
-        """Return whether a track can still improve."""
+        """Return whether an optimum can still improve."""
         return True
 
     def remember(self, component: Component | None) -> None:
         """Keep a small share of the proposal on a member, so that a search can come back to it."""
         if component is not None and component.theta is not None and len(component.theta):
-            others = [old for old in self._earlier if np.abs(old.theta - component.theta).max() > 0.05]
-            self._earlier = [*others, Component(component.theta, component.mixture, 0.2)][-_REMEMBERED:]
+            others = [old for old in self._earlier if _are_apart(old, component)]
+            self._earlier = [*others, replace(component, share=_REMEMBERED_SHARE)][-_REMEMBERED:]
+
+    def move(self, row: int, component: Component) -> None:
+        """Give an optimum a new part of the proposal."""
+        if row == CENTRAL:
+            self.remember(self.optima[row].component)
+        self.optima[row].component = component
 
     def aimed_components(self, band: bool) -> list[Component]:
         """Return the parts of the proposal that belong to single members."""
-        current = [track.component for track in self.tracks[: 3 if band else 1] if track.component]
+        current = [optimum.component for optimum in self.optima[: 3 if band else 1] if optimum.component]
         current += [self._pinned] if self._pinned else []
-        apart = [
-            old
-            for old in self._earlier
-            if all(np.abs(old.theta - component.theta).max() > 0.05 for component in current)  # type: ignore[operator]
-        ]
-        return current + apart
+        return current + [old for old in self._earlier if all(_are_apart(old, new) for new in current)]
 
     def update(self, sample: Sample, band: bool, everywhere: bool, pool: bool = False) -> None:
-        """Estimate from a new sample, search it, and aim the next one."""
         rows = range(3 if band else 1)
         before = self.theta
         is_covered = self.search(sample, rows, everywhere)
-        self.theta = self.tracks[CENTRAL].theta
-        searched = self.read(sample, self.theta)
-        fresh = [self.read(sample, before)] if self._has_searched else []
+        self.theta = self.optima[CENTRAL].theta
+        searched = self.measure(sample, self.theta)
+        fresh = [self.measure(sample, before)] if self._has_searched else []
         self._searched = [*self._searched, searched] if pool else [searched]
         self._fresh = [*self._fresh, *fresh] if pool else fresh
         self._has_searched = True
@@ -147,22 +166,22 @@ class OuterOptimisation(Estimator):
         self.is_settled = not self.sampler.is_adaptive
         if self.sampler.is_adaptive:
             served = [self.aim(sample, row) for row in reversed(rows)]
-            self.theta = self.tracks[CENTRAL].theta
+            self.theta = self.optima[CENTRAL].theta
             self.is_settled = all(served) and is_covered
-            if self._has_restarted and not self._has_paired and self._follow_on_common_draws():
-                self.theta, self.is_settled = self.tracks[CENTRAL].theta, False
+            if self._stage is _Stage.RESTARTED and self._follow_on_common_draws():
+                self.theta, self.is_settled = self.optima[CENTRAL].theta, False
 
     def _follow_on_common_draws(self) -> bool:
         """Follow a steep ridge on draws whose noise cannot hide its slope; return whether that moved the extreme."""
-        track, self._has_paired = self.tracks[CENTRAL], True
-        inner = np.flatnonzero((track.theta > 0) & (track.theta < 1))
-        if track.component is None or len(track.theta) < 2 or not 0 < len(inner) <= _MOST_PAIRED_AXES:
+        optimum, self._stage = self.optima[CENTRAL], _Stage.PAIRED
+        inner = np.flatnonzero((optimum.theta > 0) & (optimum.theta < 1))
+        if optimum.component is None or len(optimum.theta) < 2 or not 0 < len(inner) <= _MOST_PAIRED_AXES:
             return False
-        sample = self.sampler.paired(track.component.mixture, Request(self.ends), self.rng)
-        if sample is None or self.sampler.function.remaining < _PAIRED_MEMBERS * len(track.theta) * sample.size:
+        sample = self.sampler.paired(optimum.component.mixture, Request(self.ends), self.rng)
+        if sample is None or self.sampler.function.remaining < _PAIRED_MEMBERS * len(optimum.theta) * sample.size:
             return False
-        objective, start = self._guarded(sample.tally(self.integrand), CENTRAL), track.theta[None]
-        hops = _STEEP_HOP * np.eye(len(track.theta))[inner]
+        objective, start = self._guarded(sample.tally(self.integrand), CENTRAL), optimum.theta[None]
+        hops = _STEEP_HOP * np.eye(len(optimum.theta))[inner]
         value, *around = objective(start, np.vstack([start, start - hops, start + hops]).clip(0.0, 1.0))
         if value >= _VOID or max(around) < value + _STEEP:
             return False
@@ -173,17 +192,17 @@ class OuterOptimisation(Estimator):
             return False
         if found > value - level:
             return False
-        self.remember(track.component)
-        track.theta, track.component = theta, replace(track.component, theta=theta)
-        self._pinned = track.component
+        self.remember(optimum.component)
+        optimum.theta, optimum.component = theta, replace(optimum.component, theta=theta)
+        self._pinned = optimum.component
         return True
 
     def search(self, sample: Sample, rows: range, everywhere: bool) -> bool:
-        """Move each track to its extreme on this sample; return whether nothing better seemed out of reach."""
+        """Move each optimum to its extreme on this sample; return whether nothing better seemed out of reach."""
         if not len(self.inputs.parameters):
             return True
         sampler, tally = self.sampler, sample.tally(self.integrand)
-        known = [theta for track in self.tracks for theta in (track.theta, *track.rivals)]
+        known = [theta for optimum in self.optima for theta in (optimum.theta, *optimum.rivals)]
         known += [old.theta for old in (*self._earlier, self._pinned) if old and old.theta is not None]
         if sampler.on_grid:
             candidates = sampler.candidates
@@ -195,29 +214,22 @@ class OuterOptimisation(Estimator):
         for row in rows:
             if not self.is_searched(row):
                 continue
-            best, size = self._descend(
-                central if row == CENTRAL else tally,
-                row,
-                candidates,
-                self.sense * values[:, row],
-                sizes[:, row],
-                everywhere,
-            )
+            signed, of_row = self.sense * values[:, row], central if row == CENTRAL else tally
+            best, size = self._descend(of_row, row, candidates, signed, sizes[:, row], everywhere)
             if row == CENTRAL:
-                doubtful = (sizes[:, row] < RELIABLE) & (self.sense * values[:, row] < best)
-                is_covered = size >= 1.5 * RELIABLE or not self.is_reachable(best)
-                if doubtful.any() and self._challenges and sampler.is_adaptive:
-                    self._challenges -= 1
-                    order = self.sense * values[doubtful, row] + 1e-9 * self.rng.random(doubtful.sum())
-                    self.challenge(candidates[doubtful][order.argmin()])
+                promising = (sizes[:, row] < RELIABLE) & (signed < best)
+                is_covered = size >= _UNHINDERED or not self.is_reachable(best)
+                if promising.any() and self._extra_members and sampler.is_adaptive:
+                    self._extra_members -= 1
+                    order = signed[promising] + 1e-9 * self.rng.random(promising.sum())
+                    self.cover(candidates[promising][order.argmin()])
                     is_covered = False
                 if self._is_restart_due and (is_covered or not sampler.is_adaptive) and self.is_worth_restarts(best):
                     is_covered &= self._restart(central, best, size) or not sampler.is_adaptive
-                if not sampler.on_grid and len(rows) > 1:  # the band's extremes lie near that of the prediction
-                    candidates = np.vstack([candidates, self.tracks[CENTRAL].theta])
-                    values, sizes = map(
-                        np.vstack, zip((values, sizes), self.statistic(*tally(candidates[-1:])), strict=True)
-                    )
+                if not sampler.on_grid and len(rows) > 1:  # The band's extremes lie near that of the prediction.
+                    candidates = np.vstack([candidates, self.optima[CENTRAL].theta])
+                    value, its_size = self.statistic(*tally(candidates[-1:]))
+                    values, sizes = np.vstack([values, value]), np.vstack([sizes, its_size])
         return is_covered
 
     def is_worth_restarts(self, best: float) -> bool:
@@ -226,86 +238,89 @@ class OuterOptimisation(Estimator):
 
     def _restart(self, tally: Tally, best: float, size: float) -> bool:
         """Search again from fresh members until the searches agree; return whether the extreme stayed as it was."""
-        track, guarded = self.tracks[CENTRAL], self._guarded(tally, CENTRAL)
+        optimum, guarded = self.optima[CENTRAL], self._guarded(tally, CENTRAL)
         # The steps of a sampled statistic make shallow pits of their own.
-        roughness = 0.5 / np.sqrt(max(size, 1.0)) * bool(self.inputs.random)
-        agreement = np.array([0.5 * self.resolution(self.sense * best) + roughness])
+        roughness = _ROUGHNESS / np.sqrt(max(size, 1.0)) * bool(self.inputs.random)
+        agreement = np.array([_AGREED * self.resolution(self.sense * best) + roughness])
         found = self.sampler.restarts(
-            lambda thetas: guarded(thetas, thetas)[:, None], lambda _: agreement, track.theta[None], self.rng, _VOID
+            lambda thetas: guarded(thetas, thetas)[:, None], lambda _: agreement, optimum.theta[None], self.rng, _VOID
         )
-        self._has_restarted, self.is_agreed = True, bool(found.is_agreed.all())
+        self._stage, self.is_agreed = max(self._stage, _Stage.RESTARTED), bool(found.is_agreed.all())
         gain = best - found.values[0]
-        if gain > 0.1 * agreement[0]:
-            track.theta, track.rivals = found.points[0], [track.theta, *track.rivals[:1]]
-        self._is_restart_due = gain > 4 * agreement[0] and self.sampler.is_adaptive  # on a sample that is aimed there
+        if gain > _WORTH_MOVING * agreement[0]:
+            optimum.theta, optimum.rivals = found.points[0], [optimum.theta, *optimum.rivals[:1]]
+        # After a large gain, the restarts are made again on a sample that is aimed at the new optimum.
+        self._is_restart_due = gain > _WORTH_REPEATING * agreement[0] and self.sampler.is_adaptive
         return gain <= agreement[0]
 
     def is_reachable(self, best: float) -> bool:
         """Return whether a better sample could give the statistic `best`, times `sense`, a sound size."""
         return True
 
-    def _penalty(self, sizes: Array) -> Array:
-        """Return the barrier that keeps a search where the sample is sound, if a later sample can be aimed farther."""
-        return (
-            _BARRIER * bool(self.sampler.is_adaptive and self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
-        )
-
     def _guarded(self, tally: Tally, row: int) -> Objective:
         def objective(_: Array, thetas: Array) -> Array:
             found, sizes = self.statistic(*tally(thetas))
-            return self.sense * found[:, row] + self._penalty(sizes[:, row])
+            return self.sense * found[:, row] + _BARRIER * self.shortfall(sizes[:, row])
 
         return objective
 
     def _descend(
         self, tally: Tally, row: int, candidates: Array, values: Array, sizes: Array, everywhere: bool
     ) -> tuple[float, float]:
-        track, objective = self.tracks[row], self._guarded(tally, row)
-        points, guarded = candidates, values + self._penalty(sizes)
-        guarded[(points == track.theta).all(axis=1)] -= 1e-12  # a tie keeps the member that has a proposal
+        """Move one optimum to the best member within reach; return its statistic, times `sense`, and sample size."""
+        optimum, objective = self.optima[row], self._guarded(tally, row)
+        points, guarded = candidates, values + _BARRIER * self.shortfall(sizes)
+        guarded[(points == optimum.theta).all(axis=1)] -= 1e-12  # A tie keeps the member that has a proposal.
         if not self.sampler.on_grid:
-            starts = distinct_best(points, guarded, 3 if row == CENTRAL and self.is_thorough else 1, apart=0.1)
-            starts = starts[guarded[starts] < guarded[starts[0]] + (1.0 if everywhere else 0.05)]
-            points, guarded, step = points[starts], guarded[starts], 0.25 if everywhere else 0.0625
+            starts = distinct_best(points, guarded, STARTS if row == CENTRAL and self.is_thorough else 1, _SAME_START)
+            starts = starts[guarded[starts] < guarded[starts[0]] + (_FAR_BEHIND if everywhere else _JUST_BEHIND)]
+            points, guarded, step = points[starts], guarded[starts], LONG_STEP if everywhere else _SHORT_STEP
             if row == CENTRAL and (self.is_thorough or not self.inputs.random):
-                finest = 0.003 if self.inputs.random else 1e-6
-                points, guarded = descend(objective, points, guarded, step, finest, level=_SHARP)
+                points, guarded = descend(objective, points, guarded, step, self.sampler.finest_step, level=_SHARP)
                 best = [guarded.argmin()]
+                is_inner = ((points[best] > 0) & (points[best] < 1)).any()
                 # A larger sample can show a slope along a ridge that the one of the restarts was too small for.
-                if self._has_restarted and guarded.min() < _VOID and ((points[best] > 0) & (points[best] < 1)).any():
+                if self._stage >= _Stage.RESTARTED and guarded.min() < _VOID and is_inner:
                     level = _RIDGE_LEVEL * self.resolution(self.sense * guarded.min())
                     points[best], guarded[best], _ = follow_ridges(objective, points[best], guarded[best], level)
             elif row == CENTRAL:
-                points, guarded = sweep(objective, points, guarded, step, 0.03, _SHARP)
+                points, guarded = sweep(objective, points, guarded, step, _QUICK_STEP, _SHARP)
             elif self.is_thorough or self.sampler.is_shared or not self.inputs.random:
-                points, guarded = sweep(objective, points, guarded, step, 0.03)
+                points, guarded = sweep(objective, points, guarded, step, _QUICK_STEP)
             found, sizes = (array[:, row] for array in self.statistic(*tally(points)))
             values = self.sense * found
         is_guarded = self.sampler.is_adaptive and self.inputs.random and not self.sampler.on_grid
         caution = guarded + (1.0 / np.sqrt(np.maximum(sizes, 1.0)) if is_guarded else 0.0)
-        order = distinct_best(points, caution, 3, apart=0.05)
-        track.theta, track.rivals = points[order[0]], list(points[order[1:]])
+        order = distinct_best(points, caution, STARTS, _SAME_MEMBER)
+        optimum.theta, optimum.rivals = points[order[0]], list(points[order[1:]])
         return float(values[order[0]]), float(sizes[order[0]])
 
-    def readings(self) -> tuple[Reading, Reading | None]:
-        """Return the searched extreme, whose bias is outward, and the unbiased reading of the member before it."""
-        return Reading.mean(self._searched), Reading.mean(self._fresh) if self._fresh else None
+    @property
+    def extreme(self) -> Measurement:
+        """The estimate at the optimum, from the samples that chose it, so that its bias is outward."""
+        return Measurement.mean(self._searched)
 
-    def sampling_bar(self) -> tuple[Reading, float, float]:
-        """Return the reading to report, and the inner and outer ends of its error bar.
+    def sampling_bar(self) -> tuple[Measurement, float, float]:
+        """Return the estimate to report, and the low and high ends of its error bar.
 
         No member's true value lies outside the bound, which gives the inner end. The extreme of noisy estimates
         overshoots on average, which gives the outer one.
         """
-        searched, fresh = self.readings()
+        searched = reported = self.extreme
         inward = int(self.sense > 0)
         outer = self.interval(searched, 0)[1 - inward]
         inner = self.interval(searched, len(self.inputs.parameters))[inward]
-        if fresh is not None:
+        if self._fresh:  # These are unbiased: each is of the member that the sample before it chose.
+            fresh = Measurement.mean(self._fresh)
             inner = min(inner, self.interval(fresh, 0)[inward], key=lambda end: self.sense * end)
-        agrees = fresh is not None and abs(fresh.value - searched.value) <= 2 * searched.error
-        return fresh if fresh is not None and agrees else searched, inner, outer
+            reported = fresh if abs(fresh.value - searched.value) <= 2 * searched.error else searched
+        return reported, min(inner, outer, reported.value), max(inner, outer, reported.value)
 
-    @abstractmethod
-    def interval(self, reading: Reading, searched: int) -> tuple[float, float]:
-        """Return the confidence interval of a reading whose sample chose among `searched` parameters."""
+    def interval(self, measured: Measurement, searched: int) -> tuple[float, float]:
+        """Return Student's interval for an estimate whose sample chose among `searched` parameters."""
+        half = critical_value(self.tolerance.confidence, searched) * measured.error
+        return measured.value - half, measured.value + half
+
+
+def _are_apart(one: Component, other: Component) -> bool:
+    return np.abs(one.theta - other.theta).max() > _SAME_MEMBER  # type: ignore[operator]

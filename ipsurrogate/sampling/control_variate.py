@@ -1,25 +1,27 @@
-"""One member's probability on the true model, as a surrogate's probability and an importance-sampled correction."""
+"""A check of one bound on the true model, by importance sampling with the surrogate as a control variate.
+
+Many free draws give the surrogate's probability. A few runs then estimate how far the true one is from it.
+"""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from ..arrays import Array, Function, effective_size
 from ..events import Event
 from ..results.estimate import Estimate, Tolerance
 from .mixture import Mixture
-from .response import CENTRAL, FAILED, LEAST, MOST, Request, Response
-from .sampler import critical_value, draw_scores, standard_error
-from .subset_simulation import explore
+from .response import CENTRAL, FAILED, LEAST, MOST, Request, Response, complement, event_margin, needed_ends
+from .sampler import REPLICATES, critical_value, draw_scores, poisson_interval, standard_error
+from .subset_simulation import FLOOR, PARTICLES, subset_simulation
 
-_FREE_DRAWS = 2**15
-_DEFENSIVE = 0.3  # the share of the runs that take no advice from the surrogate
+_FREE_DRAWS = 2**15  # The draws on the surrogate.
+_UNADVISED = 0.3  # The share of the runs that take no advice from the surrogate. Three quarters of them are widened.
 
 
-def corrected(
+def checked_bound(
     surrogate: Response,
     model: Function,
     event: Event,
@@ -36,37 +38,33 @@ def corrected(
     are aimed at its complement.
     """
     inputs, scores = surrogate.inputs, surrogate.inputs.scores
-    under, over = (LEAST, MOST) if upper else (MOST, LEAST)
-    ends = frozenset(end for end, edge in ((under, event.high), (over, event.low)) if math.isfinite(edge))
-
-    def margins(values: dict[int, Array]) -> Array:
-        some = next(iter(values.values()))
-        return event.margin(values.get(under, some), values.get(over, some))
+    ends = needed_ends(event, upper)
 
     def score(z: Array) -> Array:
-        found = margins({end: band[CENTRAL] for end, band in surrogate(z, theta, Request(ends)).ends.items()})
-        return np.where(found == 0, 5e-324, -found) if is_likely else found
+        margins = event_margin(event, upper, surrogate(z, theta, Request(ends)).ends)
+        return complement(margins) if is_likely else margins
 
-    finding = explore(score, scores, 400, 1e-15, rng)
-    parts = [(1 - _DEFENSIVE, finding.proposal(rng)), (_DEFENSIVE / 4, Mixture.centred(scores))]
-    mixture = Mixture.blend([*parts, (0.75 * _DEFENSIVE, Mixture.centred(scores, finding.scale))])
+    failures = subset_simulation(score, scores, PARTICLES, FLOOR, rng)
+    parts = [(1 - _UNADVISED, failures.proposal(rng)), (_UNADVISED / 4, Mixture.centred(scores))]
+    mixture = Mixture.blend([*parts, (0.75 * _UNADVISED, Mixture.centred(scores, failures.scale))])
     z = draw_scores(mixture, _FREE_DRAWS, rng)[0]
     terms = np.exp(-mixture.log_ratio(z)) * (score(z) <= 0)
     rare, error = float(terms.mean()), critical_value(tolerance.confidence) * standard_error(terms)
-    typical = float(terms @ terms / terms.sum()) if rare else finding.limit
+    typical = float(terms @ terms / terms.sum()) if rare else failures.limit
 
     count = runs // (len(ends) if inputs.has_sets else 1) if inputs.random else 1
-    z = draw_scores(mixture, max(count, 16), rng)[0][:count]
+    z = draw_scores(mixture, max(count, REPLICATES), rng)[0][:count]
     outputs, true = surrogate(z, theta, Request(ends, band=True)), {}
     shared = None if inputs.has_sets else model(outputs.where[LEAST])
     for end in sorted(ends):
         y = model(outputs.where[end]) if shared is None else shared
-        predicted = outputs.ends[end][CENTRAL]
+        predicted = outputs.ends[end][[CENTRAL]]
         is_open = (np.abs(predicted) >= FAILED) & np.isfinite(inputs.horizon).any()
         true[end] = np.where(np.isnan(y), FAILED if end == MOST else -FAILED, np.where(is_open, predicted, y))
-    change = (margins(true) <= 0).astype(float) - (margins({end: outputs.ends[end][CENTRAL] for end in ends}) <= 0)
+    fails, should_fail = (event_margin(event, upper, found) <= 0 for found in (true, outputs.ends))
+    change = fails.astype(float) - should_fail
     if not inputs.random:
-        exact = float(margins(true)[0] <= 0)
+        exact = float(fails[0])
         return Estimate(exact, exact, exact, 0.0, 1.0)
     weights, risk = np.exp(-mixture.log_ratio(z)) / count, (1 - tolerance.confidence) / 2
     gained, lost = (_poisson_limits(weights * (change == way), typical / count, risk) for way in (1, -1))
@@ -82,5 +80,5 @@ def _poisson_limits(terms: Array, typical: float, risk: float) -> Array:
     unseen = -math.log(risk) * typical
     if not total:
         return np.array([0.0, 0.0, unseen])
-    low, high = total * gammaincinv([size, size + 1], [risk, 1 - risk]) / size
+    low, high = poisson_interval(total, size, risk)
     return np.array([total, low, max(high, total + unseen)])
