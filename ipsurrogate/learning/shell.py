@@ -16,24 +16,27 @@ from ..arrays import Array, Function, between_ends, spread
 from ..inputs.joint import Inputs
 from ..inputs.marginal import RandomSet
 
-FEW_INPUTS = 6
-"""The most varying inputs whose directions a few dozen runs can cover."""
+FEW_INPUTS = 6  # The most varying inputs whose directions a few dozen runs can cover.
 
-_DIRECTIONS = 2500
-_SPARSE = 0.3  # the share of directions that move two or three inputs alone, as most real failure modes do
-_SCORES = np.linspace(-8.5, 8.5, 137)
+_NORMALS, _SPARSE = 2500, 0.3  # This share of the directions moves two or three inputs alone, as most failures do.
+_SHELL_CORNERS, _SHELL_INNER = 16, 2  # The members among which the least favourable is looked for.
+_TABLED = np.linspace(-8.5, 8.5, 137)  # Each input's quantiles are tabulated at these.
 # The defaults of `end`. Beside an input with tails a run must be nearly at an interval's end, or the interval would
 # lend height to a run that falls short along the tail.
-_NEAR_END, _AT_END = 0.8, 0.98
-_CANDIDATES = 96
-_BEYOND = 1.0  # standard deviations past the index, beyond which no single input is taken
+_END_ALONE, _END_BY_TAILS = 0.8, 0.98
+_LEAST_SLOPE = 0.01  # On the flats of a discrete input, its slope is taken to be this share of its range.
+_LEAST_PAST, _MOST_PAST = 0.75, 1.0  # The deviations past the index: the least for a run, the most for one input.
+_FARTHER_A_TAIL, _MOST_FARTHER = 0.25, 2.0  # Their radius grows by this share for each tail, up to a factor.
+_SPREAD_INDEX, _SPREAD_GAPS = 1.0, 0.05  # Runs are spread if they leave no more of the half-spaces at this index empty.
+_AXES_WORTH, _OTHERS_WORTH = 0.2, 0.01  # The axes' worth against all directions; another's, if only the axes are due.
+_AIMS, _LEADING, _AIM_MOVES = 96, 12, 3  # The candidates for one run, those of them that go on, and how often.
 
 
 @functools.lru_cache(maxsize=8)
 def _directions(dimension: int) -> Array:
     """Return unit vectors: first both ways along each axis, then a fixed sample of the others."""
     rng = np.random.default_rng(0)
-    others = rng.standard_normal((_DIRECTIONS * (dimension > 1), dimension))
+    others = rng.standard_normal((_NORMALS * (dimension > 1), dimension))
     sparse = others[: int(_SPARSE * len(others))]
     sparse *= rng.random(sparse.shape).argsort(axis=1).argsort(axis=1) < rng.integers(2, 4, (len(sparse), 1))
     return np.vstack([np.eye(dimension), -np.eye(dimension), others / np.linalg.norm(others, axis=1, keepdims=True)])
@@ -61,18 +64,18 @@ class Shell:
 
     def __init__(self, inputs: Inputs, theta: Array | None = None, end: float | None = None) -> None:
         self._inputs = (inputs if theta is None else inputs.pinned(inputs.labelled(theta))).generators()
-        self._low, self._high = self._inputs.extent(_SCORES[-1])
+        self._low, self._high = self._inputs.extent(_TABLED[-1])
         self._columns = np.flatnonzero(self._low < self._high)
         self.dimension = len(self._columns)
         marginals = [self._inputs.marginals[column] for column in self._columns]
         self._has_tails = np.array(
             [item.is_random and not (item.is_set and item.span(4.0) == item.span(8.0)) for item in marginals], bool
         )
-        self._end = end or (_AT_END if self._has_tails.any() else _NEAR_END)
+        self._end = end or (_END_BY_TAILS if self._has_tails.any() else _END_ALONE)
         self._tables = {k: self._quantiles(k) for k in np.flatnonzero(self._has_tails).tolist()}
         self._correlations = [self._correlation(theta) for theta in self._copula_members()]
         self._normals = _directions(self.dimension)
-        if self._inputs.coupled:  # evenly spread among the independent scores, not among the correlated ones
+        if self._inputs.coupled:  # The directions are spread evenly among the independent scores, not the correlated.
             whitened = np.linalg.inv(np.linalg.cholesky(self._correlations[0] + np.diag(~self._has_tails)))
             axes, others = np.split(self._normals, [2 * self.dimension])
             self._normals = np.vstack([axes, others @ whitened])
@@ -80,7 +83,7 @@ class Shell:
 
     def _copula_members(self) -> Array:
         free = len(self._inputs.copula.free)
-        fractions = np.vstack([np.full(free, 0.5), spread(free, 16, 0)])
+        fractions = np.vstack([np.full(free, 0.5), spread(free, _SHELL_CORNERS, 0)])
         return np.hstack([np.full((len(fractions), len(self._inputs.parameters) - free), 0.5), fractions])
 
     def _correlation(self, theta: Array) -> Array:
@@ -96,12 +99,12 @@ class Shell:
         return np.sqrt(np.max([((normals @ matrix) * normals).sum(axis=1) for matrix in self._correlations], axis=0))
 
     def _quantiles(self, k: int) -> Array:
-        """Return the least and the greatest value that any member gives the `k`-th varying input, at `_SCORES`."""
+        """Return the least and the greatest value that any member gives the `k`-th varying input, at `_TABLED`."""
         marginal = self._inputs.marginals[self._columns[k]]
         if isinstance(marginal, RandomSet):
-            return np.array([marginal.selection(_SCORES, 0.0), marginal.selection(_SCORES, 1.0)])
-        members = spread(len(marginal.free), corners=16, interior=2)[:, None, :]
-        values = np.atleast_2d(marginal.focal(_SCORES, **marginal.values(members))[0])
+            return np.array([marginal.selection(_TABLED, 0.0), marginal.selection(_TABLED, 1.0)])
+        members = spread(len(marginal.free), _SHELL_CORNERS, _SHELL_INNER)[:, None, :]
+        values = np.atleast_2d(marginal.focal(_TABLED, **marginal.values(members))[0])
         return np.array([values.min(axis=0), values.max(axis=0)])
 
     def _heights(self, x: Array, normals: Array) -> Array:
@@ -121,8 +124,8 @@ class Shell:
 
     def _points(self, normals: Array, index: float, radius: Array) -> Array:
         """Return the point on the shell in the direction of each of `normals`."""
-        scores = self._scores(normals, radius).clip(-index - _BEYOND, index + _BEYOND)
-        knots = np.interp(scores, _SCORES, np.arange(len(_SCORES))).round().astype(int)
+        scores = self._scores(normals, radius).clip(-index - _MOST_PAST, index + _MOST_PAST)
+        knots = np.interp(scores, _TABLED, np.arange(len(_TABLED))).round().astype(int)
         x = np.tile(self._low, (len(normals), 1))
         for k, column in enumerate(self._columns):
             x[:, column] = between_ends(self._low[column], self._high[column], (1.0 + np.sign(normals[:, k])) / 2)
@@ -143,12 +146,12 @@ class Shell:
         for k, table in self._tables.items():
             near = scores[:, k] + np.array([[-1.0], [0.0], [1.0]])
             before, design[:, k], after = np.where(
-                normals[:, k] > 0, *(np.interp(near, _SCORES, row) for row in table[::-1])
+                normals[:, k] > 0, *(np.interp(near, _TABLED, row) for row in table[::-1])
             )
-            least = 0.01 * np.ptp(table[:, np.abs(_SCORES) <= 3.0]) or slopes[0, k]  # for the flats of a discrete input
+            least = _LEAST_SLOPE * np.ptp(table[:, np.abs(_TABLED) <= 3.0]) or slopes[0, k]
             slopes[:, k] = np.maximum((after - before) / 2, least)
         tangents = normals / slopes
-        middle = design[:1]  # any point that is near, so that large values do not cancel
+        middle = design[:1]  # Any point that is near will do, so that large values do not cancel.
         offsets = ((design - middle) * tangents).sum(axis=1) - 1e-9
 
         def holds(x: Array, directions: Array) -> Array:
@@ -160,7 +163,7 @@ class Shell:
     def _radius(self, index: float) -> float:
         """Return how far out exploratory runs go. The more inputs have tails, the farther they must."""
         tails = len(self._tables)
-        return max(index + 0.75, index * min(2.0, 1.0 + 0.25 * tails * (tails > 1)))
+        return max(index + _LEAST_PAST, index * min(_MOST_FARTHER, 1.0 + _FARTHER_A_TAIL * tails * (tails > 1)))
 
     def empty(self, x: Array, index: float) -> Array:
         """Return, for each direction, whether the half-space at this reliability index holds none of the points `x`."""
@@ -177,7 +180,7 @@ class Shell:
 
     def spans(self, x: Array, index: float) -> bool:
         """Return whether the points `x` reach out to `index` along each input, and are spread in other directions."""
-        is_spread = not self._has_tails.all() or self.is_covered(self.empty(x, 1.0), 0.05)
+        is_spread = not self._has_tails.all() or self.is_covered(self.empty(x, _SPREAD_INDEX), _SPREAD_GAPS)
         return is_spread and self.is_covered(self.empty(x, index), 1.0)
 
     def vouched_index(self, x: Array, share: float) -> float | None:
@@ -204,21 +207,21 @@ class Shell:
         radius = self._radius(index)
         holds, empty, chosen = self._holding(index), self.empty(known, index), known[:0]
         # The axes come first while there are too few runs for all directions, and none may be left at the end.
-        worth = np.where(np.arange(len(empty)) < 2 * self.dimension, 0.2 * len(empty) / (2 * self.dimension or 1), 1.0)
-        worth[2 * self.dimension :] *= 1.0 if share < 1 else 0.01
+        axes, worth = 2 * self.dimension, np.full(len(empty), 1.0 if share < 1 else _OTHERS_WORTH)
+        worth[:axes] = _AXES_WORTH * len(empty) / (axes or 1)
         while len(chosen) < most and not self.is_covered(empty, share):
             normals = self._normals[empty]
-            aims = normals[rng.choice(len(normals), _CANDIDATES, p=worth[empty] / worth[empty].sum())]
+            aims = normals[rng.choice(len(normals), _AIMS, p=worth[empty] / worth[empty].sum())]
             best, gain = known[:0], np.zeros(len(normals), dtype=bool)
-            score, nearer = 0.0, rng.random((_CANDIDATES, 1)) * (np.arange(_CANDIDATES)[:, None] % 3 == 2)
+            score, nearer = 0.0, rng.random((_AIMS, 1)) * (np.arange(_AIMS)[:, None] % 3 == 2)
             radii = radius - nearer * (radius - index)
-            for _ in range(3):  # each candidate moves to the middle of the directions that it covers
+            for _ in range(_AIM_MOVES):  # Each candidate moves to the middle of the directions that it covers.
                 x = self._points(aims, index, radii)
                 gains = holds(x, np.flatnonzero(empty))
                 scores = gains @ worth[empty] * (welcome(x) if welcome else 1.0)
                 if scores.max() > score:
                     best, gain, score = x[[scores.argmax()]], gains[scores.argmax()], scores.max()
-                leading = np.argsort(-scores)[: _CANDIDATES // 8]
+                leading = np.argsort(-scores)[:_LEADING]
                 radii = radii[leading]
                 aims = (gains[leading] * worth[empty]) @ normals + 1e-9 * aims[leading]
             if not score:
@@ -232,4 +235,4 @@ def _score(x: Array, quantiles: Array) -> Array:
     """Return the greatest score whose quantile is at most `x`."""
     quantiles = np.maximum.accumulate(quantiles)
     is_last = np.append(np.diff(quantiles) > 0, True)
-    return np.interp(x, quantiles[is_last], _SCORES[is_last])
+    return np.interp(x, quantiles[is_last], _TABLED[is_last])

@@ -1,4 +1,4 @@
-"""Compiled evaluation of Gaussian processes and polynomial chaos. The inner loops run over a block of points."""
+"""Compiled evaluation of kriging and polynomial chaos. The inner loops run over a block of points."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import chaospy
@@ -20,8 +20,9 @@ from ..base import blockwise
 from ..design import Domain
 from . import HIGHEST_DEGREE
 
-_SCORES = np.linspace(-8.0, 8.0, 3201)
-_MASSES = np.exp(-0.5 * _SCORES**2) / np.exp(-0.5 * _SCORES**2).sum()
+_NODES = np.linspace(-8.0, 8.0, 3201)  # An input's moments are sums over these normal scores.
+_MASSES = np.exp(-0.5 * _NODES**2) / np.exp(-0.5 * _NODES**2).sum()
+_HEAVY_SPAN = 10  # A tail is heavy if four standard deviations span this many times what one does.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +48,14 @@ class Axis:
     def gauss(self, count: int) -> tuple[Array, Array]:
         """Return the Gauss nodes, as values of the input, and their weights."""
         nodes, weights = chaospy.coefficients_to_quadrature(np.array([self.shifts, self.norms**2])[None, :, :count])
-        return self.bend(self.centre + self.scale * np.round(nodes[0], 13)), weights[
-            0
-        ]  # rounded, so that rules share 0
+        rounded = np.round(nodes[0], 13)  # All odd rules then share the node 0.
+        return self.bend(self.centre + self.scale * rounded), weights[0]
 
 
 def _classical(distribution: Any) -> tuple[Array, Array]:
     """Return the standardised recurrence of a chaospy distribution."""
     shifts, squares = np.array(distribution.ttr(np.arange(HIGHEST_DEGREE + 2)), dtype=float)
-    squares[0] = squares[1]  # chaospy's beta_0 is arbitrary; after standardising it must be the total mass, 1
+    squares[0] = squares[1]  # chaospy's beta_0 is arbitrary. After standardising it must be the total mass, 1.
     return (shifts - shifts[0]) / math.sqrt(squares[1]), np.sqrt(squares / squares[1])
 
 
@@ -66,7 +66,7 @@ def hermite() -> Axis:
 
 
 def _stieltjes(t: Array) -> tuple[Array, Array, int]:
-    """Return the recurrence of standardised values at `_SCORES`, and the highest degree that they can tell apart.
+    """Return the recurrence of standardised values at `_NODES`, and the highest degree that they can tell apart.
 
     chaospy's version wants one of its own distributions, and works on its slow symbolic polynomials.
     """
@@ -84,17 +84,15 @@ def _stieltjes(t: Array) -> tuple[Array, Array, int]:
 
 def _axis(domain: Domain, column: int, seen: Array) -> Axis:
     """Return the polynomials that match the mixture of an input's members."""
-    if column not in domain.envelopes:  # a constant that earlier runs varied
-        return Axis(hermite().shifts, hermite().norms, float(seen.mean()), float(np.ptp(seen)) or 1.0)
+    if column not in domain.envelopes:  # It is a constant that earlier runs varied.
+        return replace(hermite(), centre=float(seen.mean()), scale=float(np.ptp(seen)) or 1.0)
     marginal: Any = domain.inputs.marginals[column]
     marginal = marginal.source if isinstance(marginal, GeneratedSet) else marginal
-    is_precise = isinstance(marginal, Distribution) and not marginal.free
     envelope = domain.envelopes[column]
-    values = (
-        marginal.from_standard(_SCORES, **marginal.values(np.empty(0)))
-        if is_precise
-        else envelope.from_standard(_SCORES)
-    )
+    if isinstance(marginal, Distribution) and not marginal.free:
+        values = marginal.from_standard(_NODES, **marginal.values(np.empty(0)))
+    else:
+        values = envelope.from_standard(_NODES)
     frozen = getattr(marginal, "source", None)
     name = getattr(getattr(frozen, "dist", None), "name", "")
 
@@ -102,23 +100,20 @@ def _axis(domain: Domain, column: int, seen: Array) -> Axis:
         low, high = values[0], values[-1]
         return Axis(*_classical(chaospy.Uniform(-1, 1)), (low + high) / 2, (high - low) / math.sqrt(12))
     straighten, bend = np.asarray, np.asarray
-    low, left, right, high = np.interp((-4.0, -1.0, 1.0, 4.0), _SCORES, values)
-    is_heavy = high - low > 10 * (right - left) and not marginal.is_discrete
-    if is_heavy:  # polynomials in a heavy-tailed variable need not converge, but those in its normal score do
+    low, left, right, high = np.interp((-4.0, -1.0, 1.0, 4.0), _NODES, values)
+    is_heavy = high - low > _HEAVY_SPAN * (right - left) and not marginal.is_discrete
+    if is_heavy:  # Polynomials in a heavy-tailed variable need not converge, but those in its normal score do.
         if not isinstance(marginal, GaussianLike) or low <= 0:
             # A table and not a method, so that it can be saved.
             to_scores: Any = functools.partial(np.interp, xp=envelope.knots[1], fp=envelope.knots[0])
-            return Axis(hermite().shifts, hermite().norms, straighten=to_scores, bend=envelope.from_standard)
+            return replace(hermite(), straighten=to_scores, bend=envelope.from_standard)
         straighten, bend = logarithm, np.exp  # type: ignore[assignment]
     straight = straighten(values)
     centre = float(_MASSES @ straight)
     scale = math.sqrt(_MASSES @ (straight - centre) ** 2)
-    if (
-        is_heavy
-        or name == "norm"
-        or (isinstance(marginal, GaussianLike) and marginal.straighten(np.array(-1.0))[1] == 0)
-    ):
-        return Axis(hermite().shifts, hermite().norms, centre, scale, straighten, bend)
+    is_normal = name == "norm" or (isinstance(marginal, GaussianLike) and marginal.straighten(np.array(-1.0))[1] == 0)
+    if is_heavy or is_normal:
+        return replace(hermite(), centre=centre, scale=scale, straighten=straighten, bend=bend)
     shifts, norms, highest = _stieltjes((straight - centre) / scale)
     return Axis(shifts, norms, centre, scale, highest=highest)
 
@@ -157,9 +152,8 @@ class Basis:
         for axis, t, degrees in zip(self.axes, self.standardise(x).T, indices.T, strict=True):
             table = [np.ones_like(t)]
             for k in range(degrees.max()):
-                table.append(
-                    ((t - axis.shifts[k]) * table[k] - (axis.norms[k] * table[k - 1] if k else 0.0)) / axis.norms[k + 1]
-                )
+                back = axis.norms[k] * table[k - 1] if k else 0.0
+                table.append(((t - axis.shifts[k]) * table[k] - back) / axis.norms[k + 1])
             used = np.flatnonzero(degrees)
             matrix[:, used] *= np.array(table).T[:, degrees[used]]
         return matrix

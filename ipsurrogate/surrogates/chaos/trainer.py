@@ -18,11 +18,17 @@ from ..kriging.trainer import JudgedTrainer
 from .polynomials import Basis, hermite
 from .regression import MOST_TERMS, Regression, regress, term_count
 
+_LEAST_LOG_WEIGHT = -25.0  # A narrow member may hold only one run. This floor lets the others fix what that one cannot.
+_GRIDS_AFFORDED = 3  # A grid that nobody asked for leaves most of the budget for learning.
+_NODES_LEARNING, _MOST_NODES = 9, 16  # The most nodes on an axis, if more runs will follow and if not.
+_FEWEST_NODES = 8  # With a free degree, a coarser grid is less accurate than regression on as many runs.
+_ROUNDED = 1e-5  # A simulator's input file may have rounded the nodes to six digits.
+
 
 class FittedChaos(FittedSurrogate):
     """One polynomial expansion in the inputs themselves: form A.
 
-    Its band reaches from its own prediction over the band of a Gaussian process on the same runs. Resampling the runs
+    Its band reaches from its own prediction over the band of kriging on the same runs. Resampling the runs
     would show only the scatter of the coefficients, and miss the terms that were cut off.
 
     Attributes
@@ -83,14 +89,10 @@ class FittedMemberChaos(FittedChaos):
             z = self._family.standardise(self.runs.x, theta)
             inside = np.abs(z).max(axis=1) < 37
             log_weights = -0.5 * (z[inside] ** 2).sum(axis=1)
-            # A narrow member may hold only one run; the floor lets the others fix what that one cannot.
-            weights = np.exp(np.maximum(log_weights - log_weights.max(initial=-np.inf), -25.0))
-            is_enough = inside.sum() >= self._family.scores + 2
-            fitted = (
-                regress(self._basis, z[inside], self.runs.y[inside], self.member_degree, weights, sparse=False)
-                if is_enough
-                else None
-            )
+            weights = np.exp(np.maximum(log_weights - log_weights.max(initial=-np.inf), _LEAST_LOG_WEIGHT))
+            fitted = None
+            if inside.sum() >= self._family.scores + 2:
+                fitted = regress(self._basis, z[inside], self.runs.y[inside], self.member_degree, weights, sparse=False)
             self._members[theta.tobytes()] = fitted
         return self._members[theta.tobytes()]
 
@@ -171,7 +173,8 @@ class ChaosTrainer(JudgedTrainer):
     def design(self, budget: int, learning: bool) -> Array:
         """Return a Gauss grid if one fits, or else a space-filling design."""
         is_free = self._wanted == "auto" and self._degree is None
-        grid = self._gauss_grid(budget // 3 if learning and is_free else budget, 9 if learning else 16)
+        nodes = budget // _GRIDS_AFFORDED if learning and is_free else budget
+        grid = self._gauss_grid(nodes, _NODES_LEARNING if learning else _MOST_NODES)
         if grid is not None:
             x = np.tile(self.domain.design(1, 1.0, self.rng), (len(grid[0]), 1))
             x[:, self.domain.columns] = grid[0]
@@ -190,9 +193,8 @@ class ChaosTrainer(JudgedTrainer):
             return None
         basis = Basis.matching(self.domain, self._grid[0])
         if self._wanted in ("auto", "tensor"):
-            # One node more than the degree needs leaves a run over for cross-validation. A coarse grid with a free
-            # degree is less accurate than regression on as many runs.
-            coarsest = 8 if self._wanted == "auto" else 2
+            # One node more than the degree needs leaves a run over for cross-validation.
+            coarsest = _FEWEST_NODES if self._wanted == "auto" else 2
             for count in range(finest, coarsest - 1, -1) if degree is None else (degree + 2, degree + 1):
                 if dimension + 2 <= count**dimension <= budget:
                     self._design = "tensor"
@@ -205,11 +207,10 @@ class ChaosTrainer(JudgedTrainer):
         return None
 
     def fit(self, runs: Runs) -> FittedChaos:
-        """Fit the expansion, and the process that judges it."""
-        nodes = self._grid[0]  # which a simulator's input file may have rounded to six digits
-        on_grid = runs.x.shape == nodes.shape and bool(
-            (abs(runs.x - nodes) <= 1e-5 * abs(nodes).max(axis=0, initial=0)).all()
-        )
+        """Fit the expansion, and the kriging that judges it."""
+        nodes = self._grid[0]
+        slack = _ROUNDED * abs(nodes).max(axis=0, initial=0)
+        on_grid = runs.x.shape == nodes.shape and bool((abs(runs.x - nodes) <= slack).all())
         weights = self._grid[1] if on_grid else None
         is_sparse = not on_grid or (self._design == "sparse" and self._degree is None)
         regression = regress(Basis.matching(self.domain, runs.x), runs.x, runs.y, self._degree, weights, is_sparse)

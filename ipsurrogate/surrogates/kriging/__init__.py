@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..base import Surrogate, Trainer
 from ..design import Domain
 from .covariance import SMOOTHNESSES
-from .trainer import ProcessTrainer
+from .trainer import KrigingTrainer
 
 
 @dataclass(frozen=True)
@@ -32,4 +32,4 @@ class GaussianProcess(Surrogate):
             raise InputError(f"smoothness must be 1.5, 2.5, math.inf or None, not {self.smoothness!r}.")
 
     def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
-        return ProcessTrainer(domain, thresholds, rng, self.smoothness)
+        return KrigingTrainer(domain, thresholds, rng, self.smoothness)

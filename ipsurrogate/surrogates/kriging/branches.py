@@ -1,6 +1,6 @@
 """Models that are the least or the greatest of several smooth branches, as systems and absolute values are.
 
-One smooth process needs very many runs to follow the creases between branches. So the runs are also split into groups,
+Smooth kriging needs very many runs to follow the creases between branches. So the runs are also split into groups,
 with a process for each, and that form is used when the runs support it far better.
 """
 
@@ -20,9 +20,13 @@ from .covariance import Covariance
 from .posterior import Posterior, Process, fit_process
 from .transforms import Transforms
 
-MOST_BRANCHES = 5
-_STARTS = 12
-_DOUBT = 3.0  # standard deviations by which another branch may yet turn out to be the active one
+_MOST_PIECES, _GROUPINGS, _REFITS = 5, 12, 2  # The most branches, the groupings tried, and a refit's regroupings.
+_RIVAL = 3.0  # Another branch may yet turn out to be the active one if it is within so many standard deviations.
+_FREEDOM, _WORST_SCORE = 4, -8.0  # Student's tails and a floor keep one run that fits nowhere from deciding everything.
+_PRICE, _PRICE_AN_INPUT = 10.0, 0.5  # The log evidence that a further branch must earn, for its own hyperparameters.
+_STIFF, _EASED, _LOOSE = 1e4, 30.0, 1e-4  # The ridge penalties on the squares of a piece, as they are let go.
+_PHASES = (6, 2, 3)  # The iterations with each of those three.
+_LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 
 
 @saveable
@@ -31,7 +35,7 @@ class Branched(Posterior):
     """The least of ``sign * branch``, times `sign`. Run ``i`` belongs to ``branches[labels[i]]``.
 
     `whole` is one process on all the runs. A branch learns nothing from runs where it is not active, but `whole` does,
-    so it limits the doubt that an inactive branch can cast.
+    so it limits the uncertainty that an inactive branch can add.
     """
 
     branches: tuple[Process, ...]
@@ -50,7 +54,6 @@ class Branched(Posterior):
         return sum(branch.spare_runs for branch in self.branches)
 
     def mean_at(self, mapped: Array) -> Array:
-        """Return the latent mean at a few mapped points."""
         return self.sign * np.min([self.sign * branch.mean_at(mapped) for branch in self.branches], axis=0)
 
     def _active(self, x: Array) -> tuple[Array, Array, Array]:
@@ -58,17 +61,15 @@ class Branched(Posterior):
         means, stds = np.array([branch.moments_at(x) for branch in self.branches]).transpose(1, 0, 2)
         active, points = (self.sign * means).argmin(axis=0), np.arange(len(x))
         mean, std = means[active, points], stds[active, points]
-        rival = (stds - self.sign * (means - mean) / _DOUBT).max(axis=0)
+        rival = (stds - self.sign * (means - mean) / _RIVAL).max(axis=0)
         if (rows := np.flatnonzero(rival > std)).size:
             centre, spread = self.whole.moments_at(x[rows])
-            ends = self.transforms.to_latent(
-                self.whole.transforms.from_latent(centre + np.array([[-1.0], [1.0]]) * spread)
-            )
+            outputs = self.whole.transforms.from_latent(centre + np.array([[-1.0], [1.0]]) * spread)
+            ends = self.transforms.to_latent(outputs)
             std[rows] = np.maximum(std[rows], np.minimum(rival[rows], (ends[1] - ends[0]) / 2))
         return active, mean, std
 
     def moments_at(self, x: Array) -> Array:
-        """Return the latent mean and standard deviation at a few points."""
         return np.array(self._active(x)[1:])
 
     def joint(self, x: Array) -> Array:
@@ -100,13 +101,8 @@ def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: 
     for label, branch in enumerate(branches):
         own = np.flatnonzero(labels == label)
         errors[label, own], stds[label, own] = branch.leave_one_out()
-    # Heavy tails, so that one run that fits nowhere does not decide everything.
-    return -np.log(stds) - 2.5 * np.log1p((errors / stds) ** 2 / 4), log_ndtr(np.maximum(-sign * errors / stds, -8.0))
-
-
-def _likeliest(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> Array:
-    on, beyond = _memberships(branches, labels, sign, runs)
-    return (on - beyond).argmax(axis=0)
+    on = -np.log(stds) - (_FREEDOM + 1) / 2 * np.log1p((errors / stds) ** 2 / _FREEDOM)
+    return on, log_ndtr(np.maximum(-sign * errors / stds, _WORST_SCORE))
 
 
 def fit_branches(
@@ -117,15 +113,15 @@ def fit_branches(
     sign: float,
     starts: Sequence[Covariance],
     steps: int,
-    rounds: int,
+    iterations: int,
 ) -> Branched | None:
-    """Fit a process to each group and move runs to their likeliest branch, up to `rounds` times.
+    """Fit a process to each group and move runs to their likeliest branch, up to `iterations` times.
 
     Return the best fit seen, or None if a group is too small to fix a plane.
     """
     sites, best = transforms.inputs(runs.x), None
     latent = transforms.to_latent(runs.y)
-    for _ in range(rounds):
+    for _ in range(iterations):
         if np.bincount(labels, minlength=len(starts)).min() < sites.shape[1] + 2:
             break
         branches = tuple(
@@ -137,7 +133,7 @@ def fit_branches(
         evidence = (
             sum(branch.evidence for branch in branches) + beyond.sum() - beyond[labels, np.arange(len(runs))].sum()
         )
-        evidence -= (len(branches) - 1) * (10.0 + 0.5 * sites.shape[1])  # each has hyperparameters of its own
+        evidence -= (len(branches) - 1) * (_PRICE + _PRICE_AN_INPUT * sites.shape[1])
         if best is None or evidence > best.evidence:
             best = Branched(
                 transforms=transforms,
@@ -157,10 +153,9 @@ def fit_branches(
 
 def refit_branches(old: Branched, runs: Runs, transforms: Transforms, whole: Process, steps: int) -> Branched | None:
     """Give new runs to their likeliest branch, and fit again."""
-    labels = _likeliest(old.branches, old.labels, old.sign, runs)
-    return fit_branches(
-        runs, transforms, whole, labels, old.sign, [branch.covariance for branch in old.branches], steps, 2
-    )
+    on, beyond = _memberships(old.branches, old.labels, old.sign, runs)
+    starts = [branch.covariance for branch in old.branches]
+    return fit_branches(runs, transforms, whole, (on - beyond).argmax(axis=0), old.sign, starts, steps, _REFITS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,22 +177,22 @@ def find_split(sites: Array, latent: Array, slopes: Array, rng: np.random.Genera
     features = Covariance.features(sites)
     products = np.einsum("ni,nj->nij", features, features).reshape(count, -1)
     best = None
-    for pieces in range(2, min(MOST_BRANCHES, count // (dimension + 3)) + 1):
-        groups = np.array([_seed_groups(slopes if k % 3 else sites, pieces, rng) for k in range(_STARTS)] * 2)
-        signs = np.repeat([1.0, -1.0], _STARTS)[:, None, None]
+    for pieces in range(2, min(_MOST_PIECES, count // (dimension + 3)) + 1):
+        groups = np.array([_seed_groups(slopes if k % 3 else sites, pieces, rng) for k in range(_GROUPINGS)] * 2)
+        signs = np.repeat([1.0, -1.0], _GROUPINGS)[:, None, None]
         # Squares are held back at first, or they would bend round the creases; and for good where runs are few.
-        last = 1e-4 if count > pieces * (2 * dimension + 3) else 1e4
-        for stiffness in (1e4,) * 6 + (max(last, 30.0),) * 2 + (last,) * 3:
+        last = _LOOSE if count > pieces * (2 * dimension + 3) else _STIFF
+        for stiffness in np.repeat([_STIFF, max(last, _EASED), last], _PHASES):
             member = (groups[:, None, :] == np.arange(pieces)[:, None]).astype(float)
-            ridge = np.diag(np.repeat([1e-8, 1e-4, stiffness], [1, dimension, dimension]))
+            ridge = np.diag(np.repeat([1e-8, _LOOSE, stiffness], [1, dimension, dimension]))
             gram = (member @ products).reshape(*member.shape[:2], *ridge.shape) + ridge
-            gram *= 1 + 1e-12 * np.eye(len(ridge))  # a far run would swamp the ridge
+            gram *= 1 + 1e-12 * np.eye(len(ridge))  # A far run would swamp the ridge.
             fitted = np.linalg.solve(gram, ((member * latent) @ features)[..., None])[..., 0] @ features.T
             groups = np.where(member.any(axis=2, keepdims=True), signs * fitted, np.inf).argmin(axis=1)
         errors = np.take_along_axis(fitted, groups[:, None, :], axis=1)[:, 0] - latent
         terms = pieces * (1 + dimension * (1 + (last < 1)))
         for labels, sign, misfit in zip(groups, signs.ravel(), errors, strict=True):
-            error = max(1e-4, math.sqrt(misfit @ misfit / (count - terms)))
+            error = max(_LEAST_ERROR, math.sqrt(misfit @ misfit / (count - terms)))
             score = -count * math.log(error) - 0.5 * terms * math.log(count)
             if np.bincount(labels, minlength=pieces).min() >= dimension + 2 and (best is None or score > best.score):
                 best = Split(labels, float(sign), error, score)

@@ -1,4 +1,4 @@
-"""The prior of the Gaussian process, on standardised inputs and outputs."""
+"""The prior of kriging: a Gaussian process on standardised inputs and outputs."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from scipy.spatial.distance import cdist
 from ...arrays import Array
 from ...plain import saveable
 
-SMOOTHNESSES = (1.5, 2.5, math.inf)
-"""The Matern orders that compete; infinity is the squared exponential."""
+SMOOTHNESSES = (1.5, 2.5, math.inf)  # The Matern orders that compete. Infinity is the squared exponential.
+JITTER = 1e-12  # This share of each variance is added to the diagonal, which keeps even duplicate runs solvable.
 
-JITTER = 1e-12
-"""The share of each variance that is added to the diagonal, which keeps even duplicate runs solvable."""
-
-LEVEL = 4.0
-"""The variance of the trend's constant."""
+_CONSTANT = 4.0  # The variance of the trend's constant.
+_FIRST_VARIANCES = (0.5, 0.3, 0.01, 1e-5)  # Where a fit starts: the Matern part, linear trend, square trend and noise.
+_VARIANCE_LIMITS = [(1e-12, 1e5), (1e-6, 1e2), (1e-14, 1e2), (1e-13, 1.0)]  # The limits of the same four.
+_LENGTH_LIMITS = (0.02, 1e3)  # Those of a length scale. At the upper one an input is idle.
+_TIE, _LENGTH_STD, _AMPLITUDE_STD = 4.0, 1.2, 3.5  # Priors on logs: between lengths, on their mean, on the amplitude.
+_NOISE_PRICE = 0.15  # The log evidence that the runs must give for each unit of the log of the noise's variance.
 
 
 @saveable
@@ -38,11 +39,11 @@ class Covariance:
     def guess(cls, dimension: int, smoothness: float, length: float = 1.0) -> Covariance:
         """Return a starting point, with the length scales `length` times the usual ones."""
         lengths = np.full(dimension, _usual_log_length(dimension) + math.log(length))
-        return cls(np.concatenate([lengths, np.log([0.5, 0.3, 0.01, 1e-5])]), smoothness)
+        return cls(np.concatenate([lengths, np.log(_FIRST_VARIANCES)]), smoothness)
 
     def limits(self) -> Array:
         """Return the ``(len(logs), 2)`` limits of `logs`."""
-        return np.log([(0.02, 1e3)] * (len(self.logs) - 4) + [(1e-12, 1e5), (1e-6, 1e2), (1e-14, 1e2), (1e-13, 1.0)])
+        return np.log([_LENGTH_LIMITS] * (len(self.logs) - 4) + _VARIANCE_LIMITS)
 
     def log_prior(self) -> tuple[float, Array]:
         """Return the log prior density of `logs`, and its gradient.
@@ -51,11 +52,12 @@ class Covariance:
         idle input can leave, and the runs must make a case for noise.
         """
         lengths, (process, _, _, noise) = self.logs[:-4], self.logs[-4:]
-        apart, common = lengths - lengths.mean(), (lengths.mean() - _usual_log_length(len(lengths))) / 1.2
-        pull = -4.0 * apart / (4.0 + apart**2)
-        value = -2.0 * np.log1p(apart**2 / 4.0).sum() - 0.5 * common**2 - 0.5 * (process / 3.5) ** 2 - 0.15 * noise
-        gradient = pull - pull.mean() - common / (1.2 * len(lengths))
-        return float(value), np.concatenate([gradient, [-process / 3.5**2, 0.0, 0.0, -0.15]])
+        apart, common = lengths - lengths.mean(), (lengths.mean() - _usual_log_length(len(lengths))) / _LENGTH_STD
+        pull = -_TIE * apart / (_TIE + apart**2)
+        value = -_TIE / 2 * np.log1p(apart**2 / _TIE).sum() - 0.5 * common**2 - 0.5 * (process / _AMPLITUDE_STD) ** 2
+        gradient = pull - pull.mean() - common / (_LENGTH_STD * len(lengths))
+        of_variances = [-process / _AMPLITUDE_STD**2, 0.0, 0.0, -_NOISE_PRICE]
+        return float(value - _NOISE_PRICE * noise), np.concatenate([gradient, of_variances])
 
     @functools.cached_property
     def factors(self) -> Array:
@@ -76,7 +78,7 @@ class Covariance:
     def trend_variances(self) -> Array:
         """The variance of the coefficient of each of `features`."""
         dimension = len(self.factors)
-        return np.concatenate([[LEVEL], np.repeat(np.exp(self.logs[-3:-1]) / dimension, dimension)])
+        return np.concatenate([[_CONSTANT], np.repeat(np.exp(self.logs[-3:-1]) / dimension, dimension)])
 
     @staticmethod
     def features(x: Array) -> Array:
@@ -92,11 +94,9 @@ class Covariance:
         r = np.sqrt(2.0 * self.smoothness * squared)
         decay = self.amplitude * np.exp(-np.minimum(r, 300.0))
         rough = (1.0 + r) * decay
-        return (
-            (rough, 3.0 * decay)
-            if self.smoothness == 1.5
-            else (rough + (5.0 / 3.0) * squared * decay, (5.0 / 3.0) * rough)
-        )
+        if self.smoothness == 1.5:
+            return rough, 3.0 * decay
+        return rough + (5.0 / 3.0) * squared * decay, (5.0 / 3.0) * rough
 
     def parts(self, x: Array) -> tuple[list[Array], Array]:
         """Return the Matern, linear and square parts of the covariance of `x`, and the Matern part's slope."""
@@ -107,7 +107,7 @@ class Covariance:
     def of_runs(self, x: Array, parts: list[Array] | None = None) -> Array:
         """Return the covariance of the outputs at `x`, noise included."""
         first, second, third = parts or self.parts(x)[0]
-        matrix = first + second + third + LEVEL
+        matrix = first + second + third + _CONSTANT
         matrix[np.diag_indices_from(matrix)] = (1.0 + JITTER) * np.diagonal(matrix) + self.noise
         return matrix
 

@@ -1,4 +1,4 @@
-"""The covariance of the Gaussian process, and its fit by scikit-learn. Import this module late: it is slow to load."""
+"""The fit of kriging's hyperparameters, by scikit-learn. Import this module late: it is slow to load."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from sklearn.gaussian_process.kernels import Kernel
 from ...arrays import Array
 from .covariance import JITTER, Covariance
 
+_STOPPING = {"ftol": 1e-5, "gtol": 0.02, "maxls": 8}  # When L-BFGS-B stops, and how long its line searches are.
+
 
 class TrendedMatern(Kernel):
     """`Covariance` as a scikit-learn kernel, whose `theta` are its `logs`."""
@@ -30,7 +32,6 @@ class TrendedMatern(Kernel):
 
     @property
     def theta(self) -> Array:
-        """The logarithms of the hyperparameters."""
         return self.logs
 
     @theta.setter
@@ -39,7 +40,6 @@ class TrendedMatern(Kernel):
 
     @property
     def bounds(self) -> Array:
-        """The limits of `theta`."""
         return self.covariance.limits()
 
     def __call__(self, X: Array, Y: Array | None = None, eval_gradient: bool = False) -> Array:
@@ -47,7 +47,6 @@ class TrendedMatern(Kernel):
         return self.covariance.of_runs(X) if Y is None else self.covariance.between(X, Y)
 
     def diag(self, X: Array) -> Array:
-        """Return the variances."""
         return self.covariance.variance(X)
 
     def is_stationary(self) -> bool:
@@ -91,10 +90,8 @@ class PenalisedRegressor(GaussianProcessRegressor):
 def fit_regressor(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedRegressor:
     """Fit standardised runs, improving the hyperparameters from `start` for at most `steps` evaluations."""
 
-    def optimiser(
-        objective: Callable[[Array], tuple[float, Array]], theta: Array, bounds: Array
-    ) -> tuple[Array, float]:
-        options = {"maxfun": steps, "ftol": 1e-5, "gtol": 0.02, "maxls": 8}
+    def optimiser(objective: Callable[[Array], Any], theta: Array, bounds: Array) -> tuple[Array, float]:
+        options = {"maxfun": steps, **_STOPPING}
         found = minimize(objective, theta, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
         return found.x, found.fun
 

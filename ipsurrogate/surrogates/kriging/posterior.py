@@ -1,4 +1,4 @@
-"""Fitted Gaussian processes: their predictions and their variances. numba and scikit-learn are loaded at first use."""
+"""Fitted kriging models: their predictions and their variances. numba and scikit-learn are loaded at first use."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from ...plain import saveable
 from ..base import blockwise
 from .covariance import Covariance
 from .transforms import Transforms
+
+_LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a band: the fewest, and spare runs for each.
+_LEAST_STD, _FADING = 0.5, 1.4  # The band's least latent deviation, and the spare runs in which it fades by a factor e.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,8 +85,8 @@ class Posterior(ABC):
         curve by chance, so the band has a least width, which fades as spare runs confirm the fit.
         """
         mean, std = self.moments(x)
-        quantile = float(stdtrit(max(1.5, self.spare_runs / 2), (1.0 + confidence) / 2))
-        half = quantile * np.hypot(self.inflation * std, 0.5 * math.exp(-max(0, self.spare_runs) / 1.4))
+        quantile = float(stdtrit(max(_LEAST_FREEDOM, self.spare_runs / _RUNS_A_DEGREE), (1.0 + confidence) / 2))
+        half = quantile * np.hypot(self.inflation * std, _LEAST_STD * math.exp(-max(0, self.spare_runs) / _FADING))
         return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
 
 
@@ -102,12 +105,10 @@ class Process(Posterior):
 
     @property
     def noise(self) -> float:
-        """The latent standard deviation of the noise."""
         return math.sqrt(self.covariance.noise)
 
     @property
     def spare_runs(self) -> int:
-        """The runs beyond those that a plane through them would take."""
         return len(self.sites) - self.sites.shape[1] - 1
 
     @functools.cached_property
@@ -131,7 +132,6 @@ class Process(Posterior):
         return np.hstack([self.covariance.amplitude * self._inverse_root, self._inverse_root @ self._site_features])
 
     def mean_at(self, mapped: Array) -> Array:
-        """Return the latent mean at a few mapped points."""
         from ..kernels import process_mean
 
         mean = np.empty(len(mapped))
@@ -148,7 +148,6 @@ class Process(Posterior):
         return terms
 
     def moments_at(self, x: Array) -> Array:
-        """Return the latent mean and standard deviation at a few points."""
         mapped = self.transforms.inputs(x)
         terms, prior = self._terms(mapped), self.covariance.variance(mapped)
         explained = self._whitener @ terms
@@ -156,13 +155,11 @@ class Process(Posterior):
         return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance)])
 
     def joint(self, x: Array) -> Array:
-        """Return the latent covariance matrix of a few points, without noise."""
         mapped = self.transforms.inputs(x)
         explained = self._whitener @ self._terms(mapped)
         return self.covariance.between(mapped, mapped) - explained.T @ explained
 
     def leave_one_out(self) -> Array:
-        """Return each run's latent error and its standard deviation when the others predict it."""
         precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
         return np.array([self.weights / precision, precision**-0.5])
 

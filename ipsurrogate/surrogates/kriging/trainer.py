@@ -1,4 +1,4 @@
-"""Training a Gaussian process as runs arrive: choosing its form, and checking how sure of itself it may be."""
+"""Training a kriging model as runs arrive: choosing its form, and checking how sure of itself it may be."""
 
 from __future__ import annotations
 
@@ -19,8 +19,25 @@ from .covariance import SMOOTHNESSES, Covariance
 from .posterior import Posterior, Process, fit_process
 from .transforms import InputMap, OutputWarp, Transforms, candidate_warps
 
-_STEPS = 40
-_LEAST_FORECASTS = 10
+_FULL_STEPS, _FEW_STEPS, _REGROUPINGS = 40, 8, 4  # The evaluations in a full and a short tuning; a split's refits.
+_RETUNE, _RECHOOSE = 1.04, 1.15  # The growth of the runs that calls for a short tuning, and for a new choice of form.
+_FIRST_RUNS_CHOSEN = 20  # Up to so many runs, the form is chosen at every fit.
+_SURPRISE, _SHOCK = 3, 8  # A forecast that is off by so many deviations calls for a full tuning, or for a new choice.
+_TYPICAL_POINTS = 512  # The points from which the inputs are standardised.
+_LOG_REACH, _LEAST_RATIO = 6.0, 1.5  # An input may get a logarithm if, this far out, it is positive and varies so much.
+_KNEE_OF_LOW, _KNEE_OF_TYPICAL, _LOW_QUANTILE = 0.1, 1e-3, 0.02  # A logarithm's knee lies this far under the values.
+_FRESH_LENGTHS, _SMOOTH_LENGTH = (-1.5, 0.7), 3.0  # The log length scales of a fresh start; those of a smooth judge.
+_LEAST_SPARE = 3  # The spare runs that are needed to compare forms.
+_WARP_PRICE, _WARP_LEAD = 4.0, 0.5  # The log evidence that a warp must earn, and the lead at which one is fitted.
+_SMOOTH_ERROR, _SLOPE_STEP = 1e-3, 1e-3  # No split is tried at smaller errors; the step that gives the slopes for one.
+_SPLIT_ERROR, _KEPT_BEHIND = 2.0, 30  # Branches are fitted at up to this times the error, and kept so far behind.
+_TESTED, _TEST_WIDENING, _DEPARTURE = 600, 2.0, 20.0  # The points that test branches, and the deviations allowed there.
+_LEAST_FORECASTS = 10  # The new runs that make a fair test of the branches.
+_FIRST_SURPRISES, _MOST_SURPRISE = (2.5, 2.5), 6.0  # Until it has a record, a model is taken to be too sure.
+_LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
+_STEPPED_INFLATION = 3.0  # The further widening for outputs that come in steps.
+_RELATIVE_LENGTHS = {1.5: 2.0, 2.5: 1.0, math.inf: 0.5}  # A smoother process needs shorter lengths to bend as much.
+_LEAST_NOISE = 1e-8  # The least variance of the noise from which a fit of another smoothness starts.
 
 
 class FittedProcess(FittedSurrogate):
@@ -45,7 +62,7 @@ class FittedProcess(FittedSurrogate):
         return self.posterior.bands(self._as_array(x), confidence)
 
 
-class ProcessTrainer(Trainer):
+class KrigingTrainer(Trainer):
     """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
 
     carried = ("_maps", "_whole", "_branched", "_current", "_fitted", "_surprises", "_chosen_at", "_tuned_at")
@@ -72,57 +89,54 @@ class ProcessTrainer(Trainer):
         columns = self.domain.columns
         if not columns:
             return [InputMap(columns, np.empty(0), np.empty(0), np.empty(0))]
-        typical = self.domain.design(512, 1.0, self.rng)
+        typical = self.domain.design(_TYPICAL_POINTS, 1.0, self.rng)
         fixed = np.ptp(typical, axis=0) == 0
-        typical[:, fixed] = runs.x[np.arange(len(typical)) % len(runs)][:, fixed]  # constants that earlier runs varied
-        low, high = (ends[columns] for ends in self.domain.inputs.extent(6.0))
-        knees = np.maximum(0.1 * low, 1e-3 * np.quantile(typical[:, columns], 0.02, axis=0)) * (
-            (low > 0) & (high > 1.5 * low)
-        )
-        return [
-            InputMap.fitted(typical, columns, choice) for choice in ([0 * knees, knees] if knees.any() else [knees])
-        ]
+        typical[:, fixed] = runs.x[np.arange(len(typical)) % len(runs)][:, fixed]  # Earlier runs varied these.
+        low, high = (ends[columns] for ends in self.domain.inputs.extent(_LOG_REACH))
+        small = np.quantile(typical[:, columns], _LOW_QUANTILE, axis=0)
+        knees = np.maximum(_KNEE_OF_LOW * low, _KNEE_OF_TYPICAL * small) * ((low > 0) & (high > _LEAST_RATIO * low))
+        choices = [0 * knees, knees] if knees.any() else [knees]
+        return [InputMap.fitted(typical, columns, choice) for choice in choices]
 
     @staticmethod
-    def _train(runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _STEPS) -> Process:
+    def _train(
+        runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _FULL_STEPS
+    ) -> Process:
         transforms = Transforms.fitted(input_map, warp, runs.y)
         return fit_process(
             transforms, input_map(runs.x), transforms.to_latent(runs.y), start, steps if transforms.scale else 0
         )
 
     def _choose(self, runs: Runs, best: Process) -> Process:
-        """Let other starts, maps, warps and smoothnesses challenge the current form, one at a time."""
+        """Let other starts, maps, warps and smoothnesses compete with the current form, one at a time."""
         if not best.transforms.scale:
             return best
         dimension = best.sites.shape[1]
 
-        def challenge(input_map: InputMap, warp: OutputWarp, start: Covariance) -> Process:
+        def try_form(input_map: InputMap, warp: OutputWarp, start: Covariance) -> Process:
             nonlocal best
             rival = self._train(runs, input_map, warp, start)
             best = max(best, rival, key=lambda process: _merit(process, runs))
             return rival
 
-        fresh = Covariance.guess(dimension, best.covariance.smoothness, math.exp(self.rng.uniform(-1.5, 0.7)))
+        fresh = Covariance.guess(dimension, best.covariance.smoothness, math.exp(self.rng.uniform(*_FRESH_LENGTHS)))
         held = best.transforms
-        challenge(held.inputs, held.warp, fresh)
-        if best.spare_runs >= 3:
+        try_form(held.inputs, held.warp, fresh)
+        if best.spare_runs >= _LEAST_SPARE:
             judge = best
             if held.warp.knee:
-                challenge(held.inputs, OutputWarp(), fresh)
-                challenge(held.inputs, OutputWarp(), judge.covariance)
+                try_form(held.inputs, OutputWarp(), fresh)
+                try_form(held.inputs, OutputWarp(), judge.covariance)
             for input_map in sorted(self._maps, key=lambda item: item.is_bent != held.inputs.is_bent):
                 if input_map.is_bent != held.inputs.is_bent:
-                    judge = challenge(
-                        input_map, held.warp if self.rng.random() < 0.5 else OutputWarp(), best.covariance
-                    )
+                    kept = held.warp if self.rng.random() < 0.5 else OutputWarp()
+                    judge = try_form(input_map, kept, best.covariance)
                 if (warp := self._likeliest_warp(runs, judge)) is not None:
-                    challenge(input_map, warp, judge.covariance)
-            holder = best
+                    try_form(input_map, warp, judge.covariance)
+            held, covariance = best.transforms, best.covariance
             for smoothness in self._smoothnesses:
-                if smoothness != holder.covariance.smoothness:
-                    challenge(
-                        holder.transforms.inputs, holder.transforms.warp, _converted(holder.covariance, smoothness)
-                    )
+                if smoothness != covariance.smoothness:
+                    try_form(held.inputs, held.warp, _converted(covariance, smoothness))
         return best
 
     def _likeliest_warp(self, runs: Runs, judge: Process) -> OutputWarp | None:
@@ -133,20 +147,20 @@ class ProcessTrainer(Trainer):
         latent = np.array([transforms.to_latent(runs.y) for transforms in candidates])
         volumes = np.array([transforms.log_volume(runs.y) for transforms in candidates])
         # A process that fits wild outputs is rough, and a poor judge of tame ones, so a smooth one has a say too.
-        smooth = Covariance.guess(judge.sites.shape[1], 2.5, 3.0).of_runs(judge.sites)
+        smooth = Covariance.guess(judge.sites.shape[1], 2.5, _SMOOTH_LENGTH).of_runs(judge.sites)
         scores = []
         for root in (judge.root, np.linalg.cholesky(smooth)):
             misfit = (solve_triangular(root, latent.T, lower=True) ** 2).sum(axis=0)
             scores.append(volumes - 0.5 * len(runs) * np.log(misfit + 1e-300) - np.log(np.diagonal(root)).sum())
         best = np.max(scores, axis=0)
-        return candidates[best.argmax()].warp if best.max() > best[0] + 0.5 else None
+        return candidates[best.argmax()].warp if best.max() > best[0] + _WARP_LEAD else None
 
     def _split(self, runs: Runs, whole: Process) -> Branched | None:
         """Look for branches, and fit them if simple pieces come anywhere near the accuracy of one process."""
         errors = whole.leave_one_out()[0]
-        if not whole.transforms.scale or np.abs(errors).max() < 1e-3:
+        if not whole.transforms.scale or np.abs(errors).max() < _SMOOTH_ERROR:
             return None
-        steps = 1e-3 * np.eye(whole.sites.shape[1])
+        steps = _SLOPE_STEP * np.eye(whole.sites.shape[1])
         slopes = np.column_stack(
             [whole.mean_at(whole.sites + step) - whole.mean_at(whole.sites - step) for step in steps]
         )
@@ -159,12 +173,10 @@ class ProcessTrainer(Trainer):
             return None
         _, split, transforms = max(found, key=lambda item: item[0])
         advantage = math.exp((transforms.log_volume(runs.y) - whole.transforms.log_volume(runs.y)) / len(runs))
-        if split.error > 2.0 * advantage * math.sqrt(np.mean(errors**2)):
+        if split.error > _SPLIT_ERROR * advantage * math.sqrt(np.mean(errors**2)):
             return None
-        start = Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])
-        return fit_branches(
-            runs, transforms, whole, split.labels, split.sign, [start] * (split.labels.max() + 1), _STEPS, 4
-        )
+        starts = [Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])] * (split.labels.max() + 1)
+        return fit_branches(runs, transforms, whole, split.labels, split.sign, starts, _FULL_STEPS, _REGROUPINGS)
 
     def _plausible(self, rivals: list[Branched], whole: Process) -> list[Branched]:
         """Drop forms that dip far outside the one process's band, where no run is left to show whether they should.
@@ -173,13 +185,13 @@ class ProcessTrainer(Trainer):
         """
         if not rivals:
             return rivals
-        x = self.domain.design(600, 2.0, self.rng)
+        x = self.domain.design(_TESTED, _TEST_WIDENING, self.rng)
         mean, std = whole.moments(x)
 
         def departure(form: Posterior) -> float:
             return float((np.abs(whole.transforms.to_latent(form.predict(x)) - mean) / std).max())
 
-        limit = max(20.0, 2 * departure(self._fitted) if self._fitted else 0.0)
+        limit = max(_DEPARTURE, 2 * departure(self._fitted) if self._fitted else 0.0)
         return [rival for rival in rivals if departure(rival) <= limit]
 
     def _record_forecasts(self, runs: Runs) -> None:
@@ -202,23 +214,23 @@ class ProcessTrainer(Trainer):
     def _inflation(self, posterior: Posterior) -> float:
         """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones."""
         errors, stds = posterior.leave_one_out()
-        surprises = np.array([2.5, 2.5, *self._surprises])  # until it has a record, it is taken to be too sure
-        recency = np.exp(-np.arange(len(surprises))[::-1] / max(4.0, len(posterior.sites) / 8))
+        surprises = np.array([*_FIRST_SURPRISES, *self._surprises])
+        memory = max(_LEAST_MEMORY, _MEMORY_SHARE * len(posterior.sites))
+        recency = np.exp(-np.arange(len(surprises))[::-1] / memory)
         # One wild forecast was made by a process that has since been refitted, so its say is capped.
-        return math.sqrt(
-            max(1.0, np.mean((errors / stds) ** 2), np.average(np.minimum(surprises, 6.0) ** 2, weights=recency))
-        )
+        forecast = np.average(np.minimum(surprises, _MOST_SURPRISE) ** 2, weights=recency)
+        return math.sqrt(max(1.0, np.mean((errors / stds) ** 2), forecast))
 
     def _update(self, runs: Runs, with_care: bool) -> Posterior:
         self._record_forecasts(runs)
         old, branched, has_misled = self._whole, self._branched, self._has_split_misled(runs)
-        is_surprised = bool(self._current and self._surprises and self._surprises[-1] > 3 * self._current.inflation)
+        is_surprised = self._current and self._surprises and self._surprises[-1] > _SURPRISE * self._current.inflation
         is_due = with_care and (
-            len(runs) >= 1.15 * self._chosen_at
-            or len(runs) <= 20
-            or max(self._surprises[self._chosen_at - len(runs) :], default=0) > 8
+            len(runs) >= _RECHOOSE * self._chosen_at
+            or len(runs) <= _FIRST_RUNS_CHOSEN
+            or max(self._surprises[self._chosen_at - len(runs) :], default=0) > _SHOCK
         )
-        steps = _STEPS if with_care or is_surprised else 8 if len(runs) >= 1.04 * self._tuned_at else 0
+        steps = _FULL_STEPS if with_care or is_surprised else _FEW_STEPS if len(runs) >= _RETUNE * self._tuned_at else 0
         self._tuned_at = len(runs) if steps else self._tuned_at
         if old is None or not old.transforms.scale or not old.transforms.warp.suits(runs.y):
             self._maps = self._maps or self._input_maps(runs)
@@ -232,18 +244,19 @@ class ProcessTrainer(Trainer):
         rivals: list[Any] = []
         if branched is not None and branched.transforms.warp.suits(runs.y):
             transforms = Transforms.fitted(branched.transforms.inputs, branched.transforms.warp, runs.y)
-            rivals.append(refit_branches(branched, runs, transforms, whole, max(steps, 8)))
+            rivals.append(refit_branches(branched, runs, transforms, whole, max(steps, _FEW_STEPS)))
         if is_due or (with_care and branched is not None):
             rivals.append(self._split(runs, whole))
         if with_care and self.is_ending and old is not None:
             rivals = self._plausible([rival for rival in rivals if rival], whole)
         branched = max(filter(None, rivals), key=lambda rival: _merit(rival, runs), default=None)
         lead = _merit(branched, runs) - _merit(whole, runs) if branched else -math.inf
-        self._whole, self._branched = whole, branched if lead > -30 else None
+        self._whole, self._branched = whole, branched if lead > -_KEPT_BEHIND else None
         chosen = branched if branched and lead > 0 and not has_misled else whole
         # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
         is_stepped = chosen is whole and 2 * len(np.unique(runs.y)) <= len(runs)
-        self._current = dataclasses.replace(chosen, inflation=self._inflation(chosen) * (3.0 if is_stepped else 1.0))
+        inflation = self._inflation(chosen) * (_STEPPED_INFLATION if is_stepped else 1.0)
+        self._current = dataclasses.replace(chosen, inflation=inflation)
         return self._current
 
     def follow(self, runs: Runs) -> Posterior:
@@ -266,7 +279,7 @@ class JudgedTrainer(Trainer):
 
     def __init__(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> None:
         super().__init__(domain, rng)
-        self._kriging = ProcessTrainer(domain, thresholds, rng)
+        self._kriging = KrigingTrainer(domain, thresholds, rng)
 
     def prepare(self) -> None:
         self._kriging.prepare()
@@ -291,13 +304,13 @@ def _warm_up() -> None:
 
 def _merit(posterior: Posterior, runs: Runs) -> float:
     """Return the log evidence on the scale of the true outputs. A warp has a free origin, so it must earn its place."""
-    return posterior.evidence + posterior.transforms.log_volume(runs.y) - 4.0 * bool(posterior.transforms.warp.knee)
+    transforms = posterior.transforms
+    return posterior.evidence + transforms.log_volume(runs.y) - _WARP_PRICE * bool(transforms.warp.knee)
 
 
 def _converted(covariance: Covariance, smoothness: float) -> Covariance:
-    """Return a start for another smoothness: a smoother process needs shorter length scales to bend as much."""
-    relative = {1.5: 2.0, 2.5: 1.0, math.inf: 0.5}
+    """Return a start for another smoothness."""
     logs = covariance.logs.copy()
-    logs[:-4] += math.log(relative[smoothness] / relative[covariance.smoothness])
-    logs[-1] = max(logs[-1], math.log(1e-8))
+    logs[:-4] += math.log(_RELATIVE_LENGTHS[smoothness] / _RELATIVE_LENGTHS[covariance.smoothness])
+    logs[-1] = max(logs[-1], math.log(_LEAST_NOISE))
     return Covariance(logs, smoothness)

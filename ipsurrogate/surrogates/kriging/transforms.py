@@ -1,4 +1,4 @@
-"""Maps of the inputs and the output to the scales on which a Gaussian process is fitted."""
+"""Maps of the inputs and the output to the scales on which kriging is fitted."""
 
 from __future__ import annotations
 
@@ -8,6 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...plain import saveable
+
+_KNEE, _PAST_KNEE = 1e-3, 4  # A warp's knee as a share of its gap to the outputs, and how far past it they must stay.
+_NEAR_SHARE, _GAP_FROM = 0.3, 1e-3  # The narrowest gap is a share of this quantile of the distances from the end.
+_GAP_TO = 3  # The widest is this many times the outputs' range.
+_GAPS, _AROUND = 30, np.geomspace(0.8, 1.25, 15)  # The gaps that are tried, and the factors on the current one.
 
 
 @saveable
@@ -70,7 +75,7 @@ class OutputWarp:
     def suits(self, y: Array) -> bool:
         """Return whether all outputs are still well to one side of the origin."""
         warped = self.forward(y)
-        return not self.knee or warped.min() > 4 or warped.max() < -4
+        return not self.knee or warped.min() > _PAST_KNEE or warped.max() < -_PAST_KNEE
 
 
 @saveable
@@ -115,13 +120,13 @@ def candidate_warps(y: Array, thresholds: tuple[float, ...], current: OutputWarp
     low, high = float(values.min()), float(values.max())
     warps = []
     for end, outward in ((low, -1.0), (high, 1.0)):
-        nearest = np.quantile(np.abs(y - end), 0.3)
+        nearest = np.quantile(np.abs(y - end), _NEAR_SHARE)
         if nearest == 0:
             continue
-        gaps = list(np.geomspace(1e-3 * nearest, 3 * (high - low), 30))
-        if (gap := outward * (current.origin - end)) > 1e-3 * nearest and current.knee:
-            gaps += list(gap * np.geomspace(0.8, 1.25, 15))
+        gaps = list(np.geomspace(_GAP_FROM * nearest, _GAP_TO * (high - low), _GAPS))
+        if (gap := outward * (current.origin - end)) > _GAP_FROM * nearest and current.knee:
+            gaps += list(gap * _AROUND)
         if outward * end < 0:
-            gaps.append(abs(end))  # the plain logarithm
-        warps += [OutputWarp(end + outward * gap, 1e-3 * gap) for gap in gaps if gap > 1e-12 * abs(end)]
+            gaps.append(abs(end))  # This is the plain logarithm.
+        warps += [OutputWarp(end + outward * gap, _KNEE * gap) for gap in gaps if gap > 1e-12 * abs(end)]
     return warps
