@@ -5,8 +5,6 @@ a reliability index ``beta`` holds the probability ``Phi(-beta)``. So the runs v
 half-space that would double it holds one of them: their convex hull must hold the ball of that radius.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 

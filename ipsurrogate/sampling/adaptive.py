@@ -1,7 +1,5 @@
 """Adaptive importance sampling: small pilot samples aim the proposals, then growing ones meet the tolerance."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The least and the greatest output over each focal element of a random set."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 

@@ -3,8 +3,6 @@
 Many free draws give the surrogate's probability. A few runs then estimate how far the true one is from it.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ Subset simulation follows the score downhill, which finds small sets but can be 
 not point to. A widened sample takes no notice of the score, and finds those.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

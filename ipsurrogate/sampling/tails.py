@@ -1,7 +1,5 @@
 """What a sample cannot know of a mean: the part that lies in a heavy tail, beyond its farthest draws."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

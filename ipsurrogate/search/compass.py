@@ -1,7 +1,5 @@
 """Compass search: many local searches side by side, so that each call of the objective is one large batch."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeAlias
 

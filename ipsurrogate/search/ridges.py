@@ -7,8 +7,6 @@ round solves a quadratic exactly. It compares values a long hop apart and takes 
 creases, and the staircase of a sampled probability.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..arrays import Array

@@ -1,7 +1,5 @@
 """Compiled evaluation of kriging and polynomial chaos. The inner loops run over a block of points."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Bounds and p-boxes as sums over the joint focal elements."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The joint focal elements of the inputs."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence

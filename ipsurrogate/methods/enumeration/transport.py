@@ -1,7 +1,5 @@
 """The extremes of a mean over all joint masses with given margins."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog

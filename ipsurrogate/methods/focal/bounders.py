@@ -1,7 +1,5 @@
 """Enclosing a model's outputs over boxes, with as few runs as each kind of enclosure allows."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias

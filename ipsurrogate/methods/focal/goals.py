@@ -1,7 +1,5 @@
 """What a partition is refined for: one event, the whole distribution function, or the range of the output."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...arrays import Array

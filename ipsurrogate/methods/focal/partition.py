@@ -5,8 +5,6 @@ one. A focal element is cut into more, but only so that each part still meets th
 part's enclosure also says what every draw is sure to reach, and the bracket closes from both sides.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields

@@ -1,7 +1,5 @@
 """Solving a question by the focal search."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import operator

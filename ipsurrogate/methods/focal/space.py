@@ -4,8 +4,6 @@ Correlation is a linear map of the scores, so a cell's mass is a plain product w
 quadrature. The price is that a cell's inputs fill only part of the box that encloses them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

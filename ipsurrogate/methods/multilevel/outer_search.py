@@ -1,7 +1,5 @@
 """Both bounds, by stages of shrinking tolerance: size the samples, search the parameters, and size them again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

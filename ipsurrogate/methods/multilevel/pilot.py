@@ -1,7 +1,5 @@
 """A few draws from across the parameter box, solved on every level, which show how the solver converges."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence

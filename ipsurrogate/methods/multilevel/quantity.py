@@ -1,7 +1,5 @@
 """The quantity that is averaged, level by level."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 

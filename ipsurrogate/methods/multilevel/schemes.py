@@ -1,7 +1,5 @@
 """Which levels to use and how many draws on each, and the errors that are then left."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 

@@ -1,7 +1,5 @@
 """Selective refinement: a draw that is clearly far from the limit state is not solved on finer levels."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...arrays import Array

@@ -1,7 +1,5 @@
 """Solving a question by Monte Carlo or multilevel Monte Carlo."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Estimators of a Cauchy distribution, compiled for the bootstrap. Import this module late: it loads numba."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...arrays import Array

@@ -1,7 +1,5 @@
 """Cauchy deviates within the box, and the midpoint and half-width that they give on one level or between two."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The two sides of an importance weight: the members' log densities, and one distribution that covers them all."""
 
-from __future__ import annotations
-
 import functools
 from typing import Any
 

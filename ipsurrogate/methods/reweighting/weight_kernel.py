@@ -1,7 +1,5 @@
 """The compiled step of reweighting. Import this module late: it loads numba."""
 
-from __future__ import annotations
-
 from ...arrays import Array
 from ...jit import decay, kernel
 

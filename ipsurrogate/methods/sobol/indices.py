@@ -1,7 +1,5 @@
 """Bounds on Sobol indices over the epistemic parameters, by SALib's estimators on common random numbers."""
 
-from __future__ import annotations
-
 import contextlib
 
 import numpy as np

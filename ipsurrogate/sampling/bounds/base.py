@@ -1,7 +1,5 @@
 """What adaptive importance sampling asks of each thing that it estimates."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar

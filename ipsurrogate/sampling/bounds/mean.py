@@ -1,7 +1,5 @@
 """The lower or the upper expectation of the output."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...arrays import Array, effective_size

@@ -1,7 +1,5 @@
 """The lower or the upper probability of an event."""
 
-from __future__ import annotations
-
 import functools
 import math
 

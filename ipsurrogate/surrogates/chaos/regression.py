@@ -1,7 +1,5 @@
 """Choosing the terms of a chaos expansion, and their coefficients, by cross-validated regression."""
 
-from __future__ import annotations
-
 import math
 import warnings
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ Smooth kriging needs very many runs to follow the creases between branches. So t
 with a process for each, and that form is used when the runs support it far better.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

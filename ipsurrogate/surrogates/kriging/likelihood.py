@@ -1,7 +1,5 @@
 """The fit of kriging's hyperparameters, by scikit-learn. Import this module late: it is slow to load."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

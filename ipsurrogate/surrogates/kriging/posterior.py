@@ -1,7 +1,5 @@
 """Fitted kriging models: their predictions and their variances. numba and scikit-learn are loaded at first use."""
 
-from __future__ import annotations
-
 import functools
 import math
 from abc import ABC, abstractmethod
