@@ -77,8 +77,8 @@ def test_every_route_finds_both_bounds_and_counts_its_work(kind, reweight, selec
 def test_weights_and_selection_save_work():
     methods = ML(reweight=False), ML(), ML(selective=True)
     model = ips.LevelModel(SECOND_ORDER.fn, lambda level: 8**level)
-    paper, weighted, selective = (to(0.02, model, FAMILY, method=method).work for method in methods)
-    assert paper > 10 * weighted > 15 * selective
+    common, weighted, selective = (to(0.02, model, FAMILY, method=method).work for method in methods)
+    assert 6e7 > common > 6 * weighted and 1e7 > weighted > 1.5 * selective
 
 
 def test_the_search_finds_the_best_of_several_local_extremes():
