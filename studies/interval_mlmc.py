@@ -128,7 +128,7 @@ def seeds_within(name: str, atol: float) -> dict[str, Any]:
 def routes(case: Case) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Both bounds by every route, at the paper's tolerance."""
     methods = {
-        "multilevel, Nelder-Mead on fresh runs": ips.MultilevelMonteCarlo(reweight=False),
+        "multilevel, search on fresh runs": ips.MultilevelMonteCarlo(reweight=False),
         "Monte Carlo, reweighted": ips.MonteCarlo(),
         "multilevel, reweighted (default)": ips.MultilevelMonteCarlo(),
         "multilevel, reweighted and selective": ips.MultilevelMonteCarlo(selective=True),

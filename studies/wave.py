@@ -53,7 +53,7 @@ def savings(results: dict[str, Any]) -> list[dict[str, Any]]:
     jobs = [("wave", CASE.member(*PEAK), ips.MultilevelMonteCarlo(), ATOL, seed) for seed in range(4 if QUICK else 20)]
     work = np.array([result.work for result, _ in run_jobs(solve, jobs)])
     mean, worst = by_equation_24() / work.mean(), by_equation_24() / work.max()
-    gain = results["multilevel, Nelder-Mead on fresh runs"].work / results["multilevel, reweighted and selective"].work
+    gain = results["multilevel, search on fresh runs"].work / results["multilevel, reweighted and selective"].work
     return [
         row(f"work by (24) over multilevel's, mean of {len(jobs)} seeds", mean, met=mean >= 20),
         row("the same, worst seed", worst),

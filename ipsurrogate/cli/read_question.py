@@ -16,7 +16,7 @@ from ..methods.focal.method import March
 from ..models.levels import LevelModel
 from ..models.model import Model
 from ..models.runner import plain
-from ..questions.cross_check import LEAST_RUNS
+from ..questions.cross_check import LEAST_CHECK_RUNS
 from ..questions.defaults import BUILT_IN
 from ..questions.functions import distribution, expectation, output_range, pinching, probability, sensitivity
 from ..results import Runs
@@ -138,7 +138,7 @@ def _cross_check(entry: Entry) -> dict[str, Any] | None:
         check = {"enclosure": _enclosure(entry["enclosure"])} if "enclosure" in entry else {}
         entry = entry["budget"]
     with entry.blamed():
-        whole_number(entry.of(int), "the budget of a cross-check", 1 if check else LEAST_RUNS)
+        whole_number(entry.of(int), "the budget of a cross-check", 1 if check else LEAST_CHECK_RUNS)
     return check | {"budget": entry.value}
 
 

@@ -215,13 +215,16 @@ class Loop:
         self.progress = assessment.bounds and (self.runs.tried, *assessment.bounds)
         return assessment
 
+    def _quota(self, surrogates: list[FittedSurrogate]) -> int:
+        return stopping.quota(surrogates, self._target.exploring * self._domain.dimension)
+
     def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
         made = self.counts.required
         return self.exploration.required(assessment, self.runs, self.running.x, fitted.predict, most, made)
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
-        quota, asked = stopping.quota(surrogates, self._domain.dimension), len(self.told) + len(self.running)
+        quota, asked = self._quota(surrogates), len(self.told) + len(self.running)
         return stopping.is_confirmed(self.counts, quota, asked) and not len(
             self._required(surrogates[0], assessment, 1)
         )
@@ -229,7 +232,7 @@ class Loop:
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
         counts, exploration = self.counts, self.exploration
         is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
-        is_checked = is_tested and not stopping.owed(counts, stopping.quota(surrogates, self._domain.dimension))
+        is_checked = is_tested and not stopping.owed(counts, self._quota(surrogates))
         had_spare = stop in (Stop.CONVERGED, Stop.EXHAUSTED)
         coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
         return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.CONVERGED)
@@ -241,7 +244,7 @@ class Loop:
         candidates = self._thinned(x, weights * (states < 2))
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
-        quota, required = stopping.quota(surrogates, self._domain.dimension), x[:0]
+        quota, required = self._quota(surrogates), x[:0]
         left = assessment.runs or max(1, round(self._trainers[0].stride * tried))
         if assessment.is_accurate:
             required = self._required(fitted, assessment, self._remaining)

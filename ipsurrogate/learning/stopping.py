@@ -48,11 +48,11 @@ def seems_ended(assessment: Assessment, runs: int, dimension: int) -> bool:
     return assessment.excess <= _ENDED_WITHIN and runs >= dimension + 2 + min(_MOST_QUOTA, dimension + 4)
 
 
-def quota(surrogates: Sequence[FittedSurrogate], dimension: int) -> int:
-    """Return the exploratory runs that these surrogates need: one for each way along each input, and two more."""
+def quota(surrogates: Sequence[FittedSurrogate], for_inputs: int) -> int:
+    """Return the exploratory runs that these surrogates need: usually two more than the target wants `for_inputs`."""
     if all(fitted.is_flat for fitted in surrogates):
         return _FLAT_QUOTA
-    return min(_MOST_QUOTA, 2 * dimension + 2) * min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES)
+    return min(_MOST_QUOTA, for_inputs + 2) * min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES)
 
 
 def owed(counts: Counts, quota: int) -> int:

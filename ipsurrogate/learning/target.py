@@ -95,6 +95,8 @@ class Target(Resumable, ABC):
         The probability of a region that the answer need not account for.
     may_fail : bool
         Whether failed runs are part of the answer.
+    exploring : int
+        The exploratory runs for each input that the study needs before it stops: by default, one for each tail.
     acquisition : Acquisition
         What chooses the runs, unless the user gives another.
     """
@@ -102,6 +104,7 @@ class Target(Resumable, ABC):
     event: Event | None = None
     negligible: float = 0.0
     may_fail: bool = False
+    exploring: int = 2
     acquisition: Acquisition = VarianceReduction()
 
     @property

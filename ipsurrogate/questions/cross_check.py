@@ -23,7 +23,7 @@ from .functions import AnyInputs, Progress, about
 from .options import ask
 
 _FAILURE = below(0)
-LEAST_RUNS = 8
+LEAST_CHECK_RUNS = 8
 _NEGLIGIBLE = 1e-12
 
 
@@ -106,8 +106,8 @@ def _check(result: Bounds, plan: Plan) -> CrossCheck:
 def _sampled(result: Bounds, plan: Plan) -> Bounds:
     inputs, fitted, event = plan.inputs, result.surrogate, plan.question.event
     assert event is not None
-    if plan.budget < LEAST_RUNS or plan.runner.levels:
-        raise InputError(f"cross_check needs a budget of at least {LEAST_RUNS}, and one level of a LevelModel.")
+    if plan.budget < LEAST_CHECK_RUNS or plan.runner.levels:
+        raise InputError(f"cross_check needs a budget of at least {LEAST_CHECK_RUNS}, and one level of a LevelModel.")
     band = functools.partial(fitted.bands, confidence=result.confidence)
     states = fitted.failures.states if fitted.failures else None
     surrogate = focal_response(

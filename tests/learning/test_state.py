@@ -14,7 +14,7 @@ from support import ROUGH, Recorder, assert_covers, never_run
 
 import ipsurrogate as ips
 from ipsurrogate.plain import decoded, encoded
-from ipsurrogate.surrogates.kriging.trainer import ProcessTrainer
+from ipsurrogate.surrogates.kriging.trainer import KrigingTrainer
 
 INPUTS = {"a": ips.Normal((0, 0.5), 1), "b": ips.Normal(0, 1)}
 OPTIONS = {"budget": 12, "method": ROUGH, "rng": 0}
@@ -53,8 +53,8 @@ def edit_state(path, change):
     ids=["system", "chaos", "p-box", "indices", "ranges", "evidence"],
 )
 def test_each_ask_from_a_new_object_takes_the_next_step_of_one_call(tmp_path, monkeypatch, question, inputs, options):
-    update, fits = ProcessTrainer._update, []
-    monkeypatch.setattr(ProcessTrainer, "_update", lambda *given, **more: fits.append(1) or update(*given, **more))
+    update, fits = KrigingTrainer._update, []
+    monkeypatch.setattr(KrigingTrainer, "_update", lambda *given, **more: fits.append(1) or update(*given, **more))
     fn, outputs = (both, ["u", "v"]) if "event" in options or question is ips.output_range else (wave, None)
     options = {"budget": 10, "rng": 1} | options
     direct = question(ips.Model(fn, outputs=outputs), inputs, **options)

@@ -74,6 +74,7 @@ class FocalSearch(Method):
     """
 
     questions = ("probability", "distribution", "output_range")
+    takes_failures = True
     default_budget = 1_000_000
 
     enclosure: Any

@@ -23,7 +23,7 @@ class PlainSampling(Method):
     """The options that `MonteCarlo` and `MultilevelMonteCarlo` share."""
 
     questions = ("probability", "expectation")
-    takes_levels = True
+    takes_levels = takes_failures = True
     is_multilevel: ClassVar[bool] = False
     default_budget = 1_000_000_000
 

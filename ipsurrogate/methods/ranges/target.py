@@ -38,6 +38,7 @@ class RangeTarget(Target):
 
     carried = ("_turn",)
     acquisition = GreatestWeight()
+    exploring = 1  # The runs for the extremes go to the faces of the box in any case.
 
     def __init__(self, plan: Plan, box: Box) -> None:
         self._plan, self._box, self._turn = plan, box, 0
