@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -249,8 +250,9 @@ class Loop:
         if assessment.is_accurate:
             required = self._required(fitted, assessment, self._remaining)
             left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, quota), tried // 2))
+        is_whole = bool(assessment.runs) and not assessment.is_accurate
         claims, boundary = list(assessment.claims), self._thinned(x, uncertain)
-        return Stage(*candidates, *boundary, share, required, claims, assessment.is_accurate, quota, left)
+        return Stage(*candidates, *boundary, share, required, claims, assessment.is_accurate, quota, left, is_whole)
 
     def _thinned(self, x: Array, weights: Array) -> tuple[Array, Array]:
         if not weights.sum() > 0:
@@ -260,6 +262,7 @@ class Loop:
 
     def _choose(self, stage: Stage, count: int) -> Asked:
         """Return a stage's next points: the required ones, then the acquisition's, with a share of exploratory ones."""
+        count *= math.ceil(stage.left / count) if stage.is_whole else 1
         counts, runs, rng, size = self.counts, self.runs, self.rng, min(count, self._remaining)
         required, stage.required = np.split(stage.required, [size])
         size -= len(required)

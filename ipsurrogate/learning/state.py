@@ -98,6 +98,8 @@ class Stage:
         The exploratory runs that the surrogate needs in all.
     left : int
         The runs that are still to be asked for.
+    is_whole : bool
+        Whether they are all to be asked for at once.
     is_fruitless : bool
         Whether it has found no new point so far.
     """
@@ -112,4 +114,5 @@ class Stage:
     is_accurate: bool
     quota: int
     left: int
+    is_whole: bool
     is_fruitless: bool = True

@@ -65,7 +65,8 @@ class Assessment:
     checks : sequence of ndarray of shape (d,)
         Points that must be run before the answer is believed.
     runs : int, optional
-        The runs to make before the next assessment. By default, a share of those so far.
+        The runs to choose together, and to make before the next assessment. By default they are a share of the runs so
+        far, and the surrogate follows each batch.
     """
 
     excess: float

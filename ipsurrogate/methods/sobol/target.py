@@ -17,7 +17,9 @@ from .indices import is_constant
 
 _DRAWS = 512  # Of each member, from which the surrogate's error under it is taken.
 _SURROGATE_SHARE = 0.5  # Of the tolerance on an index. The rest is for sampling.
-_GROWTH = 0.25  # The share by which the runs grow between two fits. Their placing matters less than for an event.
+# The share by which the runs grow between two fits. Their placing matters less than for an event, and a large batch is
+# a fair test of whether the model has the branches that kriging suspects.
+_GROWTH = 0.25
 _WIDEST = 1e3  # A member with next to no variance may have an error of at most so many of its standard deviations.
 
 
