@@ -49,7 +49,7 @@ def busy(name: str, seed: int) -> dict[str, Any]:
 
 
 def by_hand(name: str, budget: int) -> dict[str, Any]:
-    problem, options = CATALOGUE[name], {"budget": budget, "rtol": 1e-3, "rng": 0}
+    problem, options = CATALOGUE[name], {"budget": budget, "rng": 0}
     ips.probability(problem.model, problem.inputs, problem.event, budget=10, rng=0)  # This loads the libraries.
     began = time.perf_counter()
     ips.probability(problem.model, problem.inputs, problem.event, **options)

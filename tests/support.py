@@ -41,14 +41,14 @@ def solve(name, **options):
 
 
 def assert_close(result, exact, rel=0.03):
-    """Each bound is near its exact value, and within twice the reach of its error bar."""
+    """Each bound is near its exact value, and its error bar holds that."""
     for value, (low, high), truth in zip(
         (result.lower, result.upper), (result.lower_ci, result.upper_ci), exact, strict=True
     ):
         assert value == pytest.approx(truth, rel=rel, abs=1e-14), str(result)
         assert low <= value <= high
         slack = 1e-8 * abs(truth)  # the accuracy of the references that are not closed forms
-        assert 2 * low - value - slack <= truth <= 2 * high - value + slack, str(result)
+        assert low - slack <= truth <= high + slack, str(result)
 
 
 def assert_covers(result, exact):

@@ -84,6 +84,7 @@ class Asynchronous(Evaluator):
                 self._started.append(job)
                 self._waiting.append(np.array([row]))
         if self._waiting and self._thread.ident is None:
+            self._runner.pool.start()  # In the other thread, loky's imports would race with those of scikit-learn.
             self._thread.start()
 
     def collect(self) -> Ended:

@@ -81,6 +81,21 @@ class Pool:
         if self._is_own and isinstance(model.fn, Simulator) and model.fn.is_remote:
             self._executor = _Threads()
 
+    def start(self) -> None:
+        """Start our own worker processes, unless they are running or there is an executor."""
+        if self._executor is None:
+            import loky
+
+            self._executor = loky.ProcessPoolExecutor(self.size, timeout=600, initializer=_follow, initargs=(sys.path,))
+            try:
+                self._executor.submit(os.getpid).result()
+            except BrokenExecutor as error:  # which must not be held against a point
+                self.close()
+                raise ModelError(
+                    "The worker processes could not start. A file in the working folder may have the name of a module "
+                    "of Python's, such as signal.py: rename it, or leave out workers."
+                ) from error
+
     def close(self) -> None:
         """End the worker processes that we started, and what they are running."""
         if self._is_own and hasattr(self._executor, "shutdown"):
@@ -113,18 +128,7 @@ class Pool:
 
     def _fly(self, call: Call, x: Array, pieces: Iterator[Array], take: Take, queued: int, poll: Poll) -> _Flight:
         """Keep up to `queued` pieces under way, until there are no more, `take` returns False or a worker dies."""
-        if self._executor is None:
-            import loky
-
-            self._executor = loky.ProcessPoolExecutor(self.size, timeout=600, initializer=_follow, initargs=(sys.path,))
-            try:
-                self._executor.submit(os.getpid).result()
-            except BrokenExecutor as error:  # which must not be held against a point
-                self.close()
-                raise ModelError(
-                    "The worker processes could not start. A file in the working folder may have the name of a module "
-                    "of Python's, such as signal.py: rename it, or leave out workers."
-                ) from error
+        self.start()
         flying: dict[Future[Outcome], Array] = {}
         flight, most = _Flight(), 0
         try:

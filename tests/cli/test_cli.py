@@ -367,3 +367,33 @@ class TestAsAProcess:
         code, _, err = cli(RANGE)
         signal.signal(signal.SIGINT, before)
         assert code == 130 and "resumes" in err
+
+
+OWN = """
+import dataclasses
+from sklearn.linear_model import LinearRegression
+import ipsurrogate as ips
+from ipsurrogate.extending import GreatestWeight
+@dataclasses.dataclass(frozen=True)
+class Heaviest(GreatestWeight):
+    def choose(self, situation, count):
+        open("chose", "w").close()
+        return super().choose(situation, count)
+class Coarse(ips.Reweighting):
+    pass
+plane, heaviest, coarse = LinearRegression(), Heaviest(), Coarse(samples=4096, grid=2)
+"""
+
+
+def test_a_study_file_names_extensions_and_runs_asynchronously(cli):
+    Path("own.py").write_text(OWN)
+    text = NORMAL.replace("[inputs.a]", "workers = 2\nasynchronous = true\n[inputs.a]") + (
+        '[run]\nbudget = 12\nsurrogate = "own.py:plane"\nacquisition = "own.py:heaviest"\nmethod = "own.py:coarse"\n'
+    )
+    first, again = (json.loads(cli(text, "--json")[1]) for _ in range(2))
+    assert (first["method"], first["surrogate"]["description"]) == ("Coarse", "scikit-learn's LinearRegression")
+    assert first["upper"] == pytest.approx(0.02275, rel=0.1) and Path("chose").exists()
+    assert first["calls"] and again == first | {"calls": 0}
+    for key, message in (("batch = 2", "has no batches"), ('save_surrogate = "fit.json"', "can be saved")):
+        code, _, error = cli(text + key, "check", "s.toml")
+        assert code == 2 and message in error

@@ -1,5 +1,6 @@
 """A free worker gets a point at once. How busy that keeps the workers is measured in studies/loop.py."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -116,6 +117,17 @@ def test_retries_and_failed_runs_count_toward_the_budget(solve, tmp_path):
     assert result.calls == len(tries) == 20 > result.runs.tried and result.failed == len(result.runs.failed) > 0
     assert result.upper_ci[1] > ndtr(-1.5)
     assert solve(never_run, 20, settings).to_dict() == result.to_dict() | {"calls": 0}
+
+
+def test_a_point_that_kills_its_worker_fails_alone():
+    def dies_far_out(x):
+        time.sleep(0.02)
+        return os._exit(1) if x[1] > 2 else 3 - x[0]
+
+    model = ips.Model(dies_far_out, False, workers=2, asynchronous=True, on_failure="bound")
+    result = ips.probability(model, INPUTS, method=ROUGH, budget=9, rng=0)
+    assert result.runs.tried == 9 and result.failed and "ended its worker" in result.failures[0].reason
+    assert result.runs.failed[:, 1].min() > 2 >= result.runs.x[:, 1].max()
 
 
 SCRIPT = """
