@@ -21,13 +21,18 @@ from ipsurrogate.problems import CATALOGUE
 WORKERS, MEDIAN, SIGMA, SEEDS = 8, 5.0, 0.8, 3
 
 
-def slowly(name: str, log: Path, x: Any) -> float:
-    """Run a problem's model for a lognormal time, and log when."""
-    started = time.time()
-    time.sleep(np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(np.log(MEDIAN), SIGMA))
-    with open(log, "a") as file:
-        file.write(f"{started} {time.time()}\n")
-    return float(CATALOGUE[name].model(x[None])[0])
+def slowed(fn: Any, log: Path) -> Any:
+    """Return a model that takes a lognormal time for each point, and logs when."""
+    median, sigma = MEDIAN, SIGMA
+
+    def model(x: Any) -> float:
+        started = time.time()
+        time.sleep(np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(np.log(median), sigma))
+        with open(log, "a") as file:
+            file.write(f"{started} {time.time()}\n")
+        return float(fn(x[None])[0])
+
+    return model
 
 
 def busy(name: str, seed: int) -> dict[str, Any]:
@@ -36,7 +41,7 @@ def busy(name: str, seed: int) -> dict[str, Any]:
     ask = functools.partial(ips.probability, inputs=problem.inputs, event=problem.event, rtol=0.05, rng=seed)
     with tempfile.TemporaryDirectory() as folder:
         log, began = Path(folder, "log"), time.time()
-        model = functools.partial(slowly, name, log)
+        model = slowed(problem.model, log)
         result = ask(
             ips.Model(model, False, store=f"{folder}/runs.db", version="1", workers=WORKERS, asynchronous=True)
         )

@@ -162,7 +162,7 @@ class Pool:
         """Return whether a piece was under way when a worker died. loky and Dask blame every piece that was."""
         error = None if future.cancelled() else future.exception()
         if self._is_own:
-            return isinstance(error, BrokenExecutor) and "unpickle" not in str(error)
+            return isinstance(error, BrokenExecutor) and "un-serialize" not in str(error)
         return type(error).__name__ == "KilledWorker"
 
     def _land(self, flying: dict[Future[Outcome], Array], take: Take, may_wait: bool) -> None:

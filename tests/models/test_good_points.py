@@ -5,8 +5,10 @@ import json
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
+import types
 from concurrent.futures import Future, ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -128,3 +130,10 @@ def test_dask_fails_only_the_point_that_kills_its_worker_and_really_retries(tmp_
         held, submit = [], client.submit
         client.submit = lambda *args, **options: held.append(submit(*args, **options)) or held[-1]
         assert run(ips.Model(model, False, executor=executor, retries=1), 3) == [3]  # while Dask holds its first answer
+
+
+def test_a_model_that_a_worker_cannot_load_is_not_held_against_a_point(monkeypatch):
+    monkeypatch.setitem(sys.modules, "only_here", module := types.ModuleType("only_here"))
+    exec("def margin(x): return x[:, 0]", vars(module))
+    with pytest.raises(ips.ModelError, match="could not be run by the executor"):
+        ips.probability(ips.Model(module.margin, workers=1, on_failure="bound"), {"a": ips.Normal(0, 1)})

@@ -141,6 +141,7 @@ def test_form_b_answers_a_question(as_set):
         surrogate=ips.PolynomialChaos(form="B"),
         budget=27,
         batch=4,
+        confidence=0.99,
         rng=0,
     )
     assert_close(result, (ndtr(-2), ndtr(-1)))
