@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy  # It loads its parts at first use, which lets a worker start without them.
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from .errors import InputError
 
@@ -36,9 +36,7 @@ def sobol(count: int, dimension: int, rng: np.random.Generator | int) -> Array:
 
 
 def _scrambled(count: int, dimension: int, seed: int) -> Array:
-    from scipy.stats import qmc  # It is slow to load, and a worker should start without it.
-
-    points = qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count]
+    points = scipy.stats.qmc.Sobol(dimension, rng=seed).random_base2((count - 1).bit_length())[:count]
     return points + 2.0**-31  # the middle of each 30-bit cell, since a raw point can be exactly 0
 
 
@@ -73,7 +71,7 @@ def between_ends(low: Array | float, high: Array | float, fraction: Array) -> Ar
 
 def tail_score(under: Array, over: Array) -> Array:
     """Return the standard normal score that has these masses `under` and `over` it, from the smaller one."""
-    score = ndtri(np.minimum(under, over))
+    score = scipy.special.ndtri(np.minimum(under, over))
     return np.where(under < over, score, -score)
 
 
@@ -85,7 +83,7 @@ def score_edges(masses: Array) -> Array:
 def normal_mass(low: Array, high: Array) -> Array:
     """Return the standard normal mass between two scores, with its relative accuracy in both tails."""
     is_right = low > 0
-    return ndtr(np.where(is_right, -low, high)) - ndtr(np.where(is_right, -high, low))
+    return scipy.special.ndtr(np.where(is_right, -low, high)) - scipy.special.ndtr(np.where(is_right, -high, low))
 
 
 def effective_size(weights: Array) -> float:

@@ -6,12 +6,15 @@
 from __future__ import annotations
 
 import functools
+import os
+import sys
 import tempfile
 import time
 import zlib
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from record import publish, run_jobs
 
@@ -39,6 +42,7 @@ def busy(name: str, seed: int) -> dict[str, Any]:
     """The share is of the time from the call to the start of the last run, so it includes starting the workers."""
     problem = CATALOGUE[name]
     ask = functools.partial(ips.probability, inputs=problem.inputs, event=problem.event, rtol=0.05, rng=seed)
+    cloudpickle.register_pickle_by_value(sys.modules[problem.model.__module__])  # As a model in a script would be.
     with tempfile.TemporaryDirectory() as folder:
         log, began = Path(folder, "log"), time.time()
         model = slowed(problem.model, log)
@@ -70,5 +74,6 @@ def by_hand(name: str, budget: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     missed = publish("asks", [by_hand("four_branch", 32), by_hand("pulse", 36)])
+    os.environ["WORKERS"] = "1"  # Two studies that start their workers together would slow each other.
     jobs = [(name, seed) for name in ("cantilever", "four_branch", "pulse") for seed in range(SEEDS)]
     raise SystemExit(publish("asynchronous", run_jobs(busy, jobs)) | missed)

@@ -48,7 +48,7 @@ def test_an_import_from_above_is_caught_even_inside_a_function(tmp_path):
     ("code", "absent"),
     [
         ("import ipsurrogate", "numpy"),
-        ("import ipsurrogate.models.pool", "scipy.stats"),  # All that a worker needs to start.
+        ("import ipsurrogate.models.pool", "scipy.stats scipy.special"),  # All that a worker needs to start.
         ("from ipsurrogate import *; import ipsurrogate.extending", "numba sklearn chaospy matplotlib SALib loky"),
     ],
 )
