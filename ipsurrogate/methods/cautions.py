@@ -15,8 +15,9 @@ from ..results import Bounds, Pinching, Ranges
 from .plan import Plan
 from .reuse import extrapolation, unseen_errors
 
-_BASE_POINTS = 16  # from which each input is moved
-_MOST_TESTED = 100  # inputs
+_BASE_POINTS = 16  # The points from which each input is moved.
+_MOST_TESTED = 100  # With more inputs the test would take too many runs.
+_SURE = 0.999  # The confidence of the band within which an input's effect counts as unseen.
 _RIPPLE = 2e-3  # of the greatest effect of any input: what a surrogate may show along one that the model ignores
 
 
@@ -24,22 +25,25 @@ def with_cautions(result: Any, plan: Plan) -> Any:
     """Return the result with its cautions. Those that put its error bars in doubt also undo `converged`."""
     if isinstance(result, Ranges):
         return Ranges({name: _with(part, plan, [], []) for name, part in result.items()})
-    doubts = extrapolation(plan, result)
+    failed_checks = extrapolation(plan, result)
     idle = _idle_inputs(plan, result)
     notes = [
         f"The output did not move with {', '.join(map(repr, idle))}, so the doubt about "
         f"{'it' if len(idle) == 1 else 'them'} is not in these bounds. Check that the model reads its inputs."
     ] * bool(idle)
     if isinstance(result, Pinching):
-        result = dataclasses.replace(result, bounds=_with(result.bounds, plan, doubts, notes))
+        result = dataclasses.replace(result, bounds=_with(result.bounds, plan, failed_checks, notes))
     return _with(
-        dataclasses.replace(result, calls=plan.runner.calls) if _tests_true_model(plan) else result, plan, doubts, notes
+        dataclasses.replace(result, calls=plan.runner.calls) if _tests_true_model(plan) else result,
+        plan,
+        failed_checks,
+        notes,
     )
 
 
-def _with(result: Any, plan: Plan, doubts: list[str], notes: list[str]) -> Any:
+def _with(result: Any, plan: Plan, failed_checks: list[str], notes: list[str]) -> Any:
     runner, named = plan.runner, plan.inputs.generators().items()
-    added = [*doubts, *runner.warnings, *notes]
+    added = [*failed_checks, *runner.warnings, *notes]
     added += [f"{name}: {warning}" for name, marginal in named for warning in marginal.warnings]
     added += unseen_errors(plan, result.surrogate)
     if runner.failed:
@@ -52,7 +56,7 @@ def _with(result: Any, plan: Plan, doubts: list[str], notes: list[str]) -> Any:
     has_open_tail = np.isfinite(plan.inputs.horizon).any() and result.kind != "guaranteed"  # searched only so far
     return dataclasses.replace(
         result,
-        converged=bool(result.converged and not doubts and not has_open_tail),
+        converged=bool(result.converged and not failed_checks and not has_open_tail),
         failed=runner.failed,
         failures=tuple(runner.failures),
         warnings=(*result.warnings, *added),
@@ -66,27 +70,27 @@ def _tests_true_model(plan: Plan) -> bool:
 def _idle_inputs(plan: Plan, result: Any) -> list[str]:
     """Return the inputs that are in doubt, but do not change the output when each is moved from end to end."""
     inputs, runner, fitted = plan.inputs, plan.runner, result.surrogate
-    doubted = [k for k, marginal in enumerate(inputs.marginals) if marginal.free or marginal.is_set]
-    if not doubted or len(inputs) > _MOST_TESTED:
+    uncertain = [k for k, marginal in enumerate(inputs.marginals) if marginal.free or marginal.is_set]
+    if not uncertain or len(inputs) > _MOST_TESTED:
         return []
     bounds = getattr(result, "bounds", result)
     if fitted is not None and result.converged and not fitted.is_flat:  # only a good surrogate can tell
         x, ends = fitted.runs.x[-4 * _BASE_POINTS :], np.array([fitted.runs.x.min(axis=0), fitted.runs.x.max(axis=0)])
-        y, low, high = fitted.bands(_moved(x, ends, range(len(inputs))), 0.999).reshape(3, len(inputs), 2, -1)
+        y, low, high = fitted.bands(_moved(x, ends, range(len(inputs))), _SURE).reshape(3, len(inputs), 2, -1)
         effects = np.abs(y[:, 1] - y[:, 0])
         is_unseen = (effects <= (high - low).sum(axis=1)).all(axis=1)
-        idle = [k for k in doubted if is_unseen[k] and effects[k].max() <= _RIPPLE * effects.max()]
+        idle = [k for k in uncertain if is_unseen[k] and effects[k].max() <= _RIPPLE * effects.max()]
     elif _tests_true_model(plan) and not (plan.question.name == "output_range" and bounds.lower == bounds.upper):
         rarity = min(bounds.upper, 1 - bounds.lower) if plan.question.event else 0.01
-        idle = _idle_on_true_model(plan, doubted, max(3.0, 0.5 - ndtri(max(rarity, 1e-12))))
+        idle = _idle_on_true_model(plan, uncertain, max(3.0, 0.5 - ndtri(max(rarity, 1e-12))))
     else:
         return []
     has_width = isinstance(bounds, Bounds) and bounds.lower_ci[1] < bounds.upper_ci[0]
-    is_contradicted = has_width and idle == doubted and not (inputs.copula.free or runner.failed)
+    is_contradicted = has_width and idle == uncertain and not (inputs.copula.free or runner.failed)
     return [] if is_contradicted else [inputs.names[k] for k in idle]
 
 
-def _idle_on_true_model(plan: Plan, doubted: list[int], reach: float) -> list[int]:
+def _idle_on_true_model(plan: Plan, uncertain: list[int], reach: float) -> list[int]:
     """Try each input at points in the bulk, at points `reach` out, and at those with one other input at an end."""
     inputs, rng, ends = plan.inputs, plan.rng, np.array(plan.inputs.extent(reach))
     z = rng.standard_normal((_BASE_POINTS, inputs.scores))
@@ -94,15 +98,15 @@ def _idle_on_true_model(plan: Plan, doubted: list[int], reach: float) -> list[in
     low, high = np.clip(inputs.boxes(z, rng.random((len(z), len(inputs.parameters)))), *ends)
     x = between_ends(low, high, rng.random(low.shape))
     for base in x, _moved(x[1::2][:2], ends, inputs.random):
-        points, rows = np.unique(_moved(base, ends, doubted), axis=0, return_inverse=True)
+        points, rows = np.unique(_moved(base, ends, uncertain), axis=0, return_inverse=True)
         if not len(points):
             break
         try:
-            y = plan.runner(points)[rows].reshape(len(doubted), 2, -1)
+            y = plan.runner(points)[rows].reshape(len(uncertain), 2, -1)
         except (ModelError, OutOfRuns):  # these points are ours, and the answer does not rest on them
             return []
-        doubted = [k for k, (before, after) in zip(doubted, y, strict=True) if (before == after).all()]
-    return doubted
+        uncertain = [k for k, (before, after) in zip(uncertain, y, strict=True) if (before == after).all()]
+    return uncertain
 
 
 def _moved(x: Array, ends: Array, columns: Sequence[int]) -> Array:

@@ -24,7 +24,8 @@ from .options import ask
 
 _FAILURE = below(0)
 LEAST_CHECK_RUNS = 8
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-12  # A probability that no check could confirm or refute.
+_MATTERING = 1e-3  # A lower bound under this share of the upper need not be confirmed.
 
 
 def cross_check(
@@ -85,7 +86,7 @@ def _check(result: Bounds, plan: Plan) -> CrossCheck:
     result.surrogate.runs.check_names(plan.inputs.names, "The result")
     found: Any = plan.method.solve(plan) if isinstance(plan.method, FocalSearch) else _sampled(result, plan)
     pairs = ((result.lower_ci, found.lower_ci), (result.upper_ci, found.upper_ci))
-    lower_matters = result.lower > max(_NEGLIGIBLE, 1e-3 * result.upper)
+    lower_matters = result.lower > max(_NEGLIGIBLE, _MATTERING * result.upper)
     outcome: Any = "agree"
     warnings = []
     # One run in a region that the surrogate missed is proof enough, though it says little of that region's mass.

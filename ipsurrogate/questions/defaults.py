@@ -20,7 +20,7 @@ from ..methods.random_set import RandomSetSampling
 from ..methods.ranges.box import Box
 from ..methods.ranges.cauchy import LEAST_RUNS, Cauchy, MultilevelCauchy, runs_needed
 from ..methods.ranges.linear import Linearization
-from ..methods.ranges.optimization import MOST_GUIDED, Optimization
+from ..methods.ranges.optimization import MOST_LEARNT, Optimization
 from ..methods.ranges.vertex import Vertex
 from ..methods.reweighting.method import Reweighting, obstacle
 from ..methods.sobol.method import Saltelli
@@ -38,7 +38,7 @@ BUILT_IN: tuple[type[Method], ...] = (
 
 _MOST_SEPARATION = 9.0  # Beyond this logarithm, one sample is spread too thinly over the members to be reweighted.
 _OVERLAP = 0.35  # Members of one input whose separation is less than this cost the sample nothing to speak of.
-_MOST_GUIDED_UNASKED = 10  # The intervals beyond which a surrogate's runs are spent only if a budget offers them.
+_MOST_LEARNT_UNASKED = 10  # The intervals beyond which a surrogate's runs are spent only if a budget offers them.
 _DIRECT_RUNS = 40  # The runs for each interval and output with which a global search of the true model can succeed.
 _MOST_CORNERS = 256  # Beyond so many, a plane is the better use of the runs, even for several outputs.
 _PLANE_CHECKS = 8  # The further runs that test a plane which the user did not ask for.
@@ -84,7 +84,7 @@ def suitable_range_method(
         return Optimization(), "a surrogate was given"
     settings, runs = plain(model), math.inf if budget is None else budget
     outputs = 1 if settings.chosen is not None else len(settings.outputs or "g")
-    if count <= (MOST_GUIDED if budget else _MOST_GUIDED_UNASKED) and runs >= 3 * count + 2:
+    if count <= (MOST_LEARNT if budget else _MOST_LEARNT_UNASKED) and runs >= 3 * count + 2:
         return Optimization(), f"a global search of {count} interval(s) is affordable"
     if budget and budget >= _DIRECT_RUNS * count * outputs:
         return Optimization(), f"the budget allows a global search of {count:,} intervals"

@@ -17,7 +17,7 @@ from ..methods.focal.enclosures import IntervalArithmetic
 from ..methods.focal.method import FocalSearch
 from ..methods.plan import Plan, Question
 from ..methods.ranges.linear import Linearization
-from ..methods.ranges.optimization import MOST_GUIDED
+from ..methods.ranges.optimization import MOST_LEARNT
 from ..methods.reuse import check_reuse
 from ..models.levels import LevelModel
 from ..models.model import Model
@@ -74,7 +74,7 @@ def ask(
 
     if method is None and is_range:
         method, reason = suitable_range_method(model, inputs, surrogate, budget, tolerance, is_default)
-        if budget is None and isinstance(method, Linearization) and len(inputs.parameters) <= MOST_GUIDED:
+        if budget is None and isinstance(method, Linearization) and len(inputs.parameters) <= MOST_LEARNT:
             solve = functools.partial(plane_then_search, None if surrogate is None else GaussianProcess())
     elif method is None:
         method = suitable_method(question.name, model, inputs, surrogate)

@@ -21,6 +21,7 @@ FILLING = 1.5
 
 _TRIED_DESIGNS = 24  # Latin hypercubes, of which the one whose points lie farthest apart is kept.
 _LARGEST_TRIED = 500  # A larger design is well spread in any case, and slow to judge.
+_REACH = 8.0  # An input varies if it does so within so many standard deviations.
 _FARTHEST = 4.5  # The standard deviations beyond which no design goes, since a solver may not work there.
 _ENVELOPES: weakref.WeakKeyDictionary[Marginal, Envelope] = weakref.WeakKeyDictionary()
 
@@ -39,7 +40,7 @@ class Domain:
 
     def __init__(self, inputs: Inputs, earlier: Runs | None = None) -> None:
         self.inputs = inputs
-        self._low, self._high = inputs.extent(8.0)
+        self._low, self._high = inputs.extent(_REACH)
         moved = (earlier.x != self._low).any(axis=0) if earlier else False
         self.columns = [int(k) for k in np.flatnonzero((self._low < self._high) | moved)]
         self.dimension = len(self.columns)

@@ -1,4 +1,4 @@
-"""A global search for both extremes, on the true model or guided by a surrogate."""
+"""A global search for both extremes, on the true model or by active learning."""
 
 from __future__ import annotations
 
@@ -22,11 +22,17 @@ from .conclusion import build_ranges
 from .linear import follow_slopes
 from .target import RangeTarget
 
-MOST_GUIDED = 20
-"""The intervals up to which a surrogate guides the search, when runs are few."""
+MOST_LEARNT = 20
+"""The intervals up to which a surrogate is learnt for the search, when runs are few."""
 
-_FEW_RUNS = 500
+_FEW_RUNS = 500  # With a larger budget, fitting a surrogate costs more time than its runs are likely to save.
 _ALL_CORNERS = 6  # the intervals up to which a screen holds every corner; beyond, the slopes pick two
+# The effort of a direct search grows with the runs for each interval and output, so that three restarts fit into a third
+# of the budget and leave the rest for those that disagree. So many runs pay for one start, and for one point of a scan.
+_RUNS_A_START, _RUNS_A_SCAN = 1000, 200
+_AMPLE = Effort(screened=512, starts=6, scanned=12, finest=1e-5, agreeing=3, most=16)  # The most that it may be.
+_AMPLE_RUNS, _COARSE_STEP = 2000, 2e-3  # With fewer runs it ends at this step, and two restarts that agree will do.
+_RUNS_A_SCREENED, _MOST_NUMBERS = 48, 2**19  # The budget for each screened point, and the coordinates in one screen.
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class Optimization(Method):
     def wants_surrogate(self, inputs: Inputs, budget: int | None) -> bool:
         """Return whether runs are few, but enough to fit one."""
         count = len(inputs.parameters)
-        return 0 < count <= MOST_GUIDED and (budget is None or count + 2 <= budget <= _FEW_RUNS)
+        return 0 < count <= MOST_LEARNT and (budget is None or count + 2 <= budget <= _FEW_RUNS)
 
     def surrogate_budget(self, inputs: Inputs) -> int:
         """Return the default cap on runs with a surrogate."""
@@ -55,10 +61,8 @@ class Optimization(Method):
 
     def solve(self, plan: Plan, box: Box | None = None) -> Bounds | Ranges:
         """Answer the question, going on from the runs in a `box` if one is given."""
-        box, is_given = (
-            box or Box(plan.inputs, plan.runner, remembers=True),
-            isinstance(plan.surrogate, FittedSurrogate),
-        )
+        box = box or Box(plan.inputs, plan.runner, remembers=True)
+        is_given = isinstance(plan.surrogate, FittedSurrogate)
         if not (is_given or (plan.surrogate and box.dimension)):
             return build_ranges(plan, search_directly(box, plan.tolerance, plan.rng), kind="inner")
         learnt = plan.learn(target := RangeTarget(plan, box))
@@ -86,15 +90,12 @@ def search_directly(box: Box, tolerance: Tolerance, rng: np.random.Generator) ->
         widths = -values.reshape(2, -1).sum(axis=0)
         return np.tile([max(UNPROVED * tolerance.of_range(width), 1e-12 * width) for width in widths], 2)
 
-    # Three restarts should fit into a third of the budget, which leaves the rest for those that disagree.
-    is_ample = runs >= 2000 * count * outputs
-    effort = Effort(
-        screened=int(np.clip(runs // 48, 1, min(512, 64 * count**2, 2**19 // count))),
-        starts=int(np.clip(runs // (1000 * count * outputs), 1, 6)),
-        scanned=int(np.clip(runs // (200 * count * outputs), 1, 12)),
-        finest=1e-5 if is_ample else 2e-3,
-        agreeing=3 if is_ample else 2,
-        most=16,
+    each = runs // (count * outputs)
+    effort = replace(
+        _AMPLE if each >= _AMPLE_RUNS else replace(_AMPLE, finest=_COARSE_STEP, agreeing=2),
+        screened=int(np.clip(runs // _RUNS_A_SCREENED, 1, min(_AMPLE.screened, 64 * count**2, _MOST_NUMBERS // count))),
+        starts=int(np.clip(each // _RUNS_A_START, 1, _AMPLE.starts)),
+        scanned=int(np.clip(each // _RUNS_A_SCAN, 1, _AMPLE.scanned)),
     )
     warning = "Restarts of the search did not agree, so the range may be wider. The model has many local extremes."
     search = Restarts(table, agreement, known, effort, rng)

@@ -19,7 +19,7 @@ _SCREENS_AFFORDED, _RESERVED = 4, 3  # The allowance must cover four screens, an
 _LAST_STEP, _INDEX_LEVEL = 0.01, 0.1  # The search's last step, and the share of the tolerance that it may leave.
 _STILL = 1e-3  # An index that moves less is not searched, nor a member with less than this share of the largest spread.
 _LEFT_OUT = 9.0  # The value that the search sees for such a member, above any index.
-_SPREAD = 10.0  # The tolerance is taken as for an output of this spread, which makes the default atol 0.01.
+SPREAD = 10.0  # The tolerance is taken as for an output of this spread, which makes the default atol 0.01.
 _SCRAMBLES, _FIRST_SIZE, _MOST_POINTS = 8, 1024, 2**22  # A member's final samples: their number, and how they grow.
 
 
@@ -109,7 +109,7 @@ class SobolBounds:
         self.is_searched, objective = False, of_some(of_columns(table), moving)
         with contextlib.suppress(OutOfRuns):
             found = descend(objective, candidates[starts], values[starts, moving], LONG_STEP, _LAST_STEP)
-            level = _INDEX_LEVEL * float(self._tolerance.allowed(0.5, _SPREAD))
+            level = _INDEX_LEVEL * float(self._tolerance.allowed(0.5, SPREAD))
             self.is_searched = bool(follow_ridges(objective, *found, level)[2].all())
         seen = np.array([theta for theta, *_ in known.values()])
         return seen[np.unique(np.append(table(seen)[:, moving].argmin(axis=0), values[:, 0].argmin()))]
@@ -126,7 +126,7 @@ class SobolBounds:
             while True:
                 found, stds = zip(*(self._indices(self._draws(size), theta) for _ in range(_SCRAMBLES)), strict=True)
                 value, error = np.mean(found, axis=0), factor * np.std(found, axis=0, ddof=1)
-                if (error <= self._tolerance.allowed(value, _SPREAD) / 3).all() or 4 * size > largest:
+                if (error <= self._tolerance.allowed(value, SPREAD) / 3).all() or 4 * size > largest:
                     break
                 size *= 4
             measured.append((value.clip(0.0, 1.0), error, np.mean(stds)))

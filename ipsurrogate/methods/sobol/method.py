@@ -18,7 +18,7 @@ from ...surrogates.design import Domain
 from ..base import Method
 from ..conclusion import AS_START, GO_ON, Bar, build_result
 from ..plan import Plan
-from .indices import SobolBounds, check_inputs, is_constant
+from .indices import SPREAD, SobolBounds, check_inputs, is_constant
 from .target import SobolTarget
 
 _UNSEARCHED = "The search over the parameters did not finish, so the bounds may be wider. Fix some of them."
@@ -56,7 +56,7 @@ class Saltelli(Method):
             )
         rows = np.moveaxis(table, 1, -1).reshape(-1, 3).tolist()
         estimates = [
-            Estimate(value, low, high, float(plan.tolerance.allowed(value, 10.0))) for value, low, high in rows
+            Estimate(value, low, high, float(plan.tolerance.allowed(value, SPREAD))) for value, low, high in rows
         ]
         worst = Bar("least certain index", max(estimates, key=lambda item: item.excess), _remedy(found, errors, learnt))
         fields: dict[str, Any] = {"chaos_gap": gap}

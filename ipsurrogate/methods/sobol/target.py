@@ -13,7 +13,7 @@ from ...learning.target import Assessment, Care, Claim, Target
 from ...sampling.bounds.mean import RARE_LOSS
 from ...surrogates.base import FittedSurrogate
 from ..plan import Plan
-from .indices import is_constant
+from .indices import SPREAD, is_constant
 
 _DRAWS = 512  # Of each member, from which the surrogate's error under it is taken.
 _SURROGATE_SHARE = 0.5  # Of the tolerance on an index. The rest is for sampling.
@@ -32,7 +32,7 @@ class SobolTarget(Target):
     def assess(self, surrogates: Sequence[FittedSurrogate], care: Care) -> Assessment:
         (fitted,), inputs = surrogates, self._plan.inputs
         errors, x, weights = self.errors(fitted, spread(len(inputs.parameters), 16, 4))
-        allowed = _SURROGATE_SHARE * float(self._plan.tolerance.allowed(0.5, 10.0)) + 1e-300
+        allowed = _SURROGATE_SHARE * float(self._plan.tolerance.allowed(0.5, SPREAD)) + 1e-300
         excess = 0.0 if is_constant(fitted.runs.y) else float(errors.max()) / allowed
         claims, runs = [Claim(RARE_LOSS, inputs.centre)], max(4, int(_GROWTH * len(fitted.runs)))
         return Assessment(excess, x, weights, claims, checks=across_gap(inputs, fitted.runs), runs=runs)
