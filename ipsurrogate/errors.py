@@ -55,10 +55,7 @@ class RunsNeeded(Exception):
 
 
 class OutOfRuns(Exception):
-    """A batch of points would exceed the budget, and was not run. Estimators catch it and report what they have."""
-
-    def __str__(self) -> str:
-        return "A method asked for more runs than the budget allows. It may ask for at most plan.runner.remaining."
+    """A batch of points would exceed the budget, and was not run. Methods catch it and report what they have."""
 
 
 def finite_number(value: Any, what: str) -> float:

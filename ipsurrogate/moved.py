@@ -15,6 +15,7 @@ MOVED |= dict.fromkeys(
         *("estimators.focal", "estimators.focal.enclosures", "estimators.focal.method", "estimators.multilevel"),
         *("estimators.multilevel.methods", "estimators.ranges", "estimators.ranges.cauchy", "estimators.ranges.linear"),
         *("estimators.ranges.optimization", "estimators.ranges.vertex", "surrogates.gaussian_process"),
+        *("inputs.data.measured", "inputs.tables.reader", "results.check", "results.guaranteed", "results.levels"),
         *("models.command", "models.dakota", "models.umbridge"),
     ],
     "api",

@@ -78,7 +78,7 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
     readers: dict[str, Callable[[Entry], Any]] = {
         "method": _method,
         "surrogate": lambda item: _surrogate(item, inputs),
-        "acquisition": Entry.python,
+        "acquisition": _instance,
         "start": lambda item: _start(item, inputs, plain(model)),
     }
     options: dict[str, Any] = {"rng": DEFAULT_SEED}
@@ -167,9 +167,15 @@ def _is_own(entry: Entry) -> bool:
     return isinstance(entry.value, str) and ":" in entry.value
 
 
+def _instance(entry: Entry) -> Any:
+    if isinstance(found := entry.python(), type):
+        raise entry.error(f"This names a class. Add a line such as `mine = {found.__name__}()` there, and name that.")
+    return found
+
+
 def _method(entry: Entry) -> Any:
     if _is_own(entry):
-        return entry.python()
+        return _instance(entry)
     return _named(
         entry,
         _METHODS,
@@ -194,7 +200,7 @@ def _surrogate(entry: Entry, inputs: Inputs) -> Any:
         return None
     if _is_saved(entry):
         return load_surrogate(entry.path(), inputs)
-    return entry.python() if _is_own(entry) else _named(entry, _SURROGATES, "surrogate")
+    return _instance(entry) if _is_own(entry) else _named(entry, _SURROGATES, "surrogate")
 
 
 def _start(entry: Entry, inputs: Inputs, model: Model) -> Any:

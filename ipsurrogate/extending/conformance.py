@@ -131,7 +131,8 @@ def _check_surrogate(surrogate: Surrogate) -> None:
     fitted, twin = (surrogate.fit_runs(runs, _FAMILY, rng=0) for _ in range(2))
     own, low, high = fitted.bands(fresh, 0.95)
     truth = _plane(fresh) + np.sin(2 * fresh[:, 0])
-    _require(np.mean((low <= truth) & (truth <= high)) >= _LEAST_COVERED, "The band must hold the model's outputs.")
+    held = np.mean((low <= truth) & (truth <= high))
+    _require(held >= _LEAST_COVERED, f"A 95% band must hold {_LEAST_COVERED:.0%} of new outputs, and held {held:.0%}.")
     _require(np.std(own - truth) < np.std(truth), "The prediction must be better than a constant.")
     _require(np.array_equal(own, twin.bands(fresh, 0.95)[0]), "The same rng must give the same fit.")
     flat = surrogate.fit_runs(dataclasses.replace(runs, y=np.ones(len(x))), _FAMILY, rng=0)
@@ -205,6 +206,7 @@ class _Host(Method):
 
 
 def _check_target(make: Callable[[Plan], Target], target: Target, plan: Plan) -> None:
+    _require(target.event == plan.question.event, "Its event must be plan.question.event.")
     surrogates = plan.learn(target).surrogates
     twin = make(dataclasses.replace(plan, rng=(rng := copy.deepcopy(plan.rng))))
     rng.bit_generator.state = plan.rng.bit_generator.state

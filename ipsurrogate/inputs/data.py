@@ -210,3 +210,6 @@ class Band:
 
     def __repr__(self) -> str:
         return f"within {self.height:.3g} of {len(self._lows) - 2} measurements, on {self.support}"
+
+
+__path__: list[str] = []  # This was a package in release 0.1, and `moved.py` keeps its import paths working.

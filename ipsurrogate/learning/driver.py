@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from .. import __version__
 from ..models.evaluators import Evaluator
 from ..models.store.ledger import Diverged, SavedState
 from ..plain import decoded, encoded
 from ..results.history import History
 from .loop import Learnt, Loop
+from .stopping import Stop
 
 FORMAT_VERSION = 1
 
@@ -23,7 +22,8 @@ def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState 
     state = saved.read() if saved else None
     is_inherited = bool(saved and state is None and saved.ledger.charged)  # It has runs, but never saved a state.
     state = state if isinstance(state, dict) and state.get("version") == FORMAT_VERSION else {}
-    loop.has_ended = bool(state.get("has_stopped"))
+    # A study that had run every point needs no holding back, and must find that out again to give the same answer.
+    loop.has_ended = state.get("stopped") not in (None, Stop.EXHAUSTED.value)
     loop.may_have_ended = is_inherited or (loop.has_ended and state.get("is_inherited", False))
     try:
         if "loop" in state:
@@ -45,11 +45,10 @@ def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState 
         evaluator.close(error)
         raise
     evaluator.close(None)
-    if saved and not state.get("has_stopped"):
+    if saved and not state.get("stopped"):
         # The state is still that of the last ask, so a replay takes the last step again and gives the same answer.
-        saved.write(
-            state | {"version": FORMAT_VERSION, "has_stopped": True, "is_inherited": is_inherited and not state}
-        )
+        ending = {"stopped": (loop.learnt.stop or Stop.RULE_MET).value, "is_inherited": is_inherited and not state}
+        saved.write(state | {"version": FORMAT_VERSION} | ending)
     return loop.learnt
 
 
@@ -77,9 +76,9 @@ def _resume(loop: Loop, evaluator: Evaluator, history: History, state: dict[str,
         evaluator.submit(told.x, told.is_optional)
         while len(loop.running):
             loop.tell(evaluator.collect())
-    if len(loop.runs) != succeeded or not np.array_equal(loop.told.x, told.x):  # A failed point has been run again.
+    if len(loop.runs) != succeeded:  # A failed point has been run again, and has succeeded.
         raise Diverged
-    loop.running, loop.counts = running, counts
+    loop.told, loop.running, loop.counts = told, running, counts
     evaluator.submit(running.x, running.is_optional)
     ended = evaluator.collect()
     try:

@@ -81,6 +81,8 @@ class Loop:
 
     Attributes
     ----------
+    first : ndarray of shape (m, d)
+        Points to ask for before any others.
     told, running : Asked
         The points whose runs have ended, in that order, and the others.
     progress : (int, Estimate, Estimate) or None
@@ -110,8 +112,10 @@ class Loop:
         self.exploration = Exploration(self._shells, self._domain, rng)
         self._trainers: list[Trainer] = []
         self._train(1)
-        # Earlier runs are taken to have had their usual share of exploratory ones.
-        self.counts = Counts(in_gaps=len(runs) // stopping.EXPLORE_EVERY, is_exhausted=not self._domain.dimension)
+        # Earlier runs are taken to have had their usual share of exploratory ones. Over intervals alone they are not,
+        # since they are then often all at corners.
+        explored = len(runs) // stopping.EXPLORE_EVERY if inputs.random else 0
+        self.counts, self.first = Counts(in_gaps=explored, is_exhausted=not self._domain.dimension), runs.x[:0]
         self.told = self.running = Asked.of(runs.x[:0])
         self._stage: Stage | None = None
         self.progress: tuple[int, Estimate, Estimate] | None = None
@@ -165,12 +169,14 @@ class Loop:
     def _initial(self, count: int) -> Asked | None:
         """Return the points that are needed before a first fit, or None if there are runs enough for one."""
         runs, domain, trainer, counts = self.runs, self._domain, self._trainers[0], self.counts
+        if len(self.first) and not len(self.told) + len(self.running):
+            return Asked.of(self.first)
         is_first, counts.is_designed, room = not counts.is_designed, True, self._remaining
         if is_first and room and len(runs) < trainer.least_runs:
             x = trainer.design(room, learning=True)
             if spare := min(-len(x) % count, room - len(x)) * bool(domain.dimension):
                 x = np.vstack([x, domain.design(spare, FILLING, self.rng)])
-            return Asked.of(x)
+            return Asked.of(_new_rows(x, self.running.x))
         if not (len(runs.failed) or len(self.running)) or len(runs) >= trainer.least_runs:
             return None
         if len(self.running):
@@ -200,7 +206,7 @@ class Loop:
             # A thorough search may move a bound to a member that the runs do not yet vouch for.
             assessment = self._assess(surrogates, Care.THOROUGH)
             is_backed = assessment.is_accurate and not self._shells.gaps(assessment.claims, self.runs)
-            stop = Stop.CONVERGED if is_backed or self._is_satisfied(surrogates, assessment) else None
+            stop = Stop.RULE_MET if is_backed or self._is_satisfied(surrogates, assessment) else None
         seems_ended = self.may_have_ended and stopping.seems_ended(assessment, len(self.runs), self._domain.dimension)
         if not stop and (self.has_ended or seems_ended) and not len(self.running):
             assessment, stop = self._assess(surrogates, Care.FINAL), Stop.FINISHED_EARLIER
@@ -234,9 +240,9 @@ class Loop:
         counts, exploration = self.counts, self.exploration
         is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
         is_checked = is_tested and not stopping.owed(counts, self._quota(surrogates))
-        had_spare = stop in (Stop.CONVERGED, Stop.EXHAUSTED)
+        had_spare = stop in (Stop.RULE_MET, Stop.EXHAUSTED)
         coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
-        return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.CONVERGED)
+        return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.RULE_MET)
 
     def _planned(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> Stage:
         """Return the stage that follows an assessment."""
@@ -297,6 +303,10 @@ class Loop:
             x = checked_points(x, self.runs.names)[:count] if np.size(x) else situation.x[:0]
         except InputError as error:
             raise InputError(f"{self._acquisition!r} must choose finite points, of shape (k, d). {error}") from None
-        known = np.vstack([situation.tried, situation.running])
-        _, first = np.unique(row_keys(np.vstack([known, x])), return_index=True)
-        return x[np.sort(first[first >= len(known)]) - len(known)]
+        return _new_rows(x, np.vstack([situation.tried, situation.running]))
+
+
+def _new_rows(x: Array, known: Array) -> Array:
+    """Return the points that are not `known`, each once, in their order."""
+    _, first = np.unique(row_keys(np.vstack([known, x])), return_index=True)
+    return x[np.sort(first[first >= len(known)]) - len(known)]

@@ -27,7 +27,7 @@ _FLAT_QUOTA = 40  # Equal outputs say nothing at all, and only exploratory runs 
 class Stop(enum.Enum):
     """Why a study stopped. The value is the result's `stop_reason`."""
 
-    CONVERGED = "converged"
+    RULE_MET = "rule met"
     BUDGET = "budget"
     EXHAUSTED = "exhausted"
     """Every point that the inputs allow has been run."""

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from ..errors import InputError
 from ..learning.loop import Learnt
 from ..learning.stopping import Stop
 from ..results import Bounds, Result
 from ..results.base import outward
 from ..results.estimate import Estimate
+from ..surrogates.base import FittedSurrogate
 from .plan import Plan
 
 R = TypeVar("R", bound=Result)
@@ -70,7 +72,7 @@ def build_result(
     notes : sequence of str
         Warnings that have no bearing on convergence.
     learnt : Learnt, optional
-        What `Plan.learn` returned, if the answer rests on a surrogate.
+        What the answer rests on. By default, what `Plan.learn` last returned, if it was called.
     rests_on : result, optional
         Another answer that this one was derived from, and whose warnings and surrogate it shares.
     **fields
@@ -80,17 +82,22 @@ def build_result(
     -------
     result
     """
-    wide = [bar for bar in bars if bar.estimate.excess > 1]
+    if (kind := fields.setdefault("kind", "estimate")) not in ("estimate", "inner", "guaranteed"):
+        raise InputError(f"kind must be 'estimate', 'inner' or 'guaranteed', not {kind!r}.")
+    if kind == "guaranteed" and not fields.get("assumption"):
+        raise InputError("A guaranteed result must say what it rests on. Give assumption=, or another kind.")
+    learnt = learnt or (plan.learnt[-1] if plan.learnt and rests_on is None else None)
+    wide = [bar for bar in bars if not bar.estimate.excess <= 1]
     warnings = [*(_too_wide(bar) for bar in wide if bar.remedy is not None), *failed_checks]
     converged = not wide and not failed_checks
     usual: dict[str, Any] = {
         "question": str(plan.question),
-        "kind": "estimate",
         "method": type(plan.method).__name__,
         "calls": plan.runner.calls,
-        "confidence": 1.0 if fields.get("kind") == "guaranteed" else plan.tolerance.confidence,
+        "confidence": 1.0 if kind == "guaranteed" else plan.tolerance.confidence,
         "reason": plan.reason,
         "history": tuple(plan.history.steps),
+        "surrogate": plan.surrogate if isinstance(plan.surrogate, FittedSurrogate) else None,
     }
     if learnt is not None:
         coverage = learnt.coverage

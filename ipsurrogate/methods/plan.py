@@ -87,6 +87,8 @@ class Plan:
     """Why the method was chosen, where that is worth saying."""
     is_rough: bool = False
     """Whether it is one of many whose tolerance is loose, so that small samples will do."""
+    learnt: list[Learnt] = field(default_factory=list, init=False)
+    """What each call of `learn` returned. The result rests on the last."""
 
     @property
     def budget(self) -> int:
@@ -111,6 +113,10 @@ class Plan:
         -------
         Learnt
         """
+        self.learnt.append(self._learn(target, evaluator))
+        return self.learnt[-1]
+
+    def _learn(self, target: Target, evaluator: Evaluator | None) -> Learnt:
         runner, surrogate = self.runner, self.surrogate
         if isinstance(surrogate, FittedSurrogate):
             learnt = Learnt.as_given(surrogate, target, self.inputs)
@@ -118,9 +124,13 @@ class Plan:
                 self.history.add(surrogate.runs.tried, *learnt.assessment.bounds)
             return learnt
         if surrogate is None:
-            raise TypeError("There is no surrogate to learn: set takes_surrogate, and see that plan.surrogate is one.")
+            raise TypeError(
+                "plan.surrogate is None, so there is nothing to learn. Set takes_surrogate. If the user then asks for "
+                "surrogate=None, as check does, run the true model or raise InputError."
+            )
         runner.budget = min(runner.budget, runner.spent + max(0, MOST_RUNS - len(runner.runs)))
         loop = Loop(self.inputs, surrogate, target, self.acquisition, self.rng, runner.runs, runner.remaining)
+        loop.first = runner.to_rerun
         if evaluator is not None:  # It does not go through the store, which could therefore not resume it.
             return drive(loop, evaluator, self.history)
         evaluator = Asynchronous(runner) if runner.model.asynchronous else InBatches(runner, self.batch)

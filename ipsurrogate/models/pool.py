@@ -107,13 +107,14 @@ class Pool:
 
         Return the pieces that were drawn but have no outcome, as happens only once `take` has returned False.
         With `poll`, more pieces may arrive at any time. It is called whenever they are looked for, and may raise.
+        None is then queued on the executor, where it could not be held back.
         """
         if self.is_serial:
             for rows in pieces:
                 if not take(rows, with_remarks(call, x[rows])):
                     break
             return []
-        queued = self.size if self._is_own else max(_LEAST_QUEUED, 2 * self.size)
+        queued = self.size if self._is_own or poll else max(_LEAST_QUEUED, 2 * self.size)
         while True:
             flight = self._fly(call, x, pieces, take, queued, poll)
             goes_on, suspects = flight.goes_on, sorted(flight.suspects, key=lambda rows: rows[0])

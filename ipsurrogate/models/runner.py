@@ -82,6 +82,8 @@ class Runner:
         The points that failed. The first are in `failures`.
     is_keeping : bool
         Whether every finished run is kept in `runs`.
+    to_rerun : ndarray of shape (m, d)
+        Stored failures of other studies that `runs` leaves out, and that must therefore be run again.
     may_fail : bool
         Whether an output can be NaN.
     warnings : list of str
@@ -115,7 +117,7 @@ class Runner:
         self.pool = Pool(self.model)
         self.is_keeping, self._takes_several = False, several
         self._is_proven = False  # whether the model has returned the right shape for a batch that could not mislead
-        self.runs = Runs.none(names)
+        self.runs, self.to_rerun = Runs.none(names), np.empty((0, len(names)))
         self.spent = self._under_way = 0
         fn, inputs = self.model.fn, inputs or {}
         self.rounding = Rounding(names, fn.formats(names) if isinstance(fn, Simulator) else {}, inputs)
@@ -155,8 +157,12 @@ class Runner:
                     self._recall(run)
             if good := [run for run in stored if run.y is not None]:
                 self._keep(np.array([run.x for run in good]), np.array([run.y for run in good]))
-            for run in stored:
-                if run.y is None and self.may_fail and not self.model.rerun_failed:
+            failed = [run for run in stored if run.y is None and self.may_fail]
+            again = {run.id: run.x for run in failed if self.ledger.may_rerun(run)}  # The others count as failed.
+            again = again if len(again) <= self.remaining else {}
+            self.to_rerun = np.reshape(list(again.values()), (-1, len(self.names)))
+            for run in failed:
+                if run.id not in again:
                     self._keep_failed(run.x[None], self.model.level, run.error or "")
         if not self.may_fail:
             self.runs = dataclasses.replace(self.runs, failed=None)
@@ -215,6 +221,10 @@ class Runner:
         """Return all outputs ``(n, k)``, or raise `OutOfRuns` without running any. If all fail, `k` may be 0."""
         if self.levels and level is None:
             raise InputError(ONE_LEVEL)
+        if np.shape(x)[1:] != (len(self.names),):
+            raise InputError(
+                f"The model takes (n, {len(self.names)}) points, not {np.shape(x)}. For one, give x[None]."
+            )
         level = level if self.levels else self.model.level
         x = self.to_run(x, level)
         ended: list[tuple[Array, Outcome]] = []

@@ -70,7 +70,9 @@ def cross_check(
     'agree'
     """
     model, question = about(model, event)
-    if not isinstance(result, Bounds) or result.surrogate is None or result.question != str(question):
+    if isinstance(result, Bounds) and result.surrogate is None:
+        raise InputError("cross_check needs a result on a surrogate. This one already rests on the true model alone.")
+    if not isinstance(result, Bounds) or result.question != str(question):
         raise InputError(
             f"cross_check needs the result of {question} on a surrogate. Give the event that the result was asked for."
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, checked_confidence, finite_number, whole_number
+from ..errors import InputError, OutOfRuns, checked_confidence, finite_number, whole_number
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
 from ..methods.base import Method
@@ -100,8 +100,12 @@ def ask(
         with showing(progress, runner) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
             plan = Plan(question, runner, inputs, method, surrogate, tolerance, stream, *learning, is_default, reason)
-            with serial_blas():
-                result = solve(plan) if solve else method.solve(plan)
+            try:
+                with serial_blas():
+                    result = solve(plan) if solve else method.solve(plan)
+            except OutOfRuns:
+                name = type(method).__name__
+                raise InputError(f"budget={budget:,} ran out before {name} had any answer. Raise it.") from None
             if not isinstance(result, Result | Ranges):
                 raise InputError(f"{type(method).__name__}.solve must return a result, as build_bounds makes one.")
             return with_cautions(result, plan)
@@ -157,8 +161,8 @@ def _checked_surrogate(
         return GaussianProcess() if method.wants_surrogate(inputs, budget) else None
     if surrogate is not None and not method.takes_surrogate:
         raise InputError(
-            f"{type(method).__name__} is a reference check, and runs on the true model. Leave out surrogate; or leave "
-            "out method, and give a LevelModel as model.at(level)."
+            f"{type(method).__name__} takes no surrogate, and runs on the true model. Leave out surrogate or method."
+            + " For a surrogate of a LevelModel, give one level as model.at(level)." * method.takes_levels
         )
     if not (surrogate is None or isinstance(surrogate, Surrogate | FittedSurrogate)):
         raise InputError(

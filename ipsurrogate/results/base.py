@@ -50,7 +50,7 @@ class Result:
     warnings: tuple[str, ...] = ()
     assumption: str | None = None
     reason: str | None = None
-    stop_reason: Literal["converged", "budget", "exhausted", "finished earlier"] | None = None
+    stop_reason: Literal["rule met", "budget", "exhausted", "finished earlier"] | None = None
     vouched_index: float | None = None
     failed: int = 0
     failures: tuple[Failure, ...] = field(default=(), repr=False)

@@ -32,7 +32,7 @@ class Bounds(Result):
         What an enclosure rests on. A guaranteed result holds whenever this does.
     reason : str or None
         For `output_range`, why ``method=None`` chose this method.
-    stop_reason : {"converged", "budget", "exhausted", "finished earlier"} or None
+    stop_reason : {"rule met", "budget", "exhausted", "finished earlier"} or None
         Why active learning stopped; None if no surrogate was learnt.
     vouched_index : float or None
         With a surrogate and random inputs: how far out the runs vouch for the answer. In nearly every direction, the

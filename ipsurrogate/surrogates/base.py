@@ -298,6 +298,7 @@ class Surrogate:
         def work(runner: Runner, stream: np.random.Generator) -> FittedSurrogate:
             with serial_blas():
                 trainer = self.trainer(Domain(inputs, runner.runs), (), stream)
+                runner(runner.to_rerun)
                 if count := min(runner.remaining, MOST_RUNS - len(runner.runs)):
                     runner(trainer.design(count, learning=False))
                 domain.check_budget(len(runner.runs) if runner.failed else cap)

@@ -108,7 +108,7 @@ class Spendthrift(InBatches):
         (Guess("late"), "before the first run"),
         (Guess("unseeded"), "same rng"),
         (Guess("wrong"), "misses the exact"),
-        (TooSure(), "band must hold"),
+        (TooSure(), "band must hold 85%"),
         (Shared(), "later fit"),
         (Blind(), "running ones"),
         (Nameless(), "repr"),

@@ -104,7 +104,7 @@ def test_learning_goes_on_if_the_thorough_search_finds_the_surrogate_inaccurate(
 
     monkeypatch.setattr(SampledTarget, "assess", doubt_once)
     result = ips.probability(lambda x: 2 - x[:, 0], {"a": ips.Normal(0, 1)}, rtol=0.1, rng=0)
-    assert result.converged and result.stop_reason == "converged" and result.calls > doubted_at[0]
+    assert result.converged and result.stop_reason == "rule met" and result.calls > doubted_at[0]
 
 
 def test_a_batch_holds_diverse_points():

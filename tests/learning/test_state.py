@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from scipy import stats
 from scipy.special import ndtr
 from support import ROUGH, Recorder, assert_covers, never_run
 
@@ -94,8 +95,30 @@ def test_a_study_that_had_stopped_makes_no_run_in_a_release_that_would_have_gone
     monkeypatch.setattr("ipsurrogate.learning.driver.__version__", "9.0")
     monkeypatch.setattr("ipsurrogate.learning.stopping.CONFIRMING_RUNS", 100)
     later = solve(never_run)
-    assert (first.stop_reason, later.stop_reason) == ("converged", "finished earlier")
+    assert (first.stop_reason, later.stop_reason) == ("rule met", "finished earlier")
     assert np.array_equal(first.runs.x, later.runs.x)
+
+
+def test_a_study_that_has_run_every_point_replays_alike(tmp_path):
+    model = ips.Model(lambda x: 1.5 - x.sum(axis=1), store=tmp_path / "runs.db")
+    inputs = dict.fromkeys("ab", stats.bernoulli(0.4)) | {"b": stats.binom(2, 0.3)}
+    first, again = (ips.probability(model, inputs, budget=30, rtol=0.1, rng=1) for _ in range(2))
+    assert first.stop_reason == "exhausted" and numbers(first) == numbers(again)
+
+
+@pytest.mark.parametrize("budget", [30, 31, 0], ids=["the same study", "another", "one with no run to spare"])
+def test_a_stored_failure_counts_until_it_has_been_run_again_and_succeeded(tmp_path, budget):
+    def solve(edge, budget):
+        def fn(x):
+            return np.where(x[:, 0] < edge, np.nan, 3.5 - x[:, 0])
+
+        model = ips.Model(fn, store=tmp_path / "runs.db", version="1", on_failure="bound", rerun_failed=True)
+        return ips.probability(model, {"a": INPUTS["a"]}, method=ROUGH, budget=budget, batch=4, rng=1)
+
+    failed = np.sort(solve(-1.0, 30).runs.failed[:, 0])
+    later = solve(edge := failed[-2:].mean(), budget)
+    assert set(failed[:-1]) <= set(later.runs.failed[:, 0]) and (failed[-1] in later.runs.x) == bool(budget)
+    assert later.upper_ci[1] >= ndtr(edge)
 
 
 def test_a_state_of_format_1_from_another_release_still_waits_for_the_same_points(tmp_path):

@@ -270,7 +270,7 @@ IDLE = ips.LevelModel(lambda x, level: never_run(x), lambda level: 1)
         (lambda: ips.probability(never_run, X, method=ML()), "use MonteCarlo"),
         (lambda: ips.probability(IDLE, X, method=ips.DoubleLoop()), r"model\.at"),
         (lambda: ips.GaussianProcess().fit(IDLE, X), r"model\.at"),
-        (lambda: ips.probability(IDLE, X, surrogate=ips.GaussianProcess()), "reference check"),
+        (lambda: ips.probability(IDLE, X, surrogate=ips.GaussianProcess()), "takes no surrogate"),
         (lambda: ips.probability(IDLE, X, budget=20), "at least"),
         (lambda: ips.expectation(IDLE, X, method=ML(selective=True)), "limit state"),
         (lambda: ips.distribution(never_run, X, method=MC()), "Reweighting"),

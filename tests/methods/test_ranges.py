@@ -262,3 +262,13 @@ def test_constant_models_and_zero_widths(method):
 def test_bad_input(call, words):
     with pytest.raises(ips.InputError, match=words):
         call()
+
+
+def test_stored_corners_do_not_stand_for_runs_inside_the_box(tmp_path):
+    model, box = (
+        ips.Model(lambda x: x.sum(axis=1), store=tmp_path / "runs.db"),
+        dict.fromkeys("abcde", ips.Interval(0, 1)),
+    )
+    ips.output_range(model, box, method=ips.Vertex())
+    result = ips.output_range(model, box, budget=20, rng=0)
+    assert result.converged and (~np.isin(result.runs.x, (0, 1))).any(axis=1).sum() >= len(box) + 2

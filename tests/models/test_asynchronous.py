@@ -86,7 +86,7 @@ def test_runs_are_started_and_stored_while_the_loop_is_busy(tmp_path):
 )
 def test_other_questions_converge_without_a_store(solve, question, inputs, exact):
     result = solve(lambda x: 3 - x[0], 60, {}, question, inputs, rng=0)
-    assert result.stop_reason == "converged" and result.converged
+    assert result.stop_reason == "rule met" and result.converged
     assert (result.lower, result.upper) == pytest.approx(exact, rel=0.02)
 
 
@@ -103,6 +103,19 @@ def test_a_failure_stops_the_study_and_keeps_the_runs_under_way(solve, tmp_path)
     assert len(caught.value.runs) == len(points) - 1 == sum(run.y is not None for run in stored(tmp_path))
     result = solve(lambda x: 3 - x[0], settings={"store": tmp_path / "runs.db", "version": "1", "rerun_failed": True})
     assert result.calls == 16 - len(caught.value.runs) and len(result.runs) == 16
+
+
+def test_a_failure_holds_back_the_runs_that_have_not_started(solve):
+    points = []
+
+    def first_fails(x):
+        points.append(x)
+        time.sleep(0 if x is points[0] else 0.5)
+        return np.nan if x is points[0] else x.sum()
+
+    with pytest.raises(ips.ModelError, match="returned nan"):
+        solve(first_fails, 300, {}, inputs={f"x{k}": ips.Normal((0, 1) if k == 0 else 0, 1) for k in range(30)})
+    assert len(points) < 42  # That is the size of the initial design.
 
 
 def test_retries_and_failed_runs_count_toward_the_budget(solve, tmp_path):

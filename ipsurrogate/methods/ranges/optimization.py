@@ -27,8 +27,8 @@ MOST_LEARNT = 20
 
 _FEW_RUNS = 500  # With a larger budget, fitting a surrogate costs more time than its runs are likely to save.
 _ALL_CORNERS = 6  # the intervals up to which a screen holds every corner; beyond, the slopes pick two
-# The effort of a direct search grows with the runs for each interval and output, so that three restarts fit into a third
-# of the budget and leave the rest for those that disagree. So many runs pay for one start, and for one point of a scan.
+# The effort of a direct search grows with the runs for each interval and output, so that three restarts fit into a
+# third of the budget and leave the rest for those that disagree. So many runs pay for a start, and for a scanned point.
 _RUNS_A_START, _RUNS_A_SCAN = 1000, 200
 _AMPLE = Effort(screened=512, starts=6, scanned=12, finest=1e-5, agreeing=3, most=16)  # The most that it may be.
 _AMPLE_RUNS, _COARSE_STEP = 2000, 2e-3  # With fewer runs it ends at this step, and two restarts that agree will do.

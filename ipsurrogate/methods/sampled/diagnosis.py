@@ -46,7 +46,7 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
     if sampler.is_inner:
         notes.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.function.is_memberwise)
     kind = "inner" if sampler.is_inner else "estimate"
-    return {"bars": bars, "failed_checks": failed_checks, "notes": notes, "learnt": learnt, "kind": kind}
+    return {"bars": bars, "failed_checks": failed_checks, "notes": notes, "kind": kind}
 
 
 def _remedy(target: SampledTarget, estimator: Estimator, learnt: Learnt | None) -> str:
@@ -58,7 +58,7 @@ def _remedy(target: SampledTarget, estimator: Estimator, learnt: Learnt | None) 
             return AS_START
         if len(learnt.surrogates[0].runs) >= MOST_RUNS:
             return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
-        if learnt.stop in (Stop.CONVERGED, Stop.EXHAUSTED):
+        if learnt.stop in (Stop.RULE_MET, Stop.EXHAUSTED):
             return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
         return GO_ON
     if math.isinf(sampling.size):

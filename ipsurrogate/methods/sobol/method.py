@@ -64,7 +64,7 @@ class Saltelli(Method):
             by_input = dict(zip(inputs.names, table[:, :, order].transpose(2, 0, 1).tolist(), strict=True)).items()
             fields[key] = {name: (lower[0], upper[0]) for name, (lower, upper) in by_input}
             fields[f"{key}_ci"] = {name: (tuple(lower[1:]), tuple(upper[1:])) for name, (lower, upper) in by_input}
-        return build_result(plan, Sensitivity, [worst], failed_checks=failed_checks, learnt=learnt, **fields)
+        return build_result(plan, Sensitivity, [worst], failed_checks=failed_checks, **fields)
 
 
 def _bounds_table(plan: Plan, found: SobolBounds, errors: Array) -> Array:
@@ -88,7 +88,7 @@ def _remedy(found: SobolBounds, errors: Array, learnt: Learnt | None) -> str:
             "The error is from sampling, which is at its limit, so more runs will not help. If a few extreme outputs "
             "carry the variance, the bars may be too narrow as well: ask about the output's logarithm. Or loosen atol."
         )
-    if learnt.stop in (Stop.CONVERGED, Stop.EXHAUSTED):
+    if learnt.stop in (Stop.RULE_MET, Stop.EXHAUSTED):
         return "The surrogate is poor at an extreme member. Narrow the parameters' intervals, or use surrogate=None."
     return GO_ON if learnt.stop else AS_START
 

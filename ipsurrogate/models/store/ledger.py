@@ -180,6 +180,11 @@ class Ledger:
         """Whether the store holds runs that this study has made."""
         return bool(self._store.query("SELECT 1 FROM runs WHERE study = ? LIMIT 1", self.number))
 
+    def may_rerun(self, run: Stored) -> bool:
+        """Return whether to begin by running a free failure again. The study's own were, when it last resumed."""
+        is_own = self._store.query("SELECT 1 FROM runs WHERE id = ? AND study = ?", run.id, self.number)
+        return self._model.rerun_failed and self._is_writable and not is_own
+
     def check_writable(self) -> None:
         """Refuse to make a run that could not be kept."""
         if not self._is_writable:
