@@ -1,7 +1,5 @@
 """Array types, and the point sets in the unit cube that every layer draws from."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 from collections.abc import Callable

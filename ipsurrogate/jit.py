@@ -1,7 +1,5 @@
 """Compilation by numba, and arithmetic that kernels share. Import this module late: numba takes a while to load."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

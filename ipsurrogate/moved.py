@@ -1,7 +1,5 @@
 """The import paths of release 0.1 that led to a public name, and whose code now lives elsewhere."""
 
-from __future__ import annotations
-
 import importlib
 from importlib.machinery import ModuleSpec
 from types import ModuleType

@@ -3,8 +3,6 @@
 This is no pickle: reading builds only arrays, containers and the package's own records that are marked `saveable`.
 """
 
-from __future__ import annotations
-
 import base64
 import dataclasses
 import math

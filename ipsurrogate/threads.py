@@ -1,7 +1,5 @@
 """Use of the cores: a thread pool for compiled kernels, and single-threaded BLAS for our own small matrices."""
 
-from __future__ import annotations
-
 import functools
 import os
 import threading

@@ -1,7 +1,5 @@
 """The one test that every extension, and every built-in, must pass."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 import json

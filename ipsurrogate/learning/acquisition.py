@@ -1,7 +1,5 @@
 """The protocol of an acquisition, or learning function, and the built-in ones: where to run the model next."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Points at which an answer rests on the surrogate alone, and a single run can test it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..arrays import Array

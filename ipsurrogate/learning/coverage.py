@@ -1,7 +1,5 @@
 """Whether the runs back what a study claims of the regions that they have not seen."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass

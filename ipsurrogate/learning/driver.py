@@ -1,7 +1,5 @@
 """Driving the loop with an evaluator, and saving its state after each ask so that a study can go on from there."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from .. import __version__

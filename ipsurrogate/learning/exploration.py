@@ -4,8 +4,6 @@ Some lie on the shell that a claim needs covered. The others fill gaps, since a 
 and the insides of intervals.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 

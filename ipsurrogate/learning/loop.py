@@ -231,10 +231,8 @@ class Loop:
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
-        quota, asked = self._quota(surrogates), len(self.told) + len(self.running)
-        return stopping.is_confirmed(self.counts, quota, asked) and not len(
-            self._required(surrogates[0], assessment, 1)
-        )
+        is_confirmed = stopping.is_confirmed(self.counts, self._quota(surrogates), len(self.told) + len(self.running))
+        return is_confirmed and not len(self._required(surrogates[0], assessment, 1))
 
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
         counts, exploration = self.counts, self.exploration

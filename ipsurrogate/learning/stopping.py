@@ -4,8 +4,6 @@ A study stops by itself once the surrogate is accurate, has stayed so over furth
 exploratory runs, and lacks no run that its claims require.
 """
 
-from __future__ import annotations
-
 import enum
 from collections.abc import Sequence
 

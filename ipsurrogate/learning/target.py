@@ -1,7 +1,5 @@
 """The protocol of a target: what a surrogate is being learnt for."""
 
-from __future__ import annotations
-
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

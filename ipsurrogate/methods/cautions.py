@@ -1,7 +1,5 @@
 """What every answer must say of its inputs, its surrogate and its runs, whichever method gave it."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 from typing import Any

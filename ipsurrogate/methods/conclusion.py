@@ -1,7 +1,5 @@
 """The one way to build a result, and the one place that decides whether it has converged."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 

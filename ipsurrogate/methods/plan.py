@@ -1,7 +1,5 @@
 """A question with its checked options, which is all that a method is given."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, Literal
 

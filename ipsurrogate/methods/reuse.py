@@ -1,7 +1,5 @@
 """Whether a surrogate that was fitted earlier can stand for the model in a new question."""
 
-from __future__ import annotations
-
 import itertools
 from typing import Any
 

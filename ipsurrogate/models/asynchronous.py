@@ -4,8 +4,6 @@ The learning loop needs time to choose a point. So a few points are chosen ahead
 commits finished runs to the store in the meantime. That thread touches nothing else of the study.
 """
 
-from __future__ import annotations
-
 import collections
 import contextlib
 import math

@@ -1,7 +1,5 @@
 """Running one batch of points to the end: splitting what raised, retrying what failed, and reporting each result."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The protocol of an evaluator, and the one that runs a batch at a time."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Where calls are made: in this process, on the user's executor, or on workers that we start."""
 
-from __future__ import annotations
-
 import os
 import sys
 import threading

@@ -1,7 +1,5 @@
 """Doubts about a run that gave its outputs all the same. They travel with its outcome, and end as warnings."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextvars import ContextVar
 

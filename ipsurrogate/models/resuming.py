@@ -1,7 +1,5 @@
 """Opening a study on its store, so that one which was begun before is known again and goes on."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import re

@@ -1,7 +1,5 @@
 """From the points that a study asks for to those that a simulator is given, in the digits of its input files."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 
 import numpy as np

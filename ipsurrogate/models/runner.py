@@ -1,7 +1,5 @@
 """Every true-model run goes through a `Runner`, which counts it against the budget, stores it and checks it."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias

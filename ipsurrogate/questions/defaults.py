@@ -1,7 +1,5 @@
 """What ``method=None`` means, for each question and each kind of input."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """Checking a question's options, and choosing what the user left open."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any

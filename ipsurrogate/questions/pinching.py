@@ -1,7 +1,5 @@
 """Answering `pinching`: the bounds again with one thing pinned, on the surrogate that the first answer learnt."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial

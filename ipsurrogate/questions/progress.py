@@ -1,7 +1,5 @@
 """Showing a study's progress."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """The report: one HTML file that holds no script and fetches nothing."""
 
-from __future__ import annotations
-
 import contextlib
 import importlib.metadata
 import importlib.util

@@ -1,7 +1,5 @@
 """A probability or a mean against the imprecise parameters."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias

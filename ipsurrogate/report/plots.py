@@ -1,7 +1,5 @@
 """All the pictures. Each takes a matplotlib ``Axes``, or makes one, and returns it."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The runs behind a surrogate: where they are, and how well each is predicted by the others."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The bounds as a study goes on."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 
 from ..threads import serial_blas

@@ -1,7 +1,5 @@
 """The pictures that results draw of themselves, and that of an input. Import this module late: it loads matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 

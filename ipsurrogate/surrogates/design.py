@@ -1,7 +1,5 @@
 """The region that all members of the inputs cover, and space-filling designs in it."""
 
-from __future__ import annotations
-
 import functools
 import weakref
 

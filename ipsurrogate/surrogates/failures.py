@@ -1,7 +1,5 @@
 """Where the model is likely to fail, going by the runs that did."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist

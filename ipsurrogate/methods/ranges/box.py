@@ -1,7 +1,5 @@
 """The box of the intervals, and the most extreme runs in it so far."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

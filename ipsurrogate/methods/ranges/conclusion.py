@@ -1,7 +1,5 @@
 """From the span that a method found for each output to the result of `output_range`."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """The target of a range: both extremes of each output, with a surrogate to say where to run."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 

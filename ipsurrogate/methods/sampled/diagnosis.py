@@ -1,7 +1,5 @@
 """Why a sampled answer falls short, if it does, and what the user can do about it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

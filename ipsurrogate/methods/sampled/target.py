@@ -1,7 +1,5 @@
 """The target of a probability, a mean or a p-box: estimators that sample a surrogate and its error band."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The target of Sobol indices: a surrogate that is accurate over the bulk of every member."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -4,8 +4,6 @@ The lock is a POSIX record lock, which no child process inherits and which ends 
 threads apart, and closing its file anywhere in the process frees it, so a thread first claims the file's name.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sys

@@ -1,7 +1,5 @@
 """Rows of CSV in which text stays text, whatever list separator the spreadsheet that opens them has."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 

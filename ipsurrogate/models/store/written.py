@@ -1,7 +1,5 @@
 """Telling which of a simulator's named files its own runs write, such as ``--trace=/path/file``."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection
 

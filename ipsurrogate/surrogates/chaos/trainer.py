@@ -1,7 +1,5 @@
 """Fitting polynomial chaos, in both forms. Import this module late: chaospy is slow to load."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 
 import numpy as np

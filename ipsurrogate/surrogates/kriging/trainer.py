@@ -1,7 +1,5 @@
 """Training a kriging model as runs arrive: choosing its form, and checking how sure of itself it may be."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import math
