@@ -68,7 +68,9 @@ class RangeTarget(Target):
             excess = float(max(gaps.max(), gains.max() / UNPROVED))
         wanted = box.place(self._wanted(places, gains, gaps, box.fractions(x)))
         ranks, bounds = np.arange(len(wanted), 0.0, -1.0), self.spans[0].estimates(plan.tolerance)
-        return Assessment(excess, wanted, ranks, claims, bounds, runs=max(1, len(wanted)))
+        # Even on an accurate surrogate, a predicted extreme is run before the study stops, as long as runs are left.
+        checks = [] if care is Care.FINAL else list(wanted)
+        return Assessment(excess, wanted, ranks, claims, bounds, checks, max(1, len(wanted)))
 
     def _wanted(self, places: Array, gains: Array, gaps: Array, known: Array) -> Array:
         """Return a place for each extreme that is still open, with the greatest predicted gains first."""
