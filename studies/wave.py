@@ -58,7 +58,7 @@ def savings(results: dict[str, Any]) -> list[dict[str, Any]]:
         row(f"work by (24) over multilevel's, mean of {len(jobs)} seeds", mean, met=mean >= 20),
         row("the same, worst seed", worst),
         row("work on the coarsest grid that will do, over multilevel's", on_coarsest_grid() / work.mean()),
-        row("work of the paper's search over that of weights and selection", gain, met=gain >= 10),
+        row("work of a search on fresh runs over that of weights and selection", gain, met=gain >= 10),
     ]
 
 
