@@ -21,7 +21,7 @@ from record import publish, run_jobs
 import ipsurrogate as ips
 from ipsurrogate.problems import CATALOGUE
 
-WORKERS, MEDIAN, SIGMA, SEEDS = 8, 5.0, 0.8, 3
+WORKERS, MEDIAN, SIGMA, SEEDS = 8, 5.0, 0.8, 2
 
 
 def slowed(fn: Any, log: Path) -> Any:
