@@ -176,19 +176,23 @@ class Loop:
             x = trainer.design(room, learning=True)
             if spare := min(-len(x) % count, room - len(x)) * bool(domain.dimension):
                 x = np.vstack([x, domain.design(spare, FILLING, self.rng)])
-            return Asked.of(_new_rows(x, self.running.x))
+            new = _new_rows(x, self.running.x)  # Two designs may share a point, such as the centre.
+            return Asked.of(np.vstack([new, self._far_from(new, len(x) - len(new))]))
         if not (len(runs.failed) or len(self.running)) or len(runs) >= trainer.least_runs:
             return None
         if len(self.running):
-            x = np.vstack([runs.points, self.running.x])
-            for _ in range(min(count, room)):
-                x = np.vstack([x, self.exploration.before_first_fit(x)])
-            x = x[runs.tried + len(self.running) :]
-            counts.in_gaps += len(x)
-            return Asked.of(x)
+            return Asked.of(self._far_from(runs.x[:0], min(count, room)))
         if not room:
             raise TooFewRuns(f"Only {len(runs)} of {runs.tried} runs succeeded, too few for a surrogate.")
         return Asked.of(domain.design(min(room, max(trainer.least_runs, count)), 1.0, self.rng))
+
+    def _far_from(self, chosen: Array, count: int) -> Array:
+        """Return up to `count` exploratory points for workers that are free before there is any surrogate."""
+        known, x = np.vstack([self.runs.points, self.running.x, chosen]), chosen[:0]
+        for _ in range(count):
+            x = np.vstack([x, self.exploration.before_first_fit(np.vstack([known, x]))])
+        self.counts.in_gaps += len(x)
+        return x
 
     def _begin_stage(self) -> Stage | None:
         """Fit, assess, and apply the stopping rule. Return None to stop, or to wait for the running points."""
