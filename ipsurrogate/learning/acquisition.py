@@ -64,7 +64,7 @@ class Situation:
 
     def distances(self, x: Array, others: Array) -> Array:
         """Return how far each point is from the nearest of `others`, in standard deviations; infinity if none."""
-        return cdist(self.domain.scores(x), self.domain.scores(others)).min(axis=1, initial=np.inf)
+        return self.domain.distances(x, others)
 
 
 class Acquisition(ABC):

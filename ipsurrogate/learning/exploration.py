@@ -8,7 +8,6 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from ..arrays import Array, Function
@@ -29,7 +28,7 @@ _SHUNNING = 3.0  # For each standard deviation out, the fall in the logarithm of
 _RELUCTANCE = 0.6  # The worth of a run where failure is predicted: a known mode may mask a new one, or stop the solver.
 _SAME_CHECK = 0.2  # In standard deviations: a check so near a running point waits for that run.
 
-USUAL_RADIUS = 3.0
+_USUAL_RADIUS = 3.0
 """In standard deviations: how far out a run that fills a gap goes, unless a claim reaches farther."""
 _MOST_RADIUS = 8.0  # No mass that matters lies beyond this.
 _PAST_CLAIM = 0.5  # By so many standard deviations a run goes past the index of a claim.
@@ -56,7 +55,7 @@ class Exploration:
     def checks(self, assessment: Assessment, runs: Runs, running: Array) -> Array:
         """Return those of the target's checks that can be run, and are not about to be."""
         x = np.reshape(assessment.checks, (-1, len(runs.names)))
-        gaps = cdist(self._domain.scores(x), self._domain.scores(running)).min(axis=1, initial=np.inf)
+        gaps = self._domain.distances(x, running)
         return x[~self._is_near_crash(x, runs) & (gaps > _SAME_CHECK)]
 
     def required(
@@ -103,10 +102,10 @@ class Exploration:
         inputs, target = self._domain.inputs, self._shells.target
         if mattering := self._shells.mattering(claims):
             claim = mattering[-1 - number % len(mattering)]
-            radius = max(USUAL_RADIUS, _PAST_CLAIM - ndtri(min(0.5, claim.probability)))
+            radius = max(_USUAL_RADIUS, _PAST_CLAIM - ndtri(min(0.5, claim.probability)))
             radius *= min(inputs.scores, _RADIUS_INPUTS) ** _RADIUS_POWER
         else:  # Nothing has failed, and the far reaches are left to the shell.
-            claim, radius = claims[-1], min(USUAL_RADIUS + number % 3, _PAST_CLAIM - ndtri(target.negligible))
+            claim, radius = claims[-1], min(_USUAL_RADIUS + number % 3, _PAST_CLAIM - ndtri(target.negligible))
         x = self._domain.shell(min(_MOST_RADIUS, radius), claim.theta, _CANDIDATES, self._rng)
         # Other runs keep to the ends of intervals, so two of these in three try their insides, near the limit state.
         has_insides = inputs.has_sets or any(item.free and not item.is_random for item in inputs.marginals)
@@ -118,10 +117,10 @@ class Exploration:
     def before_first_fit(self, known: Array) -> Array:
         """Return an exploratory point for a worker that is free before there is any surrogate."""
         return self._farthest(
-            self._domain.shell(USUAL_RADIUS, self._domain.inputs.centre, _CANDIDATES, self._rng), known
+            self._domain.shell(_USUAL_RADIUS, self._domain.inputs.centre, _CANDIDATES, self._rng), known
         )
 
     def _farthest(self, x: Array, known: Array) -> Array:
         """Return the one of `x` that is farthest from all `known` points. There are no rows if all are known."""
-        distances = cdist(self._domain.scores(x), self._domain.scores(known)).min(axis=1)
+        distances = self._domain.distances(x, known)
         return x[[distances.argmax()]] if distances.max() > NEAREST else x[:0]

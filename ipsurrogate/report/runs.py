@@ -40,7 +40,7 @@ def plot_runs(
     fitted = fitted_of(result)
     event, runs = below(0) if isinstance(event, System) else event, fitted.runs  # a system is learnt as one margin
     margins = event.margin(runs.y, runs.y) if event else runs.y - np.median(runs.y)
-    anchor, tried = runs.x[np.abs(margins).argmin()], np.vstack([runs.x, runs.failed])
+    anchor, tried = runs.x[np.abs(margins).argmin()], runs.points
     columns = positions(inputs, runs.names, 2) if inputs else _steepest(fitted, anchor)
     lines = [np.linspace(*padded(tried[:, k].min(), tried[:, k].max()), 120) for k in columns]
     mesh = np.meshgrid(*lines)

@@ -4,7 +4,7 @@ import functools
 import weakref
 
 import numpy as np
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array, between_ends
@@ -97,6 +97,10 @@ class Domain:
         thetas = np.where(rng.random((count, 1)) < 0.5, theta, _towards_faces(rng.standard_normal((count, len(theta)))))
         low, high = np.clip(inputs.boxes(z, thetas), *inputs.horizon)
         return between_ends(low, high, _towards_faces(rng.standard_normal((count, len(inputs)))))
+
+    def distances(self, x: Array, others: Array) -> Array:
+        """Return how far each point is from the nearest of `others`, in standard deviations; infinity if none."""
+        return cdist(self.scores(x), self.scores(others)).min(axis=1, initial=np.inf)
 
     def scores(self, x: Array) -> Array:
         """Return coordinates of `x` in which distances are comparable between inputs."""
