@@ -13,6 +13,7 @@ from ..surrogates.kriging.posterior import Posterior
 NEAREST = 1e-4
 """In standard deviations of the inputs: a run closer to another teaches nothing, and a heap of them misleads a fit."""
 
+_SHARED = float(__import__("os").environ.get("SH", 4))
 _SAME_EXTREME = 0.2  # In the same units: a point so near a running one aims at the same extreme, and can wait for it.
 _LEAST_LEFT = (
     1e-6  # The share of a variance that is kept when a run is taken off it, so that rounding leaves it positive.
@@ -41,6 +42,8 @@ class Situation:
         Kriging of all the runs that have ended. `predict` and `spread` give it in the output's own units.
     domain : Domain
         `distances` gives what is most often needed of it.
+    groups : ndarray of shape (n,) or None
+        The errors at candidates with the same number add up to that of one bound, and so may cancel.
     """
 
     x: Array
@@ -51,6 +54,7 @@ class Situation:
     rng: np.random.Generator
     posterior: Posterior
     domain: Domain
+    groups: Array | None = None
 
     def predict(self, x: Array) -> Array:
         """Return the kriging mean ``(n,)`` at points ``(n, d)``."""
@@ -93,11 +97,12 @@ class Acquisition(ABC):
 
 @dataclass(frozen=True)
 class VarianceReduction(Acquisition):
-    """Run the candidate that removes most of the kriging variance at all the candidates together.
+    """Run the candidate that removes most of the variance of the bounds.
 
-    This is a stepwise uncertainty reduction. For a probability, each candidate counts by about its chance of being
-    misclassified. A run's effect on the covariance needs no output, so running points and earlier choices are taken
-    off it first, which makes the points of one batch diverse.
+    This is a stepwise uncertainty reduction. A bound's error is about a weighted sum of the kriging errors at the
+    candidates, where for a probability each counts by its chance of lying on the limit state. Its variance is that of
+    this sum, in which errors cancel, and of a part that they share, which does not. A run's effect on the covariance
+    needs no output, so running points and earlier choices are taken off it first, which makes a batch diverse.
     """
 
     def choose(self, situation: Situation, count: int) -> Array:
@@ -105,31 +110,46 @@ class VarianceReduction(Acquisition):
         if not transforms.scale:
             return situation.x[:0]
         x = np.vstack([situation.x, situation.running])
-        weights = np.append(situation.weights, np.zeros(len(situation.running)))
         mean, std = posterior.moments(x)
-        if situation.thresholds:
-            # This is the tail of Student's distribution with 5 degrees of freedom, since a normal one is too sure.
-            distance = np.abs(mean[:, None] - transforms.to_latent(np.array(situation.thresholds))).min(axis=1)
-            worth = weights / (1.0 + (distance / (posterior.inflation * std)) ** 2 / 4) ** 3
-        else:
-            worth = weights * (transforms.from_latent(mean + std) - transforms.from_latent(mean - std))
-        covariance, variance = posterior.joint(x), std**2
+        slopes, covariance = self._slopes(situation, mean, std), posterior.joint(x)
+        variance = std**2 + transforms.blur(transforms.from_latent(mean))  # That of a run, which is what it would show.
         known = np.vstack([situation.tried, situation.running])
         is_open = cdist(transforms.inputs(x), transforms.inputs(known)).min(axis=1) > NEAREST
         running = list(range(len(situation.x), len(x)))
         chosen: list[int] = []
         while len(chosen) < count and is_open.any():
-            # The share of each point's standard deviation that is left after a run at each other point.
-            left = np.sqrt(np.clip(1.0 - covariance**2 / np.outer(variance, variance), 0.0, 1.0))
             if running:
                 best = running.pop()
             else:
-                chosen.append(best := int(np.where(is_open, worth @ (1.0 - left), -1.0).argmax()))
+                own = np.maximum(np.diagonal(covariance), _LEAST_LEFT * variance)
+                # The share of each point's standard deviation that a run at each other point removes.
+                removed = 1.0 - np.sqrt(np.clip(1.0 - covariance**2 / np.outer(own, variance), 0.0, 1.0))
+                sizes = np.abs(slopes) * np.sqrt(own)
+                gain = _SHARED * posterior.shared**2 * 2 * sizes.sum(axis=1) @ sizes @ removed
+                if situation.groups is not None:
+                    gain += ((slopes @ covariance) ** 2).sum(axis=0) / variance
+                chosen.append(best := int(np.where(is_open, gain, -1.0).argmax()))
             is_open &= (x != x[best]).any(axis=1)
             column = covariance[best] / np.sqrt(variance[best])
             covariance -= np.outer(column, column)
-            variance, worth = np.maximum(variance - column**2, _LEAST_LEFT * variance), worth * left[best]
+            variance = np.maximum(variance - column**2, _LEAST_LEFT * variance)
         return x[chosen]
+
+    @staticmethod
+    def _slopes(situation: Situation, mean: Array, std: Array) -> Array:
+        """Return how each group's bound moves with the latent output at the candidates, and at the running points."""
+        transforms, count = situation.posterior.transforms, len(situation.x)
+        mean, std = mean[:count], std[:count]
+        if situation.thresholds:
+            gaps = mean[:, None] - transforms.to_latent(np.array(situation.thresholds))
+            # This is the density of Student's distribution with 5 degrees of freedom, since a normal one is too sure.
+            densities = (1.0 + (gaps / (situation.posterior.inflation * std[:, None])) ** 2 / 4) ** -3
+            slopes = densities @ [1.0, -1.0][: len(situation.thresholds)] / std
+        else:
+            slopes = (transforms.from_latent(mean + std) - transforms.from_latent(mean - std)) / std
+        groups = np.zeros(count, int) if situation.groups is None else situation.groups
+        table = (groups == np.unique(groups)[:, None]) * situation.weights * slopes
+        return np.pad(table / (np.abs(table).max() or 1.0), ((0, 0), (0, len(situation.running))))
 
 
 @dataclass(frozen=True)

@@ -250,7 +250,8 @@ class Loop:
         """Return the stage that follows an assessment."""
         x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
         states = fitted.failures.states(x) if fitted.failures else np.zeros(len(x))
-        candidates = self._thinned(x, weights * (states < 2))
+        rows, shares = self._thinned(weights * (states < 2))
+        candidates = x[rows], shares, None if assessment.groups is None else assessment.groups[rows]
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
         quota, required = self._quota(surrogates), x[:0]
@@ -259,14 +260,13 @@ class Loop:
             required = self._required(fitted, assessment, self._remaining)
             left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, quota), tried // 2))
         is_whole = bool(assessment.runs) and not assessment.is_accurate
-        claims, boundary = list(assessment.claims), self._thinned(x, uncertain)
-        return Stage(*candidates, *boundary, share, required, claims, assessment.is_accurate, quota, left, is_whole)
+        claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
+        return Stage(
+            *candidates, x[rows], shares, share, required, claims, assessment.is_accurate, quota, left, is_whole
+        )
 
-    def _thinned(self, x: Array, weights: Array) -> tuple[Array, Array]:
-        if not weights.sum() > 0:
-            return x[:0], weights[:0]
-        rows, shares = resample(weights, _CANDIDATES, self.rng)
-        return x[rows], shares
+    def _thinned(self, weights: Array) -> tuple[Array, Array]:
+        return resample(weights, _CANDIDATES, self.rng) if weights.sum() > 0 else (np.empty(0, int), weights[:0])
 
     def _choose(self, stage: Stage, count: int) -> Asked:
         """Return a stage's next points: the required ones, then the acquisition's, with a share of exploratory ones."""
@@ -281,7 +281,8 @@ class Loop:
 
         posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
         known = runs.points, self.running.x
-        situation = Situation(stage.x, stage.weights, self._target.thresholds, *known, rng, posterior, self._domain)
+        thresholds, domain = self._target.thresholds, self._domain
+        situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
         x = self._acquired(situation, size - exploratory - at_boundary)
         for _ in range(at_boundary):
             taken = np.vstack([self.running.x, x])

@@ -85,6 +85,8 @@ class Stage:
     ----------
     x, weights : ndarray
         The candidates, thinned.
+    groups : ndarray or None
+        As in `Assessment`.
     uncertain, uncertain_weights : ndarray
         The candidates at which it is not known whether the model would fail.
     uncertain_share : float
@@ -106,6 +108,7 @@ class Stage:
 
     x: Array
     weights: Array
+    groups: Array | None
     uncertain: Array
     uncertain_weights: Array
     uncertain_share: float

@@ -65,6 +65,9 @@ class Assessment:
     runs : int, optional
         The runs to choose together, and to make before the next assessment. By default they are a share of the runs so
         far, and the surrogate follows each batch.
+    groups : ndarray of shape (n,), optional
+        A whole number for each candidate. The errors at the candidates of one group add up to that of one bound, and
+        so may cancel. By default none cancel.
     """
 
     excess: float
@@ -74,6 +77,7 @@ class Assessment:
     bounds: tuple[Estimate, Estimate] | None = None
     checks: Sequence[Array] = ()
     runs: int | None = None
+    groups: Array | None = None
 
     @property
     def is_accurate(self) -> bool:

@@ -97,7 +97,7 @@ class AdaptiveSampling:
         changed = False
         for estimator in self.estimators if self.sampler.inputs.has_sets else ():
             z, _ = draw_scores(Component.blend(estimator.components(False)), AUDITED, self.rng)
-            request = Request(estimator.ends, thresholds=estimator.thresholds)
+            request = Request(estimator.ends, thresholds=estimator.event.edges if estimator.event else ())
             changed |= self.sampler.response.audit(z, estimator.theta, request)
         return changed
 

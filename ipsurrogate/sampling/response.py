@@ -42,6 +42,8 @@ class CountedFunction:
         Whether `value` gives NaN for a failed run.
     states : callable, optional
         For a surrogate of a model that fails: returns 1 where a run may fail, 2 where it should, and 3 where it would.
+    paths : callable, optional
+        For a surrogate: draws from its joint posterior, as `Posterior.paths` does.
     """
 
     def __init__(
@@ -53,9 +55,10 @@ class CountedFunction:
         unseen: float = 0.0,
         may_fail: bool = False,
         states: Function | None = None,
+        paths: Callable[[Array, int, np.random.Generator, bool], tuple[Array, Array]] | None = None,
     ) -> None:
         self._value, self._band, self._by_member = value, band, by_member
-        self.allowance, self.unseen = allowance, unseen
+        self.allowance, self.unseen, self.paths = allowance, unseen, paths
         self._states, self.may_fail = states, may_fail or states is not None
         self.spent = 0
         self.is_surrogate = band is not None
@@ -115,6 +118,9 @@ class Outputs:
             {end: np.vstack([part.where[end] for part in parts]) for end in parts[0].where},
         )
 
+    def __getitem__(self, rows: Array) -> Outputs:
+        return Outputs({k: band[:, rows] for k, band in self.ends.items()}, {k: x[rows] for k, x in self.where.items()})
+
     def take_extremes(self, end: int, bands: Array, points: Array | None) -> None:
         """Set one end from the bands ``(3, n, s)`` at ``s`` `points` ``(n, s, d)`` of each draw."""
         self.ends[end] = bands.min(axis=2) if end == LEAST else bands.max(axis=2)
@@ -173,8 +179,7 @@ class Response:
         if self.inputs.random or (theta.ndim > 1 and theta.size):
             return self._evaluate(z, theta, request)
         # Nothing is random, so all draws are the same, and one is evaluated.
-        one, rows = self._evaluate(z[:1], theta.ravel(), request), np.zeros(len(z), dtype=int)
-        return Outputs({k: band[:, rows] for k, band in one.ends.items()}, {k: x[rows] for k, x in one.where.items()})
+        return self._evaluate(z[:1], theta.ravel(), request)[np.zeros(len(z), dtype=int)]
 
     def _evaluate(self, z: Array, theta: Array, request: Request) -> Outputs:
         return self.at_points(self.inputs.boxes(z, theta)[0], request.band, (z, theta))

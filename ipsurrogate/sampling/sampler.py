@@ -26,7 +26,7 @@ SAMPLED_STEP, EXACT_STEP = 0.003, 1e-6  # The last step of a search over the par
 _MANY_INPUTS = 12  # With more random inputs than this, a pilot is twice as large.
 _CELLS = 2**30  # The resolution of each axis of a Sobol set.
 _MOST_DRAWS, _MOST_SCORES = 2**21, 2**24  # Memory limits a sample: in draws, and in draws times inputs.
-_RISK_A_SIDE = 0.3  # Not a half, since stopping when a bar is first narrow enough favours bars that are too narrow.
+RISK_A_SIDE = 0.3  # Not a half, since stopping when a bar is first narrow enough favours bars that are too narrow.
 _RESCREENED, _MOST_RESCREENED = 6, 192  # A restart screens 6 p**2 members: each parameter leaves more room for a well.
 _SCANNED, _AGREEING, _MOST_RESTARTS = 4, 2, 8  # The rest of its `Effort`.
 _LEAST_PARTICLES, _PARTICLE_COST = 30, 500  # Subset simulation needs this many particles, and draws to spare for each.
@@ -123,7 +123,7 @@ def standard_error(terms: Array) -> float:
 
 def critical_value(confidence: float, searched: int = 0) -> float:
     """Return the standard errors in a half-width; more if the sample itself chose among `searched` parameters."""
-    return float(stdtrit(REPLICATES - 1, 1.0 - _RISK_A_SIDE * (1.0 - confidence))) + math.sqrt(searched)
+    return float(stdtrit(REPLICATES - 1, 1.0 - RISK_A_SIDE * (1.0 - confidence))) + math.sqrt(searched)
 
 
 def poisson_interval(total: float, size: float, risk: float) -> Array:

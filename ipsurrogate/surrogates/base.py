@@ -21,6 +21,7 @@ from ..results import Runs
 from ..threads import in_parallel, serial_blas
 from .design import FILLING, Domain
 from .failures import FailureMap
+from .rounding import Rounding
 
 if TYPE_CHECKING:
     from .kriging.posterior import Posterior
@@ -112,6 +113,21 @@ class FittedSurrogate(ABC):
     def bands(self, x: Array, confidence: float) -> Array:
         """Return the predictions and the two ends of their error band, ``(3, n)``, at sound points."""
 
+    @property
+    def rounding(self) -> Rounding | None:
+        """How the model rounds its output, if it does. `predict` and `bands` are of the output before that."""
+        return self.posterior.transforms.rounding
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether its band is that of its `posterior`, whose paths then say how far its errors cancel."""
+        return not self.is_flat
+
+    def printed_bands(self, x: Array, confidence: float) -> Array:
+        """Return `bands` that hold the output as the model rounds it."""
+        bands = self.bands(x, confidence)
+        return self.rounding.widened(bands) if self.rounding else bands
+
     def memberwise(self, family: Inputs) -> Callable[[Array, Array], Array] | None:
         """Return the function of `z` and `theta`, if this surrogate is built member by member."""
         return None
@@ -143,7 +159,7 @@ class FittedSurrogate(ABC):
         low, high : ndarray of shape (n,)
         """
         with serial_blas():
-            _, low, high = self.bands(checked_points(x, self.runs.names), checked_confidence(confidence))
+            _, low, high = self.printed_bands(checked_points(x, self.runs.names), checked_confidence(confidence))
         return low, high
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -60,10 +60,10 @@ def process_mean(
     """Sum the correlations with `sites` times `weights`, and a `trend` in the points and their squares.
 
     `factors` are the inverse length scales, by which `sites` are already multiplied. `trend` holds the constant, then
-    the linear and then the square coefficients.
+    the linear and then the square coefficients, of as many of the first columns as it has.
     """
-    dimension = x.shape[1]
-    block, row, total = np.zeros((dimension, BLOCK)), np.empty(BLOCK), np.empty(BLOCK)
+    dimension = len(trend) // 2
+    block, row, total = np.zeros((x.shape[1], BLOCK)), np.empty(BLOCK), np.empty(BLOCK)
     for start in range(0, len(x), BLOCK):
         count = _load(x, start, factors, block)
         total.fill(trend[0])

@@ -105,6 +105,10 @@ class FittedPredictor(FittedSurrogate):
             lambda part: self._checked(self.predictor.predict(part.copy()), (len(part),)), self._as_array(x), 0
         )
 
+    @property
+    def has_paths(self) -> bool:
+        return super().has_paths and not hasattr(self.predictor, "band")
+
     def bands(self, x: Array, confidence: float) -> Array:
         x, own = self._as_array(x), self.predict(x)
         if not hasattr(self.predictor, "band") or not len(x):

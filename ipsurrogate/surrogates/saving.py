@@ -24,8 +24,9 @@ from .kriging.covariance import Covariance
 from .kriging.posterior import Posterior, Process, fit_process
 from .kriging.trainer import FittedProcess
 from .kriging.transforms import InputMap, OutputWarp, Transforms
+from .rounding import Rounding
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _FORMAT = "ipsurrogate surrogate"
 _LARGEST_FILE = 256 * 2**20
@@ -45,6 +46,7 @@ def save(fitted: Any, path: str | os.PathLike[str]) -> None:
         "frame": whole.transforms,
         "covariance": whole.covariance,
         "inflation": posterior.inflation,
+        "shared": posterior.shared,
     }
     if isinstance(posterior, Branched):
         covariances = [branch.covariance for branch in posterior.branches]
@@ -140,7 +142,8 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     _require(0 < len(runs) <= 3 * MOST_RUNS, "it has no runs, or too many")
     if family is not None:
         runs.check_names(family.names, "The saved surrogate")
-    posterior = dataclasses.replace(_posterior(body, runs), inflation=float(body["inflation"]))
+    calibration = {key: float(body[key]) for key in ("inflation", "shared") if key in body}  # Format 1 has no "shared".
+    posterior = dataclasses.replace(_posterior(body, runs), **calibration)
     if (chaos := body.get("chaos")) is None:
         return FittedProcess(runs, posterior)
     shared = runs, posterior, _regression(chaos), chaos["design"]
@@ -157,10 +160,13 @@ def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs,
     inputs = InputMap(
         mapping["columns"], *(np.array(mapping[key], dtype=float) for key in ("knees", "centre", "scale"))
     )
-    scales = Transforms(inputs, OutputWarp(**transforms["warp"]), transforms["centre"], transforms["scale"])
+    found = transforms.get("rounding")  # Format 1 has no rounding and no ridges.
+    rounding = Rounding(*(np.array(found[key], dtype=float) for key in ("levels", "steps"))) if found else None
+    scales = Transforms(inputs, OutputWarp(**transforms["warp"]), transforms["centre"], transforms["scale"], rounding)
     logs, sites = np.array(covariance["logs"], dtype=float), inputs(runs.x[rows])
     _require(logs.shape == (sites.shape[1] + 4,), "its length scales do not match its inputs")
-    start = Covariance(logs, covariance["smoothness"] or np.inf)
+    ridges = np.reshape(covariance.get("ridges", []), (-1, sites.shape[1])).astype(float)
+    start = Covariance(logs, covariance["smoothness"] or np.inf, ridges)
     return fit_process(scales, sites, scales.to_latent(runs.y[rows]), start, 0)
 
 

@@ -61,8 +61,7 @@ class EnumeratedBound(_Enumerated):
         self, inputs: Inputs, event: Event | None, upper: bool, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:
         super().__init__(inputs, tolerance, rng)
-        self._event, self._upper, self._sign = event, upper, 1.0 if upper else -1.0
-        self.thresholds = event.edges if event else ()
+        self.event, self._upper, self._sign = event, upper, 1.0 if upper else -1.0
         self.ends = needed_ends(event, upper) if event else frozenset({MOST if upper else LEAST})
         self._pair = [inputs.random.index(inputs.names.index(name)) for name in inputs.unknown_dependence or ()]
         self._spread = 0.0
@@ -74,12 +73,12 @@ class EnumeratedBound(_Enumerated):
         end = min(self.ends)
         rows, opposite = ([CENTRAL, LOW, HIGH], [CENTRAL, HIGH, LOW]) if len(outputs.ends[end]) > 1 else ([0], [0])
         rows, opposite = (rows, opposite) if self._upper else (opposite, rows)
-        if self._event:
-            return event_margin(self._event, self._upper, outputs.ends, (opposite, rows))
+        if self.event:
+            return event_margin(self.event, self._upper, outputs.ends, (opposite, rows))
         return outputs.ends[end][rows]
 
     def _terms(self, margins: Array) -> Array:
-        return self._sign * (margins <= 0 if self._event else margins)
+        return self._sign * (margins <= 0 if self.event else margins)
 
     def _total(self, terms: Array) -> tuple[float, Array]:
         """Return the largest mean of the elements' `terms`, and the joint masses that give it."""
@@ -101,7 +100,7 @@ class EnumeratedBound(_Enumerated):
             outputs = self.elements.images(self.sampler.response, thetas, Request(self.ends, band))
             margins = self._margins(outputs)[row].reshape(len(thetas), -1)
             scale = scale or float(margins.std()) or 1.0
-            hint = _HINT * self._sign * np.arctan(_HINT_STEEPNESS * margins / scale) if self._event else 0.0
+            hint = _HINT * self._sign * np.arctan(_HINT_STEEPNESS * margins / scale) if self.event else 0.0
             return (hint - self._terms(margins)) @ masses
 
         thetas = np.vstack([self.theta, self.sampler.candidates])
@@ -113,9 +112,9 @@ class EnumeratedBound(_Enumerated):
         if not self.is_thorough or row != CENTRAL:
             return best[0]
         allowed = self.tolerance.allowed(values.min(), np.ptp(values))
-        agreement = np.array([_HINT_FOLLOWED * _HINT if self._event else _MEAN_AGREED * allowed])
+        agreement = np.array([_HINT_FOLLOWED * _HINT if self.event else _MEAN_AGREED * allowed])
         found = self.sampler.restarts(lambda at: objective(at, at)[:, None], lambda _: agreement, best, self.rng)
-        self.is_agreed = bool(found.agrees_within(_HINT_AGREED * _HINT if self._event else agreement).all())
+        self.is_agreed = bool(found.agrees_within(_HINT_AGREED * _HINT if self.event else agreement).all())
         return found.points[0]
 
     def _measure(self, theta: Array, band: bool) -> tuple[list[float], Array, list[WeightedPoints]]:
@@ -133,11 +132,11 @@ class EnumeratedBound(_Enumerated):
         value, masses = self._total(outer[CENTRAL])
         sure = self._total(inner[CENTRAL])[0] if elements.sliced else value
         error = masses * (outer - inner)[CENTRAL].reshape(masses.shape)
-        if not self._event:
+        if not self.event:
             self._spread = float(np.ptp(margins[CENTRAL][masses.ravel() > _LIGHT / masses.size]))
         if not band:
             return [sure, sure, value, value], error, []
-        if self._event and not elements.sliced:
+        if self.event and not elements.sliced:
             # An element that is outside the event, or for a lower bound within it, rests on an extreme of the output.
             matters = masses.ravel() > _MINOR_MASS * self.estimate().allowed
             is_claimed = ((margins[CENTRAL] > 0) == self._upper) & matters
@@ -171,19 +170,19 @@ class EnumeratedBound(_Enumerated):
         return self._near_misses
 
     def rarity(self) -> float:
-        value = self.estimate().value if self._event and self.elements.sliced else 0.5
+        value = self.estimate().value if self.event and self.elements.sliced else 0.5
         return min(_RARITY, value, 1.0 - value)
 
     def estimate(self, surrogate_error: bool = True) -> Estimate:
-        ends = (0.0, 1.0) if self._event else (-math.inf, math.inf)
+        ends = (0.0, 1.0) if self.event else (-math.inf, math.inf)
         if self._found is None:
             return Estimate(ends[self._upper], *ends, 0.0, math.inf)
         least, sure, value, most = self._found
-        unseen = self.sampler.function.unseen if self._event else 0.0
+        unseen = self.sampler.function.unseen if self.event else 0.0
         bar = (least - unseen, value, most + unseen) if surrogate_error else (sure, value, value)
         low, value, high = (np.sort(self._sign * np.array(bar)).clip(*ends) + 0.0).tolist()
         estimate = Estimate(value, low, high, float(self.tolerance.allowed(value, self._spread)), math.inf)
-        return estimate if self._event else estimate.searched(self._upper)
+        return estimate if self.event else estimate.searched(self._upper)
 
 
 class EnumeratedCdf(_Enumerated, CdfEstimator):

@@ -91,7 +91,7 @@ class RangeTarget(Target):
         box, tolerance, signs = self._box, self._plan.tolerance, np.tile(-_OUTWARD, 2)
 
         def table(fractions: Array) -> Array:
-            return signs * fitted.bands(box.place(fractions), tolerance.confidence)[[0, 0, 1, 2]].T
+            return signs * fitted.printed_bands(box.place(fractions), tolerance.confidence)[[0, 0, 1, 2]].T
 
         def agreement(values: Array) -> Array:
             width = -values[:2].sum()
@@ -108,6 +108,6 @@ class RangeTarget(Target):
         places, ((lower, upper), (least, most)) = self._extremes(fitted, _THOROUGH)
         x = box.place(places[0])
         box.note(x, np.array([[lower], [upper]]))
-        _, low, high = fitted.bands(x, self._plan.tolerance.confidence)
+        _, low, high = fitted.printed_bands(x, self._plan.tolerance.confidence)
         bars = (float(min(least, lower)), float(high[0])), (float(low[1]), float(max(most, upper)))
         return Span(float(lower), float(upper), *bars, details=box.attained(0).details)

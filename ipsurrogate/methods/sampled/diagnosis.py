@@ -51,7 +51,7 @@ def _remedy(target: SampledTarget, estimator: Estimator, learnt: Learnt | None) 
     total, sampling = estimator.estimate(), estimator.estimate(surrogate_error=False)
     if isinstance(estimator, MeanBound) and sum(estimator.beyond) > total.allowed / 2:
         return HEAVY_TAIL
-    if learnt and (total.excess > 2 * sampling.excess or estimator.surrogate_excess() > 1.0 - SAMPLING_SHARE):
+    if learnt and (total.excess > 2 * sampling.excess or estimator.surrogate_excess(SAMPLING_SHARE) > 1):
         if learnt.stop is None:
             return AS_START
         if len(learnt.surrogates[0].runs) >= MOST_RUNS:

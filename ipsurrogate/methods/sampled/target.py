@@ -36,18 +36,24 @@ class SampledTarget(Target):
         The last one used.
     """
 
-    carried = ("estimators", "_scaled_by")
+    carried = ("estimators", "_scaled_by", "_edges")
 
     def __init__(
         self, plan: Plan, estimators: list[Estimator], headline: Callable[[], tuple[Estimate, Estimate]]
     ) -> None:
         self.plan, self.estimators, self._headline = plan, estimators, headline
         self.event, self.may_fail, self._scaled_by = plan.question.event, plan.runner.may_fail, 0
+        self._edges = self.event.edges if self.event else ()
         self.negligible = float(np.clip(plan.tolerance.atol or 0.0, *_NEGLIGIBLE)) if self.event else 0.0
         # It is bound to the true model first in any case, so that a method that does not apply is refused before a run.
         by_member = (lambda z, theta: z) if getattr(plan.surrogate, "form", "A") == "B" else None
         true_model = CountedFunction(plan.runner, plan.budget, by_member=by_member, may_fail=self.may_fail)
         self.sampler = plan.method.sampler(plan.inputs, true_model, plan.reach)
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """The outputs at which the limit state lies, before any rounding."""
+        return self._edges
 
     def sample_directly(self) -> None:
         """Work the answer out on the true model."""
@@ -68,7 +74,7 @@ class SampledTarget(Target):
 
     def outputs(self, runs: Runs) -> list[Runs]:
         """Return the runs; for a system, with its outputs scaled by their spreads in the runs of the first fit."""
-        if self.thresholds != (0.0,) or runs.outputs is None:
+        if not self.event or self.event.edges != (0.0,) or runs.outputs is None:
             return [runs]
         self._scaled_by = self._scaled_by or len(runs)
         model = self.plan.runner.model.balanced(runs.outputs[: self._scaled_by])
@@ -80,8 +86,7 @@ class SampledTarget(Target):
         sampling.aim(thorough=not is_quick)
         weighted = sampling.weigh(_THOROUGH_PILOTS if not is_quick else 1 if self.sampler.is_shared else 2)
         # Equal outputs give no error to go by. Only exploratory runs can tell whether they hold everywhere.
-        worst = 0.0 if fitted.is_flat else max(estimator.surrogate_excess() for estimator in self.estimators)
-        excess = worst / (1.0 - SAMPLING_SHARE)
+        excess = 0.0 if fitted.is_flat else max(each.surrogate_excess(SAMPLING_SHARE) for each in self.estimators)
         may_be_last = care is Care.FINAL or excess <= 1
         if may_be_last and not is_quick:
             sampling.refine(SAMPLING_SHARE)
@@ -92,6 +97,7 @@ class SampledTarget(Target):
             [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators],
             self._headline(),
             self._checks(fitted) if may_be_last else [],
+            groups=np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted]),
         )
 
     def _checks(self, fitted: FittedSurrogate) -> list[Array]:
@@ -106,7 +112,14 @@ class SampledTarget(Target):
     def _sampling_on(self, fitted: FittedSurrogate) -> AdaptiveSampling:
         plan, inputs = self.plan, self.plan.inputs
         value: Function = fitted.predict
-        band: Function = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
+        band: Function = functools.partial(
+            fitted.bands if self.event else fitted.printed_bands, confidence=plan.tolerance.confidence
+        )
+        if event := plan.question.event:  # The surrogate is of the output before the model rounds it.
+            event = fitted.rounding.before(event) if fitted.rounding else event
+            self._edges = event.edges
+            for estimator in self.estimators:
+                estimator.event = event
         if plan.method.reads_corners:  # A corner's output may tie with a threshold, which only its run shows.
             value, band = _exact_at_runs(value, fitted.runs), _exact_at_runs(band, fitted.runs)
         # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
@@ -118,10 +131,19 @@ class SampledTarget(Target):
             fitted.memberwise(inputs.generators()),
             1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0,
             states=fitted.failures.states if fitted.failures and self.may_fail else None,
+            paths=functools.partial(_paths, fitted, self.event is None) if fitted.has_paths else None,
         )
         self.sampler = plan.method.sampler(inputs, function, plan.reach)
         share = 1.0 if self.event and not plan.is_rough else _SMALL_PILOT
         return AdaptiveSampling(self.sampler, self.estimators, plan.rng, pilot_share=share)
+
+
+def _paths(
+    fitted: FittedSurrogate, is_printed: bool, x: Array, count: int, rng: np.random.Generator, shares_noise: bool
+) -> tuple[Array, Array]:
+    """Return paths and their noise; if `is_printed`, with the model's rounding as a part of the noise."""
+    smooth, noise = fitted.posterior.paths(x, count, rng, shares_noise)
+    return smooth, fitted.rounding(smooth + noise) - smooth if is_printed and fitted.rounding else noise
 
 
 def _exact_at_runs(evaluate: Function, runs: Runs) -> Function:

@@ -1,16 +1,20 @@
 """What adaptive importance sampling asks of each thing that it estimates."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ...arrays import Array
+from ...events import Event
 from ...inputs.joint import Inputs
 from ...plain import Resumable
 from ...results.estimate import Estimate, Tolerance
-from ..sampler import Component, Sample, Sampler
+from ..paths import Doubt, Followed, follow, path_count
+from ..response import FAILED, Outputs
+from ..sampler import Component, Draws, Sample, Sampler
 
 RELIABLE = 30.0  # The effective sample size below which a search does not trust an estimate.
 WELL_AIMED = 3 * RELIABLE  # The one from which a proposal needs no more aiming, unless the sample is small.
@@ -37,7 +41,7 @@ class Estimator(Resumable, ABC):
     carried: ClassVar[tuple[str, ...]] = ("theta",)
     sampler: Sampler
     ends: frozenset[int]  # The ends of the focal intervals that it reads.
-    thresholds: tuple[float, ...] = ()  # The outputs that matter, if only some do.
+    event: Event | None = None  # For a probability.
     is_settled = False  # Whether the last sample was well aimed, so that only a larger one would help.
     is_agreed = True  # False if restarts of its search did not reach the same extreme, or could not be paid for.
     is_thorough = False
@@ -67,6 +71,17 @@ class Estimator(Resumable, ABC):
         """
         return bool(self.sampler.is_adaptive and self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
 
+    def can_follow(self, draws: Sequence[Draws]) -> bool:
+        """Return whether paths describe the doubt in these draws. They say nothing of failed runs or open tails."""
+        is_bounded = all(np.abs(band).max() < FAILED / 2 for some in draws for band in some.outputs.ends.values())
+        has_paths = self.sampler.function.paths is not None and path_count(self.tolerance.confidence) > 0
+        return has_paths and is_bounded and bool(self.inputs.random)
+
+    def follow(self, parts: Sequence[Outputs]) -> list[Followed]:
+        """Follow one set of paths through the draws of all `parts`."""
+        count = path_count(self.tolerance.confidence)
+        return follow(self.sampler.function, parts, self.ends, self.inputs.has_sets, count, self.rng)
+
     @abstractmethod
     def components(self, band: bool) -> list[Component]:
         """Return the proposal for the next sample."""
@@ -86,10 +101,16 @@ class Estimator(Resumable, ABC):
     def estimate(self, surrogate_error: bool = True) -> Estimate:
         """Return the current estimate."""
 
-    def surrogate_excess(self) -> float:
-        """Return the surrogate's part of the half-width, in units of the tolerance."""
+    def surrogate_excess(self, share: float) -> float:
+        """Return the surrogate's part of the half-width, over what a sampling error of this `share` leaves for it."""
         total, sampling = self.estimate(), self.estimate(surrogate_error=False)
-        return replace(total, low=total.low - sampling.low, high=total.high - sampling.high).excess
+        if (doubt := self.doubt()) is not None:
+            return doubt.excess(total, share)
+        return replace(total, low=total.low - sampling.low, high=total.high - sampling.high).excess / (1.0 - share)
+
+    def doubt(self) -> Doubt | None:
+        """Return the surrogate's error as paths give it, or None where the edges of the band must serve."""
+        return None
 
     def rarity(self) -> float:
         """Return the probability of the regions that matter."""

@@ -298,13 +298,13 @@ class CdfBounds(CdfEstimator):
         bars = [[regrid(old.bars[side, k], moved[side][k]) for k in (0, 1)] for side in (0, 1)]
         return Curves(grid, np.array([regrid(curve, old.grid) for curve in old.values]), np.array(bars))
 
-    def surrogate_excess(self) -> float:
+    def surrogate_excess(self, share: float) -> float:
         """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
         if self._shifts is None:
             return 0.0
         halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._shifts[1][::-1]]
         pairs = zip(np.ravel(halves), itertools.chain(*self.quantile_estimates(False)), strict=True)
-        return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs)
+        return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs) / (1.0 - share)
 
 
 def _monotone(bars: Array) -> Array:

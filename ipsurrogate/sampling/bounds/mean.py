@@ -1,13 +1,16 @@
 """The lower or the upper expectation of the output."""
 
+import math
+
 import numpy as np
 
-from ...arrays import Array, effective_size
+from ...arrays import Array, effective_size, resample
 from ...inputs.joint import Inputs
 from ...results.estimate import Estimate, Tolerance
 from ..mixture import Mixture, fit_mixture
+from ..paths import FOLLOWED, Doubt, path_quantiles
 from ..response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs
-from ..sampler import Component, Sample, Sampler, standard_error
+from ..sampler import Component, Draws, Sample, Sampler, standard_error
 from ..tails import beyond_reach
 from .base import AMPLE, COVER_SHARE, LEAST_FITTED, RELIABLE, WELL_AIMED, WeightedPoints
 from .outer import Measurement, OuterOptimisation
@@ -18,6 +21,7 @@ _BROAD = ((0.7, 1.0), (0.2, 1.4), (0.1, 2.0))  # The share and the scale of each
 _FITTED_SHARE, _BAND_SHARE = 0.3, 0.3  # A member's proposal is this much fitted; that of a band's edge weighs this.
 _DESCRIBED = 2**16  # The draws that are enough to describe the output's spread and its tails.
 _LEAST_CHANGE = 1e-7  # The least change in the squashed mean that a search is asked to resolve.
+_EVENLY = 0.2  # The weight of the even part of the draws on which paths are followed.
 _LEAST_URGENCY, _MOST_URGENCY = 1e-3, 10.0  # The limits on the weight of one bound's points against the other's.
 
 
@@ -44,14 +48,14 @@ class MeanBound(OuterOptimisation):
         self.ends = frozenset({self._end})
         self._broad = broad(inputs.scores)
         self._origin, self._unit, self._spread = 0.0, 0.0, 0.0
-        self._fall, self._rise = 0.0, 0.0
+        self._doubt = Doubt(0.0, 0.0, 0.0)
         self._range = (-np.inf, np.inf)
         self.beyond = (0.0, 0.0)  # What heavy tails may hold beyond the sample's reach, downward and upward.
         self.opposite = self  # The other bound. The gap to it is part of the output's spread.
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         super().begin(sampler, band, thorough)
-        self._unit, self._fall, self._rise = 0.0, 0.0, 0.0
+        self._unit, self._doubt = 0.0, Doubt(0.0, 0.0, 0.0)
 
     def integrand(self, outputs: Outputs) -> Array:
         """Return a column of ones, for the total weight, and the scaled outputs."""
@@ -115,12 +119,16 @@ class MeanBound(OuterOptimisation):
         return drawn < AMPLE or sum(self.beyond) < 2 * self.estimate().allowed
 
     def weigh(self, sample: Sample) -> list[WeightedPoints]:
-        """Compare the extreme means of the band's edges with that of the prediction."""
+        """Compare the extreme means of the band's edges with that of the prediction, and follow paths between them."""
         central, low, high = (self.measure(sample, self.optima[row].theta, row).value for row in (CENTRAL, LOW, HIGH))
         own_low, own_central, own_high = (self.measure(sample, self.theta, row).value for row in (LOW, CENTRAL, HIGH))
         # Two members' estimates carry different sampling errors, which must not cancel the band.
-        self._fall = max(central - low, 0.0 if self.upper else own_central - own_low)
-        self._rise = max(high - central, own_high - own_central if self.upper else 0.0)
+        fall = max(central - low, 0.0 if self.upper else own_central - own_low)
+        rise = max(high - central, own_high - own_central if self.upper else 0.0)
+        self._doubt = Doubt(math.inf, math.inf, 0.0, fall, rise)
+        if self.can_follow(members := self.contenders(sample)):
+            least, middle, most = self._on_paths(members)
+            self._doubt = Doubt(middle - least, most - middle, middle, fall, rise)
         urgency = min(self.estimate().excess, _MOST_URGENCY) + _LEAST_URGENCY
         weighted = []
         for row in (CENTRAL, HIGH if self.upper else LOW):
@@ -128,6 +136,31 @@ class MeanBound(OuterOptimisation):
             worth = urgency * draws.weights / max(draws.weights.sum(), 1e-300)
             weighted.append(WeightedPoints(draws.outputs.where[self._end], worth))
         return weighted
+
+    def _on_paths(self, members: list[Draws]) -> Array:
+        """Return the low end, the median and the high end of what the paths add to the extreme over these `members`."""
+        members = members[:1] + [draws for draws in members[1:] if effective_size(draws.weights) >= RELIABLE]
+        means, parts, masses = [], [], []
+        for draws in members:
+            bands, weights = draws.outputs.ends[self._end], draws.weights / max(draws.weights.sum(), 1e-300)
+            # Draws are kept by their part in the width of the band, and evenly as well, since a width can be 0.
+            widths = bands[HIGH] - bands[LOW]
+            widths += widths @ weights * _EVENLY + 1e-300
+            order = np.argsort(bands[CENTRAL])
+            kept, shares = resample((weights * widths)[order] + 1e-300, FOLLOWED, self.rng)
+            means.append(weights @ bands[CENTRAL])
+            parts.append(draws.outputs[order[kept]])
+            masses.append(shares * (weights @ widths / widths[order[kept]]))
+        changes = [
+            (some.paths[self._end] - part.ends[self._end][CENTRAL]) @ mass
+            for some, part, mass in zip(self.follow(parts), parts, masses, strict=True)
+        ]
+        extreme = np.max if self.upper else np.min
+        table = np.array(changes) + (np.array(means) - extreme(means))[:, None]
+        return path_quantiles(extreme(table, axis=0), self.tolerance.confidence)
+
+    def doubt(self) -> Doubt:
+        return self._doubt
 
     def estimate(self, surrogate_error: bool = True) -> Estimate:
         if not self._searched:
@@ -139,7 +172,7 @@ class MeanBound(OuterOptimisation):
             low, high = (low, max(high, self._range[1])) if self.upper else (min(low, self._range[0]), high)
         low, high = low - self.beyond[0], high + self.beyond[1]
         if surrogate_error:
-            low, high = low - self._fall, high + self._rise
+            low, high = self._doubt.around(measured.value, low, high)
         gap = abs(measured.value - self.opposite.extreme.value) if self.opposite._searched else 0.0
         allowed = float(self.tolerance.allowed(measured.value, self._spread + gap))
         estimate = Estimate(measured.value, low, high, allowed, measured.size)

@@ -20,7 +20,7 @@ from ...plain import saveable
 from ...results.estimate import Tolerance
 from ...search import LONG_STEP, STARTS, Objective, descend, distinct_best, follow_ridges, sweep
 from ..response import CENTRAL, Outputs, Request
-from ..sampler import Component, Sample, Sampler, Tally, critical_value
+from ..sampler import Component, Draws, Sample, Sampler, Tally, critical_value
 from .base import RELIABLE, Estimator
 
 _BARRIER = 1e4  # The penalty on a member that the sample does not reach. It outweighs any statistic.
@@ -294,6 +294,12 @@ class OuterOptimisation(Estimator):
         order = distinct_best(points, caution, STARTS, _SAME_MEMBER)
         optimum.theta, optimum.rivals = points[order[0]], list(points[order[1:]])
         return float(values[order[0]]), float(sizes[order[0]])
+
+    def contenders(self, sample: Sample) -> list[Draws]:
+        """Return the draws of the members that attain the bound, or might on some path. The prediction's is first."""
+        thetas = np.array([optimum.theta for optimum in self.optima] + self.optima[CENTRAL].rivals[:1])
+        rows = distinct_best(thetas, np.arange(len(thetas)), len(thetas), _SAME_MEMBER) if thetas.size else [0]
+        return [sample.at(theta) for theta in thetas[rows]]
 
     @property
     def extreme(self) -> Measurement:

@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from ...arrays import Array, effective_size
+from ...arrays import Array, effective_size, resample
 from ...events import Event
 from ...inputs.joint import Inputs
 from ...results.estimate import Estimate, Tolerance
 from ..mixture import Mixture, fit_mixture
+from ..paths import FOLLOWED, Doubt, path_quantiles
 from ..response import CENTRAL, FAILED, HIGH, LOW, Outputs, Request, complement, event_margin, needed_ends
 from ..sampler import Component, Draws, Sample, Sampler, poisson_interval, standard_error
 from ..subset_simulation import FLOOR, FailureSamples, subset_simulation, widening
@@ -28,6 +29,9 @@ _FEW_HITS = 100  # Under this effective sample size, Student's interval alone is
 _CLEAR_OF_LIMIT = 100  # A wide set with few hits is taken at its value only if that is this many times its limit.
 _MET_URGENCY = 0.1  # The weight of the points of a bound that already meets its tolerance.
 _LEAST_RTOL = 1e-3  # The deepest part of the event is sized by rtol, or by this if it is more.
+_HITS_FOR_PATHS = 3  # Paths are followed if the set has at least this fraction, 1 in so many, of a reliable sample.
+_FLIPPING = 0.3  # The root-mean-square change that paths make in whether a draw in doubt counts.
+_LEAST_MIDDLE = 0.1  # The scatter of paths that lie under the bound is scaled up to it, as if from at least this share.
 _FAR = 6.0  # A subset simulation that ends more standard deviations out than this met no dip, only a slope.
 
 
@@ -43,12 +47,13 @@ class ProbabilityBound(OuterOptimisation):
     """
 
     carried = (*OuterOptimisation.carried, "is_flipped")
+    event: Event
 
     def __init__(
         self, inputs: Inputs, event: Event, upper: bool, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:
         super().__init__(inputs, upper, tolerance, rng)
-        self.event, self.thresholds, self.ends = event, event.edges, needed_ends(event, upper)
+        self.event, self.ends = event, needed_ends(event, upper)
         self.floor = probability_floor(tolerance)
         self.is_flipped = False
         self._cover: Mixture | None = None
@@ -56,7 +61,9 @@ class ProbabilityBound(OuterOptimisation):
         self._limits: dict[int, float] = {}  # Limits for the rows whose set is empty as far as can be seen.
         self._blind = 1.0  # The probability that the last sample could have missed altogether.
         self._widest = CENTRAL
-        self._shrink, self._growth = 1.0, 0.0
+        self._shrink, self._growth = 1.0, 0.0  # What the edges of the band do: a factor down, and a step up.
+        self._ratios: Array | None = None  # The low end, the median and the high end of the paths, over the bound.
+        self._noise_factor = 1.0  # What the model's noise does to the bound.
 
     # What the set is
 
@@ -96,7 +103,7 @@ class ProbabilityBound(OuterOptimisation):
         """Look for the set under all members, by subset simulation."""
         super().begin(sampler, band, thorough)
         self._widest = WIDE if band else CENTRAL
-        self._shrink, self._growth = 1.0, 0.0
+        self._shrink, self._growth, self._ratios, self._noise_factor = 1.0, 0.0, None, 1.0
         self._simulate_afresh()
 
     def _simulate_afresh(self) -> None:
@@ -239,7 +246,7 @@ class ProbabilityBound(OuterOptimisation):
         return max(self.floor, min(blind, self._limits.get(row, failures.limit if failures else 1.0)))
 
     def weigh(self, sample: Sample) -> list[WeightedPoints]:
-        """Compare the extremes of the wide, central and narrow sets on one sample."""
+        """Compare the extremes of the wide, central and narrow sets on one sample, and follow paths between them."""
         central, wide = (self.measure(sample, self.optima[row].theta, row) for row in (CENTRAL, WIDE))
         narrow = self.measure(sample, self.optima[NARROW].theta, NARROW)
         self._shrink = min(1.0, narrow.value / central.value) if central.value else 0.0
@@ -250,6 +257,9 @@ class ProbabilityBound(OuterOptimisation):
                 self._growth = max(0.0, self._growth - self.estimate(surrogate_error=False).width)
         elif wide.size:
             self._growth *= 1.0 + 2.0 * wide.error / wide.value
+        self._ratios, self._noise_factor = None, 1.0
+        if min(wide.size, _HITS_FOR_PATHS * central.size) >= RELIABLE and central.value > self.floor:
+            self._follow_paths(self.contenders(sample))
 
         if self.sampler.function.may_fail:
             self._find_deepest(sample.at(self.theta))
@@ -266,6 +276,53 @@ class ProbabilityBound(OuterOptimisation):
                 worth = urgency * misclassified[rows] / math.sqrt(misclassified.sum() * scale)
                 weighted += [WeightedPoints(draws.outputs.where[end][rows], worth) for end in sorted(self.ends)]
         return weighted
+
+    def _follow_paths(self, members: list[Draws]) -> None:
+        """Work the bound out again on each path, as the extreme over these `members`."""
+        members = members[:1] + [draws for draws in members[1:] if self._is_reliable(draws)]
+        if not self.can_follow(members):
+            return
+        central, certain, errors, rows, masses = zip(*map(self._in_doubt, members), strict=True)
+        if not sum(map(len, rows)):
+            return
+        followed = self.follow([draws.outputs[some] for draws, some in zip(members, rows, strict=True)])
+
+        def totals(member: int, ends: dict[int, Array]) -> Array:
+            is_in = (event_margin(self.event, self.upper, ends, (..., ...)) <= 0) != self.is_flipped
+            return certain[member] + is_in @ masses[member]
+
+        table = np.array([totals(k, some.paths) for k, some in enumerate(followed)])
+        table += np.array(errors)[:, None] * self.rng.standard_normal(table.shape[1])
+        extreme = np.min if self.sense > 0 else np.max
+        self._noise_factor = float(totals(0, followed[0].predicted).mean() / central[0])
+        bound = max(extreme(central) * self._noise_factor, 1e-300)
+        self._ratios = path_quantiles(extreme(table, axis=0), self.tolerance.confidence).clip(0.0) / bound
+
+    def _is_reliable(self, draws: Draws) -> bool:
+        return effective_size(self._terms(draws, WIDE)) >= LEAST_FITTED
+
+    def _in_doubt(self, draws: Draws) -> tuple[float, float, float, Array, Array]:
+        """Thin the draws that the band leaves in doubt, to as many within the set as outside it.
+
+        Returns the weight in the set, the part that is certain, the sampling error of what paths make of the rest,
+        and the rows that stand for that rest, in order of their margins, with their weights.
+        """
+        central, allowed, certain = self.integrand(draws.outputs).T
+        weights, margins = draws.weights * (allowed & ~certain), self._margin(draws.outputs, CENTRAL)
+        rows, masses = np.empty(0, int), np.empty(0)
+        for side in (central, ~central):
+            if len(some := np.flatnonzero(weights * side)):
+                some = some[np.argsort(margins[some])]
+                kept, shares = resample(weights[some], FOLLOWED // 2, self.rng)
+                rows, masses = np.append(rows, some[kept]), np.append(masses, shares * weights[some].sum())
+        return draws.weights @ central, draws.weights @ certain, _FLIPPING * np.linalg.norm(weights), rows, masses
+
+    def doubt(self) -> Doubt | None:
+        if self._ratios is None:
+            return None
+        value, (low, middle, high) = self.extreme.value * self._noise_factor, self._ratios
+        fall, rise = (middle - low) / max(middle, 1.0), (high - middle) / np.clip(middle, _LEAST_MIDDLE, 1.0)
+        return Doubt(value * fall, value * rise, value * (middle - 1.0), value * (1.0 - self._shrink), self._growth)
 
     def _find_deepest(self, draws: Draws) -> None:
         margins = self._margin(draws.outputs, CENTRAL)
@@ -316,9 +373,12 @@ class ProbabilityBound(OuterOptimisation):
                 high += self._blind
             elif measured.size < LEAST_FITTED:
                 high += self._limit(CENTRAL, self.theta)
-        if surrogate_error:
+        value, low, high = (self._noise_factor * number for number in (value, low, high))
+        if surrogate_error and (doubt := self.doubt()):
+            low, high = doubt.around(value, low, high)
+        elif surrogate_error:
             low, high = low * self._shrink, high + self._growth + self.sampler.function.unseen
-        value, low, high = (min(1.0, float(number)) for number in (value, low, high))
+        value, low, high = (min(1.0, max(0.0, float(number))) for number in (value, low, high))
         if self.is_flipped:
             value, low, high = 1.0 - value, min(1.0 - high, 1.0 - 2.0**-53), 1.0 - low
         return Estimate(value, low, high, float(self.tolerance.allowed(value, 0.0)), measured.size)

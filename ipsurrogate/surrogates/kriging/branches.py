@@ -95,7 +95,7 @@ def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: 
     """
     latent = branches[0].transforms.to_latent(runs.y)
     means, stds = np.array([branch.moments_at(runs.x) for branch in branches]).transpose(1, 0, 2)
-    errors = latent - means
+    errors, stds = latent - means, np.sqrt(stds**2 + branches[0].transforms.blur(runs.y))
     for label, branch in enumerate(branches):
         own = np.flatnonzero(labels == label)
         errors[label, own], stds[label, own] = branch.leave_one_out()

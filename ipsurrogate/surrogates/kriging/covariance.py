@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,6 +21,11 @@ _VARIANCE_LIMITS = [(1e-12, 1e5), (1e-6, 1e2), (1e-14, 1e2), (1e-13, 1.0)]  # Th
 _LENGTH_LIMITS = (0.02, 1e3)  # Those of a length scale. At the upper one an input is idle.
 _TIE, _LENGTH_STD, _AMPLITUDE_STD = 4.0, 1.2, 3.5  # Priors on logs: between lengths, on their mean, on the amplitude.
 _NOISE_PRICE = 0.15  # The log evidence that the runs must give for each unit of the log of the noise's variance.
+_RELATIVE_LENGTHS = {1.5: 2.0, 2.5: 1.0, math.inf: 0.5}  # A smoother process needs shorter lengths to bend as much.
+_LEAST_NOISE = 1e-8  # The least variance of the noise from which a fit of another smoothness starts.
+_RIDGE_PRICE = 1.5  # The log evidence that each entry of a ridge must earn.
+_STEEPEST = 20.0  # The limit on an entry of a ridge, which is an inverse length.
+_RIDGE_UNIT = 0.05  # A fit moves the entries of a ridge in these units, so that they are about as stiff as the logs.
 
 
 @saveable
@@ -29,11 +34,13 @@ class Covariance:
     """A Matern process, a random trend in the inputs and their squares, and noise.
 
     `logs` holds the logarithms of one length scale an input, then of the variances of the Matern part, the linear
-    trend, the square trend and the noise.
+    trend, the square trend and the noise. Each row of `ridges` is a further, oblique axis of the Matern part, over its
+    length scale. The model can then vary quickly along a combination of inputs, and slowly across it.
     """
 
     logs: Array
     smoothness: float
+    ridges: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     @classmethod
     def guess(cls, dimension: int, smoothness: float, length: float = 1.0) -> Covariance:
@@ -41,28 +48,77 @@ class Covariance:
         lengths = np.full(dimension, _usual_log_length(dimension) + math.log(length))
         return cls(np.concatenate([lengths, np.log(_FIRST_VARIANCES)]), smoothness)
 
+    def converted(self, smoothness: float) -> Covariance:
+        """Return a start for another smoothness."""
+        longer = _RELATIVE_LENGTHS[smoothness] / _RELATIVE_LENGTHS[self.smoothness]
+        start = self.stretched(longer).with_noise(max(self.noise, _LEAST_NOISE))
+        return Covariance(start.logs, smoothness, self.ridges / longer)
+
+    def stretched(self, factor: float) -> Covariance:
+        """Return it with the length scale of each input multiplied by `factor`."""
+        return replace(self, logs=np.append(self.logs[:-4] + math.log(factor), self.logs[-4:]))
+
+    def with_noise(self, variance: float) -> Covariance:
+        """Return it with another variance of the noise."""
+        return replace(self, logs=np.append(self.logs[:-1], math.log(variance)))
+
+    @property
+    def hyperparameters(self) -> Array:
+        """All that a fit tunes, as one vector: `logs`, then the entries of `ridges`."""
+        return np.append(self.logs, self.ridges / _RIDGE_UNIT)
+
+    def at(self, hyperparameters: Array) -> Covariance:
+        """Return the same form with other `hyperparameters`."""
+        logs, entries = np.split(np.array(hyperparameters), [len(self.logs)])
+        return Covariance(logs, self.smoothness, _RIDGE_UNIT * entries.reshape(self.ridges.shape))
+
     def limits(self) -> Array:
-        """Return the ``(len(logs), 2)`` limits of `logs`."""
-        return np.log([_LENGTH_LIMITS] * (len(self.logs) - 4) + _VARIANCE_LIMITS)
+        """Return the ``(len(hyperparameters), 2)`` limits."""
+        of_logs = np.log([_LENGTH_LIMITS] * (len(self.logs) - 4) + _VARIANCE_LIMITS)
+        return np.vstack([of_logs, np.tile([-_STEEPEST, _STEEPEST], (self.ridges.size, 1)) / _RIDGE_UNIT])
 
     def log_prior(self) -> tuple[float, Array]:
-        """Return the log prior density of `logs`, and its gradient.
+        """Return the log prior density of the `hyperparameters`, and its gradient.
 
         Few runs cannot fix many hyperparameters. Length scales are drawn to each other, with heavy tails so that an
-        idle input can leave, and the runs must make a case for noise.
+        idle input can leave, and the runs must make a case for noise and for each ridge.
         """
         lengths, (process, _, _, noise) = self.logs[:-4], self.logs[-4:]
         apart, common = lengths - lengths.mean(), (lengths.mean() - _usual_log_length(len(lengths))) / _LENGTH_STD
+        common = min(common, 0.0) if len(self.ridges) else common  # The ridges may be all that the model varies along.
         pull = -_TIE * apart / (_TIE + apart**2)
         value = -_TIE / 2 * np.log1p(apart**2 / _TIE).sum() - 0.5 * common**2 - 0.5 * (process / _AMPLITUDE_STD) ** 2
+        value -= _NOISE_PRICE * noise + _RIDGE_PRICE * self.ridges.size
         gradient = pull - pull.mean() - common / (_LENGTH_STD * len(lengths))
         of_variances = [-process / _AMPLITUDE_STD**2, 0.0, 0.0, -_NOISE_PRICE]
-        return float(value - _NOISE_PRICE * noise), np.concatenate([gradient, of_variances])
+        return float(value), np.concatenate([gradient, of_variances, np.zeros(self.ridges.size)])
+
+    def gradient(self, x: Array, misfit: Array, parts: list[Array], slope: Array) -> Array:
+        """Return half the derivative of the runs' covariance in each hyperparameter, summed against `misfit`."""
+        bending = self.bending(x, misfit * slope)
+        lengths = np.diagonal(bending) * self.factors**2
+        sizes = [0.5 * (np.vdot(misfit, part) + JITTER * np.diagonal(misfit) @ np.diagonal(part)) for part in parts]
+        ridges = -_RIDGE_UNIT * self.ridges.reshape(-1, len(bending)) @ bending
+        return np.concatenate([lengths, sizes, [0.5 * self.noise * np.trace(misfit)], ridges.ravel()])
+
+    @staticmethod
+    def bending(x: Array, pull: Array) -> Array:
+        """Return half the sum, over pairs of points, of `pull` times the outer product of their difference."""
+        return x.T @ (pull.sum(axis=1, keepdims=True) * x - pull @ x)
 
     @functools.cached_property
     def factors(self) -> Array:
         """The inverse length scales."""
         return np.exp(-self.logs[:-4])
+
+    def extended(self, x: Array) -> Array:
+        """Return points with a further column for each ridge."""
+        return np.hstack([x, x @ self.ridges.T]) if len(self.ridges) else x
+
+    @functools.cached_property
+    def extended_factors(self) -> Array:
+        """The inverse length scale of each column of `extended` points."""
+        return np.append(self.factors, np.ones(len(self.ridges)))
 
     @property
     def amplitude(self) -> float:
@@ -87,7 +143,7 @@ class Covariance:
 
     def _matern(self, x: Array, other: Array) -> tuple[Array, Array]:
         """Return the Matern part, and minus twice its derivative in the squared distance."""
-        squared = cdist(x * self.factors, other * self.factors, "sqeuclidean")
+        squared = cdist(*(self.extended(points) * self.extended_factors for points in (x, other)), "sqeuclidean")
         if math.isinf(self.smoothness):
             value = self.amplitude * np.exp(-np.minimum(0.5 * squared, 300.0))
             return value, value
@@ -104,11 +160,11 @@ class Covariance:
         linear, square = self.trend_variances[[1, -1]]
         return [matern, (linear * x) @ x.T, (square * x**2) @ (x**2).T], slope
 
-    def of_runs(self, x: Array, parts: list[Array] | None = None) -> Array:
-        """Return the covariance of the outputs at `x`, noise included."""
+    def of_runs(self, x: Array, parts: list[Array] | None = None, blur: Array | float = 0.0) -> Array:
+        """Return the covariance of the outputs at `x`, with the noise and with the variance `blur` of their rounding."""
         first, second, third = parts or self.parts(x)[0]
         matrix = first + second + third + _CONSTANT
-        matrix[np.diag_indices_from(matrix)] = (1.0 + JITTER) * np.diagonal(matrix) + self.noise
+        matrix[np.diag_indices_from(matrix)] = (1.0 + JITTER) * np.diagonal(matrix) + self.noise + blur
         return matrix
 
     def between(self, x: Array, other: Array) -> Array:

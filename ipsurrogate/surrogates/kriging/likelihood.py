@@ -12,29 +12,27 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Kernel
 
 from ...arrays import Array
-from .covariance import JITTER, Covariance
+from .covariance import Covariance
 
 _STOPPING = {"ftol": 1e-5, "gtol": 0.02, "maxls": 8}  # When L-BFGS-B stops, and how long its line searches are.
 
 
 class TrendedMatern(Kernel):
-    """`Covariance` as a scikit-learn kernel, whose `theta` are its `logs`."""
+    """`Covariance` as a scikit-learn kernel, whose `theta` are its hyperparameters."""
 
-    def __init__(self, logs: Array, smoothness: float) -> None:
-        self.logs, self.smoothness = logs, smoothness
+    def __init__(self, covariance: Covariance) -> None:
+        self.covariance = covariance
 
-    @property
-    def covariance(self) -> Covariance:
-        """The covariance with these hyperparameters."""
-        return Covariance(self.logs, self.smoothness)
+    def __sklearn_clone__(self) -> "TrendedMatern":
+        return TrendedMatern(self.covariance)
 
     @property
     def theta(self) -> Array:
-        return self.logs
+        return self.covariance.hyperparameters
 
     @theta.setter
     def theta(self, theta: Array) -> None:
-        self.logs = np.array(theta)
+        self.covariance = self.covariance.at(theta)
 
     @property
     def bounds(self) -> Array:
@@ -65,12 +63,12 @@ class PenalisedRegressor(GaussianProcessRegressor):
         self, theta: Array | None = None, eval_gradient: bool = False, clone_kernel: bool = True
     ) -> Any:
         """Return the log posterior density of `theta`, and its gradient on request."""
-        covariance = Covariance(self.kernel_.theta if theta is None else theta, self.kernel_.smoothness)
+        covariance = self.kernel_.covariance if theta is None else self.kernel_.covariance.at(theta)
         x, y = self.X_train_, self.y_train_
         parts, slope = covariance.parts(x)
-        root, failed = lapack.dpotrf(covariance.of_runs(x, parts), lower=True, overwrite_a=True)
+        root, failed = lapack.dpotrf(covariance.of_runs(x, parts, self.alpha), lower=True, overwrite_a=True)
         if failed:
-            return (-1e10, np.zeros_like(covariance.logs)) if eval_gradient else -1e10
+            return (-1e10, np.zeros_like(covariance.hyperparameters)) if eval_gradient else -1e10
         weights, _ = lapack.dpotrs(root, y, lower=True)
         prior, prior_gradient = covariance.log_prior()
         value = -0.5 * y @ weights - np.log(np.diagonal(root)).sum() - 0.5 * len(y) * math.log(2 * math.pi) + prior
@@ -79,21 +77,21 @@ class PenalisedRegressor(GaussianProcessRegressor):
         inverse, _ = lapack.dpotri(root, lower=True, overwrite_c=True)
         misfit = np.outer(weights, weights) - inverse - inverse.T
         misfit[np.diag_indices_from(misfit)] += np.diagonal(inverse)
-        scaled, pull = x * covariance.factors, misfit * slope
-        lengths = pull.sum(axis=1) @ scaled**2 - np.einsum("ij,ij->j", scaled, pull @ scaled)
-        sizes = [0.5 * (np.vdot(misfit, part) + JITTER * np.diagonal(misfit) @ np.diagonal(part)) for part in parts]
-        return value, np.concatenate([lengths, sizes, [0.5 * covariance.noise * np.trace(misfit)]]) + prior_gradient
+        return value, covariance.gradient(x, misfit, parts, slope) + prior_gradient
 
 
-def fit_regressor(x: Array, y: Array, start: Covariance, steps: int) -> PenalisedRegressor:
-    """Fit standardised runs, improving the hyperparameters from `start` for at most `steps` evaluations."""
+def fit_regressor(x: Array, y: Array, start: Covariance, steps: int, blur: Array | float = 0.0) -> PenalisedRegressor:
+    """Fit standardised runs, improving the hyperparameters from `start` for at most `steps` evaluations.
+
+    `blur` is the known variance of each output, beside the noise that is fitted.
+    """
 
     def optimiser(objective: Callable[[Array], Any], theta: Array, bounds: Array) -> tuple[Array, float]:
         options = {"maxfun": steps, **_STOPPING}
         found = minimize(objective, theta, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
         return found.x, found.fun
 
-    kernel = TrendedMatern(np.clip(start.logs, *start.limits().T), start.smoothness)
-    regressor = PenalisedRegressor(kernel, alpha=0.0, optimizer=optimiser if steps else None, random_state=0)
+    kernel = TrendedMatern(start.at(np.clip(start.hyperparameters, *start.limits().T)))
+    regressor = PenalisedRegressor(kernel, alpha=blur, optimizer=optimiser if steps else None, random_state=0)
     with config_context(assume_finite=True, skip_parameter_validation=True):
         return regressor.fit(x, y)

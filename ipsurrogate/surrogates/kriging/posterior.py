@@ -6,8 +6,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
-from scipy.special import stdtrit
+from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
 from ...plain import saveable
@@ -15,7 +15,13 @@ from ..base import blockwise
 from .covariance import Covariance
 from .transforms import Transforms
 
+SHARED_ERROR = 0.25
+"""The least error that paths have in common. No runs rule out a small bias, and it does not cancel."""
+
 _LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a band: the fewest, and spare runs for each.
+_SLOPE_STEP = 1e-3  # The step of a finite difference.
+_RESOLVED = 1e-4  # Paths follow each point's error down to this share of its variance.
+_GOLDEN = (math.sqrt(5.0) - 1.0) / 2  # Its multiples fill the unit interval evenly.
 _LEAST_STD, _FADING = 0.5, 1.4  # The band's least latent deviation, and the spare runs in which it fades by a factor e.
 
 
@@ -33,12 +39,15 @@ class Posterior(ABC):
         The log density of the latent outputs, the priors on the hyperparameters included.
     inflation : float
         The factor by which the checks have shown its standard deviations to be too small.
+    shared : float
+        An error that all points may have in common, as a share of each one's standard deviation.
     """
 
     transforms: Transforms
     sites: Array
     evidence: float
     inflation: float = 1.0
+    shared: float = SHARED_ERROR
 
     @abstractmethod
     def mean_at(self, mapped: Array) -> Array:
@@ -83,23 +92,54 @@ class Posterior(ABC):
         curve by chance, so the band has a least width, which fades as spare runs confirm the fit.
         """
         mean, std = self.moments(x)
-        quantile = float(stdtrit(max(_LEAST_FREEDOM, self.spare_runs / _RUNS_A_DEGREE), (1.0 + confidence) / 2))
-        half = quantile * np.hypot(self.inflation * std, _LEAST_STD * math.exp(-max(0, self.spare_runs) / _FADING))
+        quantile = float(stdtrit(self._freedom, (1.0 + confidence) / 2))
+        half = quantile * np.hypot(self.inflation * std, self._least_std)
         return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
+
+    @property
+    def _freedom(self) -> float:
+        return max(_LEAST_FREEDOM, self.spare_runs / _RUNS_A_DEGREE)
+
+    @property
+    def _least_std(self) -> float:
+        return _LEAST_STD * math.exp(-max(0, self.spare_runs) / _FADING)
+
+    def paths(self, x: Array, count: int, rng: np.random.Generator, shares_noise: bool) -> tuple[Array, Array]:
+        """Draw `count` paths through the points `x`. Return their outputs, and the noise on them: both ``(count, n)``.
+
+        Each path has a scale of its own, which makes it Student's as the band is. Each point has noise of its own,
+        unless it `shares_noise`. That is stratified along `x`, so that a few points in order stand for many.
+        """
+        (mean, std), covariance = self.moments(x), self.joint(x)
+        # Pivoting ends at the rank that the points have, and what is left over is as good as noise.
+        root, order, rank, _ = lapack.dpstrf(covariance / np.outer(std, std), tol=_RESOLVED, lower=True)
+        root = np.tril(root[:, :rank])[np.argsort(order)] * std[:, None]
+        smooth = np.sqrt(np.minimum(np.einsum("ij,ij->i", root, root), std**2))
+        common = rng.standard_normal((count, 1)) * np.hypot(self.inflation * self.shared * smooth, self._least_std)
+        errors = self.inflation * rng.standard_normal((count, rank)) @ root.T + common
+        scales = np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
+        levels = (rng.random((count, 1)) + _GOLDEN * np.arange(len(x)) * (not shares_noise)) % 1.0
+        noise = ndtri(levels.clip(1e-9)) * np.sqrt(std**2 - smooth**2 + 1e-15 * std**2)
+        outputs = self.transforms.from_latent
+        return outputs(mean + scales * errors), (outputs(mean + noise) - outputs(mean - noise)) / 2
 
 
 @saveable
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Process(Posterior):
-    """One Gaussian process. `sites` and `weights` are scikit-learn's ``X_train_`` and ``alpha_``."""
+    """One Gaussian process. `sites` and `weights` are scikit-learn's ``X_train_`` and ``alpha_``.
+
+    `blur` is the variance that rounding adds to each run.
+    """
 
     covariance: Covariance
     weights: Array
+    blur: Array
 
     @functools.cached_property
     def root(self) -> Array:
         """The lower Cholesky factor of the runs' covariance. It is no field, so that a saved state stays small."""
-        return cholesky(self.covariance.of_runs(self.sites), lower=True, check_finite=False)
+        return cholesky(self.covariance.of_runs(self.sites, blur=self.blur), lower=True, check_finite=False)
 
     @property
     def noise(self) -> float:
@@ -111,7 +151,8 @@ class Process(Posterior):
 
     @functools.cached_property
     def _geometry(self) -> tuple[Array, Array, float]:
-        return self.sites * self.covariance.factors, self.covariance.factors, self.covariance.smoothness
+        factors = self.covariance.extended_factors
+        return self.covariance.extended(self.sites) * factors, factors, self.covariance.smoothness
 
     @functools.cached_property
     def _site_features(self) -> Array:
@@ -133,7 +174,7 @@ class Process(Posterior):
         from ..kernels import process_mean
 
         mean = np.empty(len(mapped))
-        process_mean(mapped, *self._geometry, *self._coefficients, mean)
+        process_mean(self.covariance.extended(mapped), *self._geometry, *self._coefficients, mean)
         return mean
 
     def _terms(self, mapped: Array) -> Array:
@@ -141,7 +182,7 @@ class Process(Posterior):
         from ..kernels import process_correlations
 
         terms = np.empty((self._whitener.shape[1], len(mapped)))
-        process_correlations(mapped, *self._geometry, terms[: len(self.sites)])
+        process_correlations(self.covariance.extended(mapped), *self._geometry, terms[: len(self.sites)])
         terms[len(self.sites) :] = self.covariance.features(mapped).T
         return terms
 
@@ -157,6 +198,16 @@ class Process(Posterior):
         explained = self._whitener @ self._terms(mapped)
         return self.covariance.between(mapped, mapped) - explained.T @ explained
 
+    def slopes(self) -> Array:
+        """Return the gradient of the latent mean at each run."""
+        steps = _SLOPE_STEP * np.eye(self.sites.shape[1])
+        changes = [self.mean_at(self.sites + step) - self.mean_at(self.sites - step) for step in steps]
+        return np.column_stack(changes) / (2 * _SLOPE_STEP)
+
+    def misfit(self) -> Array:
+        """Return twice the derivative of the evidence in the runs' covariance."""
+        return np.outer(self.weights, self.weights) - self._inverse_root.T @ self._inverse_root
+
     def leave_one_out(self) -> Array:
         precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
         return np.array([self.weights / precision, precision**-0.5])
@@ -166,13 +217,15 @@ def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Cova
     """Fit runs that are given on the scales of `transforms`, tuning from `start` for at most `steps` evaluations."""
     from .likelihood import fit_regressor
 
-    fitted = fit_regressor(sites, latent, start, steps)
+    blur = transforms.blur(transforms.from_latent(latent))
+    fitted = fit_regressor(sites, latent, start, steps, blur)
     process = Process(
         transforms=transforms,
         sites=fitted.X_train_,
         evidence=fitted.log_marginal_likelihood_value_,
         covariance=fitted.kernel_.covariance,
         weights=fitted.alpha_,
+        blur=blur,
     )
     vars(process)["root"] = fitted.L_
     return process

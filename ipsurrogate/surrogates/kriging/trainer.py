@@ -12,30 +12,30 @@ from ...arrays import Array
 from ...results import Runs
 from ..base import FittedSurrogate, Trainer
 from ..design import Domain
+from ..rounding import Rounding, find_rounding
 from .branches import Branched, find_split, fit_branches, refit_branches
 from .covariance import SMOOTHNESSES, Covariance
+from .forecasts import Forecasts
 from .posterior import Posterior, Process, fit_process
+from .ridges import ridge_starts
 from .transforms import InputMap, OutputWarp, Transforms, candidate_warps
 
 _FULL_STEPS, _FEW_STEPS, _REGROUPINGS = 40, 8, 4  # The evaluations in a full and a short tuning; a split's refits.
 _RETUNE, _RECHOOSE = 1.04, 1.15  # The growth of the runs that calls for a short tuning, and for a new choice of form.
 _FIRST_RUNS_CHOSEN = 20  # Up to so many runs, the form is chosen at every fit.
 _SURPRISE, _SHOCK = 3, 8  # A forecast that is off by so many deviations calls for a full tuning, or for a new choice.
+RIDGES = int(__import__("os").environ.get("RG", 1))
 _TYPICAL_POINTS = 512  # The points from which the inputs are standardised.
 _LOG_REACH, _LEAST_RATIO = 6.0, 1.5  # An input may get a logarithm if, this far out, it is positive and varies so much.
 _KNEE_OF_LOW, _KNEE_OF_TYPICAL, _LOW_QUANTILE = 0.1, 1e-3, 0.02  # A logarithm's knee lies this far under the values.
 _FRESH_LENGTHS, _SMOOTH_LENGTH = (-1.5, 0.7), 3.0  # The log length scales of a fresh start; those of a smooth judge.
 _LEAST_SPARE = 3  # The spare runs that are needed to compare forms.
 _WARP_PRICE, _WARP_LEAD = 4.0, 0.5  # The log evidence that a warp must earn, and the lead at which one is fitted.
-_SMOOTH_ERROR, _SLOPE_STEP = 1e-3, 1e-3  # No split is tried at smaller errors; the step that gives the slopes for one.
+_SMOOTH_ERROR = 1e-3  # No split is tried at smaller errors.
 _SPLIT_ERROR, _KEPT_BEHIND = 2.0, 30  # Branches are fitted at up to this times the error, and kept so far behind.
 _TESTED, _TEST_WIDENING, _DEPARTURE = 600, 2.0, 20.0  # The points that test branches, and the deviations allowed there.
 _LEAST_FORECASTS = 10  # The new runs that make a fair test of the branches.
-_FIRST_SURPRISES, _MOST_SURPRISE = (2.5, 2.5), 6.0  # Until it has a record, a model is taken to be too sure.
-_LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
 _STEPPED_INFLATION = 3.0  # The further widening for outputs that come in steps.
-_RELATIVE_LENGTHS = {1.5: 2.0, 2.5: 1.0, math.inf: 0.5}  # A smoother process needs shorter lengths to bend as much.
-_LEAST_NOISE = 1e-8  # The least variance of the noise from which a fit of another smoothness starts.
 
 
 class FittedProcess(FittedSurrogate):
@@ -63,7 +63,7 @@ class FittedProcess(FittedSurrogate):
 class KrigingTrainer(Trainer):
     """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
 
-    carried = ("_maps", "_whole", "_branched", "_current", "_fitted", "_surprises", "_chosen_at", "_tuned_at")
+    carried = ("_maps", "_whole", "_branched", "_current", "_fitted", "_forecasts", "_chosen_at", "_tuned_at")
 
     def __init__(
         self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator, smoothness: float | None = None
@@ -76,7 +76,8 @@ class KrigingTrainer(Trainer):
         self._branched: Branched | None = None
         self._current: Posterior | None = None
         self._fitted: Posterior | None = None
-        self._surprises: list[float] = []
+        self._forecasts = Forecasts.first()
+        self._rounding: Rounding | None = None
         self._chosen_at = self._tuned_at = 0
 
     def prepare(self) -> None:
@@ -96,11 +97,10 @@ class KrigingTrainer(Trainer):
         choices = [0 * knees, knees] if knees.any() else [knees]
         return [InputMap.fitted(typical, columns, choice) for choice in choices]
 
-    @staticmethod
     def _train(
-        runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _FULL_STEPS
+        self, runs: Runs, input_map: InputMap, warp: OutputWarp, start: Covariance, steps: int = _FULL_STEPS
     ) -> Process:
-        transforms = Transforms.fitted(input_map, warp, runs.y)
+        transforms = Transforms.fitted(input_map, warp, runs.y, self._rounding)
         return fit_process(
             transforms, input_map(runs.x), transforms.to_latent(runs.y), start, steps if transforms.scale else 0
         )
@@ -134,7 +134,19 @@ class KrigingTrainer(Trainer):
             held, covariance = best.transforms, best.covariance
             for smoothness in self._smoothnesses:
                 if smoothness != covariance.smoothness:
-                    try_form(held.inputs, held.warp, _converted(covariance, smoothness))
+                    try_form(held.inputs, held.warp, covariance.converted(smoothness))
+            held, covariance = best.transforms, best.covariance
+            # A fit cannot find its way from no noise to some, or back, since the evidence is level in between.
+            noise = float(np.median(best.leave_one_out()[0] ** 2))
+            noise = noise if covariance.noise < noise / 100 else noise / 1e4
+            try_form(
+                held.inputs,
+                held.warp,
+                covariance.stretched(2.0 if noise > covariance.noise else 0.5).with_noise(noise + 1e-13),
+            )
+            if dimension > 1 and RIDGES:
+                for start in ridge_starts(best, self.rng):
+                    try_form(held.inputs, held.warp, start)
         return best
 
     def _likeliest_warp(self, runs: Runs, judge: Process) -> OutputWarp | None:
@@ -158,11 +170,8 @@ class KrigingTrainer(Trainer):
         errors = whole.leave_one_out()[0]
         if not whole.transforms.scale or np.abs(errors).max() < _SMOOTH_ERROR:
             return None
-        steps = _SLOPE_STEP * np.eye(whole.sites.shape[1])
-        slopes = np.column_stack(
-            [whole.mean_at(whole.sites + step) - whole.mean_at(whole.sites - step) for step in steps]
-        )
-        candidates = [Transforms.fitted(input_map, OutputWarp(), runs.y) for input_map in self._maps]
+        slopes = whole.slopes()
+        candidates = [Transforms.fitted(input_map, OutputWarp(), runs.y, self._rounding) for input_map in self._maps]
         found = []
         for transforms in candidates + [whole.transforms] * bool(whole.transforms.warp.knee):
             if split := find_split(transforms.inputs(runs.x), transforms.to_latent(runs.y), slopes, self.rng):
@@ -192,12 +201,6 @@ class KrigingTrainer(Trainer):
         limit = max(_DEPARTURE, 2 * departure(self._fitted) if self._fitted else 0.0)
         return [rival for rival in rivals if departure(rival) <= limit]
 
-    def _record_forecasts(self, runs: Runs) -> None:
-        old = self._current
-        if old is not None and old.transforms.scale and len(runs) > len(old.sites):
-            mean, std = old.moments(runs.x[len(old.sites) :])
-            self._surprises += (np.abs(old.transforms.to_latent(runs.y[len(old.sites) :]) - mean) / std).tolist()
-
     def _has_split_misled(self, runs: Runs) -> bool:
         """Return whether one process forecast most of a large batch better than the branches did.
 
@@ -209,24 +212,17 @@ class KrigingTrainer(Trainer):
         whole, branched = (np.abs(form.predict(runs.x[new]) - runs.y[new]) for form in (self._whole, self._branched))
         return bool(np.mean(whole < branched) >= 0.5)
 
-    def _inflation(self, posterior: Posterior) -> float:
-        """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones."""
-        errors, stds = posterior.leave_one_out()
-        surprises = np.array([*_FIRST_SURPRISES, *self._surprises])
-        memory = max(_LEAST_MEMORY, _MEMORY_SHARE * len(posterior.sites))
-        recency = np.exp(-np.arange(len(surprises))[::-1] / memory)
-        # One wild forecast was made by a process that has since been refitted, so its say is capped.
-        forecast = np.average(np.minimum(surprises, _MOST_SURPRISE) ** 2, weights=recency)
-        return math.sqrt(max(1.0, np.mean((errors / stds) ** 2), forecast))
-
     def _update(self, runs: Runs, with_care: bool) -> Posterior:
-        self._record_forecasts(runs)
+        if (last := self._current) is not None and last.transforms.scale and len(runs) > len(last.sites):
+            new = slice(len(last.sites), None)
+            self._forecasts = self._forecasts.extended(last, runs.x[new], runs.y[new], self._thresholds)
+        self._rounding = find_rounding(runs)
         old, branched, has_misled = self._whole, self._branched, self._has_split_misled(runs)
-        is_surprised = self._current and self._surprises and self._surprises[-1] > _SURPRISE * self._current.inflation
+        is_surprised = last and self._forecasts.worst(1) > _SURPRISE * last.inflation
         is_due = with_care and (
             len(runs) >= _RECHOOSE * self._chosen_at
             or len(runs) <= _FIRST_RUNS_CHOSEN
-            or max(self._surprises[self._chosen_at - len(runs) :], default=0) > _SHOCK
+            or self._forecasts.worst(len(runs) - self._chosen_at) > _SHOCK
         )
         steps = _FULL_STEPS if with_care or is_surprised else _FEW_STEPS if len(runs) >= _RETUNE * self._tuned_at else 0
         self._tuned_at = len(runs) if steps else self._tuned_at
@@ -241,7 +237,7 @@ class KrigingTrainer(Trainer):
 
         rivals: list[Any] = []
         if branched is not None and branched.transforms.warp.suits(runs.y):
-            transforms = Transforms.fitted(branched.transforms.inputs, branched.transforms.warp, runs.y)
+            transforms = Transforms.fitted(branched.transforms.inputs, branched.transforms.warp, runs.y, self._rounding)
             rivals.append(refit_branches(branched, runs, transforms, whole, max(steps, _FEW_STEPS)))
         if is_due or (with_care and branched is not None):
             rivals.append(self._split(runs, whole))
@@ -252,8 +248,9 @@ class KrigingTrainer(Trainer):
         self._whole, self._branched = whole, branched if lead > -_KEPT_BEHIND else None
         chosen = branched if branched and lead > 0 and not has_misled else whole
         # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
-        is_stepped = chosen is whole and 2 * len(np.unique(runs.y)) <= len(runs)
-        inflation = self._inflation(chosen) * (_STEPPED_INFLATION if is_stepped else 1.0)
+        is_stepped = chosen is whole and not self._rounding and 2 * len(np.unique(runs.y)) <= len(runs)
+        chosen = self._forecasts.calibrated(chosen, runs.y, self._thresholds)
+        inflation = chosen.inflation * (_STEPPED_INFLATION if is_stepped else 1.0)
         self._current = dataclasses.replace(chosen, inflation=inflation)
         return self._current
 
@@ -304,11 +301,3 @@ def _merit(posterior: Posterior, runs: Runs) -> float:
     """Return the log evidence on the scale of the true outputs. A warp has a free origin, so it must earn its place."""
     transforms = posterior.transforms
     return posterior.evidence + transforms.log_volume(runs.y) - _WARP_PRICE * bool(transforms.warp.knee)
-
-
-def _converted(covariance: Covariance, smoothness: float) -> Covariance:
-    """Return a start for another smoothness."""
-    logs = covariance.logs.copy()
-    logs[:-4] += math.log(_RELATIVE_LENGTHS[smoothness] / _RELATIVE_LENGTHS[covariance.smoothness])
-    logs[-1] = max(logs[-1], math.log(_LEAST_NOISE))
-    return Covariance(logs, smoothness)

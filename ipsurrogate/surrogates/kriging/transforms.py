@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...plain import saveable
+from ..rounding import Rounding
 
 _KNEE, _PAST_KNEE = 1e-3, 4  # A warp's knee as a share of its gap to the outputs, and how far past it they must stay.
 _NEAR_SHARE, _GAP_FROM = 0.3, 1e-3  # The narrowest gap is a share of this quantile of the distances from the end.
@@ -81,21 +82,25 @@ class OutputWarp:
 @saveable
 @dataclass(frozen=True, eq=False)
 class Transforms:
-    """The scales of a process. Its *latent* outputs are warped, then standardised; `scale` is 0 if all are equal."""
+    """The scales of a process. Its *latent* outputs are warped, then standardised; `scale` is 0 if all are equal.
+
+    If the model has a `rounding`, the process is of the outputs before it.
+    """
 
     inputs: InputMap
     warp: OutputWarp
     centre: float
     scale: float
+    rounding: Rounding | None = None
 
     @classmethod
-    def fitted(cls, inputs: InputMap, warp: OutputWarp, y: Array) -> Transforms:
+    def fitted(cls, inputs: InputMap, warp: OutputWarp, y: Array, rounding: Rounding | None = None) -> Transforms:
         """Return the transforms that give these outputs a mean of 0 and a deviation of 1."""
         warped = warp.forward(y)
         width = float(np.ptp(warped))
         if width <= 4 * np.finfo(float).eps * np.abs(warped).max():
             return cls(inputs, warp, float(warped[0]), 0.0)
-        return cls(inputs, warp, float(warped.mean()), width * float(((warped - warped[0]) / width).std()))
+        return cls(inputs, warp, float(warped.mean()), width * float(((warped - warped[0]) / width).std()), rounding)
 
     def to_latent(self, y: Array) -> Array:
         """Map outputs to the latent scale."""
@@ -104,6 +109,13 @@ class Transforms:
     def from_latent(self, latent: Array) -> Array:
         """Undo `to_latent`."""
         return self.warp.backward(self.centre + self.scale * latent)
+
+    def blur(self, y: Array) -> Array:
+        """Return the latent variance that rounding adds to each output."""
+        if self.rounding is None:
+            return np.zeros(len(y))
+        unit = self.scale * (np.hypot(y - self.warp.origin, self.warp.knee) if self.warp.knee else 1.0)
+        return (self.rounding.step(y) / unit) ** 2 / 12
 
     def log_volume(self, y: Array) -> float:
         """Return the log Jacobian of `to_latent`, by which densities under unlike transforms compare."""

@@ -1,0 +1,64 @@
+"""How sure of itself a process may be, going by how well it forecast each run before it saw the output."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...plain import saveable
+from .posterior import SHARED_ERROR, Posterior
+
+_FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
+_LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
+_NEAR, _FAR_WEIGHT = 4.0, 0.1  # A run is near the limit state within so many deviations. The weight of the others.
+
+
+@saveable
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """The `surprises` of the runs so far, in standard deviations and with their signs, and the `weights` of each."""
+
+    surprises: Array
+    weights: Array
+
+    @classmethod
+    def first(cls) -> "Forecasts":
+        """Return the record of a process that has made no forecast."""
+        return cls(np.array(_FIRST_SURPRISES), np.ones(len(_FIRST_SURPRISES)))
+
+    def extended(self, posterior: Posterior, x: Array, y: Array, thresholds: tuple[float, ...]) -> "Forecasts":
+        """Return the record with new runs, which `posterior` has not seen."""
+        transforms, (mean, std) = posterior.transforms, posterior.moments(x)
+        latent, std = transforms.to_latent(y), np.sqrt(std**2 + transforms.blur(y))
+        weights = _relevance(posterior, latent, latent - mean, std, thresholds)
+        return Forecasts(np.append(self.surprises, (latent - mean) / std), np.append(self.weights, weights))
+
+    def worst(self, count: int) -> float:
+        """Return the largest surprise among the last `count` runs."""
+        return float(np.abs(self.surprises[len(_FIRST_SURPRISES) :][::-1][:count]).max(initial=0.0))
+
+    def calibrated(self, posterior: Posterior, y: Array, thresholds: tuple[float, ...]) -> Posterior:
+        """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones.
+
+        Where recent forecasts lean one way by more than chance explains, paths share that error.
+        """
+        errors, stds = posterior.leave_one_out()
+        near = _relevance(posterior, posterior.transforms.to_latent(y), errors, stds, thresholds)
+        memory = max(_LEAST_MEMORY, _MEMORY_SHARE * len(posterior.sites))
+        weights = self.weights * np.exp(-(np.cumsum(self.weights[::-1])[::-1]) / memory)
+        weights /= weights.sum()
+        # One wild forecast was made by a process that has since been refitted, so its say is capped.
+        surprises = self.surprises.clip(-_MOST_SURPRISE, _MOST_SURPRISE)
+        variance = max(1.0, np.average((errors / stds) ** 2, weights=near), weights @ surprises**2)
+        lean = max(0.0, (weights @ surprises) ** 2 - weights**2 @ surprises**2) / variance
+        return dataclasses.replace(posterior, inflation=math.sqrt(variance), shared=math.sqrt(SHARED_ERROR**2 + lean))
+
+
+def _relevance(posterior: Posterior, latent: Array, errors: Array, stds: Array, thresholds: tuple[float, ...]) -> Array:
+    """Return less for runs that neither were nor were forecast to be near the limit state, if there is one."""
+    if not thresholds:
+        return np.ones(len(latent))
+    gaps = np.abs(latent[:, None] - posterior.transforms.to_latent(np.array(thresholds))).min(axis=1)
+    return np.where(gaps <= _NEAR * np.maximum(stds, np.abs(errors)), 1.0, _FAR_WEIGHT)
