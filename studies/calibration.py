@@ -1,55 +1,91 @@
-"""Do the 95% error bars hold? Generated problems with closed-form answers, at a starved and at an ample budget.
+"""Do the 95% error bars hold, and are they tight? Generated problems, at a starved and at an ample budget.
 
-``python studies/calibration.py [first count]``; only the full study, of problems 0 to 206, is saved.
+``python studies/calibration.py [first count]``; only the full study, of problems 0 to 323, is saved.
+
+Two problems in three behave like solvers, and the third has a closed form. Any 27 problems in a row hold every shape.
+Errors and half-widths are relative to the reference, and coverage makes no allowance for the reference's own error.
 """
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
+import generated
+import generated_solvers
 import numpy as np
 from efficiency import attempt
-from generated import generate
 from record import publish, run_jobs
 
-RTOL = 0.02
+from ipsurrogate.problems import Problem
+
+RTOL = 0.05
+GROUPS = ("starved", "ample")
+SHAPES = (*generated_solvers.SHAPES, *(shape.__name__ for shape in generated.SHAPES))
 
 
-def job(number: int, group: str) -> dict[str, Any]:
-    shape, problem = generate(number)
+def generate(number: int) -> tuple[str, Problem]:
+    """Return the shape's name and the problem with this number."""
+    turn, place = divmod(number, 3)
+    if place == 2:
+        return generated.generate(turn)
+    shape = generated_solvers.SHAPES[(2 * turn + place) % len(generated_solvers.SHAPES)]
+    return shape, generated_solvers.build(shape, np.random.default_rng([1, number])).problem()
+
+
+def budgets(number: int, problem: Problem) -> dict[str, int]:
+    """Return the starved and the ample budget of the problem with this number."""
     count = len(problem.inputs)
-    budget = count + 3 + number % (count + 8) if group == "starved" else 40 + 20 * count
-    return {"shape": shape, "group": group, **attempt(problem, budget, seed=number)}
+    return {"starved": count + 3 + number % (count + 8), "ample": min(40 + 15 * count, 150)}
 
 
-def summarise(group: str, shape: str, attempts: list[dict[str, Any]]) -> dict[str, Any]:
+def judged(done: dict[str, Any], rtol: float) -> dict[str, Any]:
+    """Add to an attempt whether either bound is two tolerances off."""
+    return {**done, "off": max(done["errors"]) > 2 * rtol}
+
+
+def job(number: int) -> list[dict[str, Any]]:
+    shape, problem = generate(number)
+    return [
+        {"shape": shape, "group": group, **judged(attempt(problem, budget, number, rtol=RTOL), RTOL)}
+        for group, budget in budgets(number, problem).items()
+    ]
+
+
+def figures(attempts: Sequence[dict[str, Any]], is_overall: bool) -> dict[str, Any]:
+    """Return the figures of some attempts. The targets for a whole study are stricter than those for one shape."""
     table = {key: np.array([item[key] for item in attempts]) for key in attempts[0]}
     covered, half = float(table["covered"].mean()), float(np.median(table["halves"]))
-    wrong = float(np.mean(table["converged"] & (table["errors"].max(axis=1) > 3 * RTOL)))
-    is_met = covered >= 0.93 and wrong < 0.01 and (group == "starved" or half < 0.1)
+    error, wrong = float(np.sqrt(np.mean(table["errors"] ** 2))), float(np.mean(table["converged"] & table["off"]))
+    ratio = half / error if error else np.nan
     return {
-        "budget": group,
-        "shape": shape,
         "problems": len(attempts),
         "median runs": float(np.median(table["runs"])),
         "bars that cover": covered,
         "median half-width": half,
+        "rms error": error,
+        "half-width / rms error": ratio,
         "median error": float(np.median(table["errors"])),
         "converged": float(table["converged"].mean()),
         "converged but wrong": wrong,
         "CPU s a run": float(table["seconds"].sum() / table["runs"].sum()),
-        "met": is_met if shape == "all" else "",
+        "met": (covered >= 0.93 and ratio <= 4 and wrong < 0.01) if is_overall else covered >= 0.88,
     }
 
 
-if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:] or (0, 207))
-    groups = ("starved", "ample")
-    done = run_jobs(job, [(number, group) for number in range(first, first + count) for group in groups])
-    rows = [
-        summarise(group, shape, [item for item in done if item["group"] == group and shape in ("all", item["shape"])])
-        for group in groups
-        for shape in ("all", *dict.fromkeys(item["shape"] for item in done))
+def summarise(attempts: Sequence[dict[str, Any]], shapes: Sequence[str] = SHAPES) -> list[dict[str, Any]]:
+    """Return a row for all the attempts, and one for each shape among them, at each budget."""
+    return [
+        {"budget": group, "shape": shape, **figures(chosen, shape == "all")}
+        for group in GROUPS
+        for shape in ("all", *shapes)
+        if (chosen := [item for item in attempts if item["group"] == group and shape in ("all", item["shape"])])
     ]
+
+
+if __name__ == "__main__":
+    first, count = map(int, sys.argv[1:] or (0, 324))
+    done = run_jobs(job, [(number,) for number in range(first, first + count)])
+    rows = summarise([item for pair in done for item in pair])
     raise SystemExit(publish(None if sys.argv[1:] else "calibration", rows))

@@ -1,4 +1,4 @@
-"""How close the defaults come to the exact bounds on a small budget, over many seeds.
+"""How close the defaults come to the exact bounds on a small budget, and how soon they converge, over many seeds.
 
 ``python studies/efficiency.py [seeds [problem ...]]``; only the full study, of 20 seeds, is saved.
 """
@@ -29,12 +29,9 @@ TARGETS = {
 }
 
 
-def attempt(problem: Problem, budget: int, seed: int) -> dict[str, Any]:
-    """Solve a problem once. Bounds under 1e-12 have no relative error, but their bars must still cover them."""
-    started = time.process_time()
-    result = ips.probability(problem.model, problem.inputs, problem.event, budget=budget, rng=seed)
-    seconds = time.process_time() - started
-    pairs = list(zip((result.lower, result.upper), (result.lower_ci, result.upper_ci), problem.exact, strict=True))
+def compared(result: ips.Bounds, reference: tuple[float, float], seconds: float) -> dict[str, Any]:
+    """Judge positive bounds. Those under 1e-12 have no relative error, but their bars must still cover them."""
+    pairs = list(zip((result.lower, result.upper), (result.lower_ci, result.upper_ci), reference, strict=True))
     return {
         "errors": [abs(value / exact - 1) if exact > 1e-12 else 0.0 for value, _, exact in pairs],
         "halves": [(high - low) / 2 / exact if exact > 1e-12 else 0.0 for _, (low, high), exact in pairs],
@@ -43,6 +40,19 @@ def attempt(problem: Problem, budget: int, seed: int) -> dict[str, Any]:
         "converged": result.converged,
         "seconds": seconds,
     }
+
+
+def attempt(problem: Problem, budget: int, seed: int, **options: Any) -> dict[str, Any]:
+    """Solve a problem once, with any further options of `probability`."""
+    started = time.process_time()
+    result = ips.probability(problem.model, problem.inputs, problem.event, budget=budget, rng=seed, **options)
+    seconds = time.process_time() - started
+    return compared(result, problem.exact, seconds)
+
+
+def runs_to_converge(attempts: list[dict[str, Any]]) -> float:
+    """Return the median of the runs, where an attempt that did not converge counts as infinite."""
+    return float(np.median([item["runs"] if item["converged"] else np.inf for item in attempts]))
 
 
 def summarise(name: str, budget: int, attempts: list[dict[str, Any]], median: float, most: float) -> dict[str, Any]:
@@ -68,15 +78,31 @@ def summarise(name: str, budget: int, attempts: list[dict[str, Any]], median: fl
     }
 
 
-def job(name: str, seed: int) -> dict[str, Any]:
-    return attempt(CATALOGUE[name], TARGETS[name][0], seed)
+def most_runs(name: str) -> int:
+    """Return the runs within which the median seed must converge at a tolerance of 5%."""
+    return max(30, round(1.5 * TARGETS[name][0]))
+
+
+def job(name: str, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    problem = CATALOGUE[name]
+    return attempt(problem, TARGETS[name][0], seed), attempt(problem, 2 * most_runs(name), seed, rtol=0.05)
+
+
+def row(name: str, pairs: list[tuple[dict[str, Any], dict[str, Any]]]) -> dict[str, Any]:
+    """Return a problem's row, from each seed's attempts at the small budget and at converging."""
+    budget, median, most = TARGETS[name]
+    cells = summarise(name, budget, [first for first, _ in pairs], median, most)
+    is_accurate, needed = cells.pop("met"), runs_to_converge([second for _, second in pairs])
+    return {
+        **cells,
+        "runs to converge at 5%": needed,
+        "limit on runs": most_runs(name),
+        "met": is_accurate and needed <= most_runs(name),
+    }
 
 
 if __name__ == "__main__":
     seeds, names = int(sys.argv[1]) if sys.argv[1:] else 20, sys.argv[2:] or list(TARGETS)
     done = run_jobs(job, [(name, seed) for name in names for seed in range(seeds)])
-    rows = [
-        summarise(name, TARGETS[name][0], done[k * seeds : (k + 1) * seeds], *TARGETS[name][1:])
-        for k, name in enumerate(names)
-    ]
+    rows = [row(name, done[k * seeds : (k + 1) * seeds]) for k, name in enumerate(names)]
     raise SystemExit(publish(None if sys.argv[1:] else "efficiency", rows))
