@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -226,8 +226,8 @@ class Loop:
         self.progress = assessment.bounds and (self.runs.tried, *assessment.bounds)
         return assessment
 
-    def _quota(self, surrogates: list[FittedSurrogate]) -> int:
-        return stopping.quota(surrogates, self._target.exploring * self._domain.dimension)
+    def _gaps(self, surrogates: list[FittedSurrogate]) -> int:
+        return stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring)
 
     def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
         made = self.counts.required
@@ -235,13 +235,13 @@ class Loop:
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
-        is_confirmed = stopping.is_confirmed(self.counts, self._quota(surrogates), len(self.told) + len(self.running))
+        is_confirmed = stopping.is_confirmed(self.counts, self._gaps(surrogates), len(self.told) + len(self.running))
         return is_confirmed and not len(self._required(surrogates[0], assessment, 1))
 
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
         counts, exploration = self.counts, self.exploration
         is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
-        is_checked = is_tested and not stopping.owed(counts, self._quota(surrogates))
+        is_checked = is_tested and not stopping.owed(counts, self._gaps(surrogates))
         had_spare = stop in (Stop.RULE_MET, Stop.EXHAUSTED)
         coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
         return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.RULE_MET)
@@ -254,15 +254,17 @@ class Loop:
         candidates = x[rows], shares, None if assessment.groups is None else assessment.groups[rows]
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
-        quota, required = self._quota(surrogates), x[:0]
+        gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
         left = assessment.runs or max(1, round(self._trainers[0].stride * tried))
         if assessment.is_accurate:
             required = self._required(fitted, assessment, self._remaining)
-            left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, quota), tried // 2))
+            left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, gaps), tried // 2))
+        elif assessment.excess <= stopping.ROUGHLY_KNOWN and self._shells.mattering(assessment.claims):
+            aimed = self._required(fitted, replace(assessment, checks=()), left // stopping.EXPLORE_EVERY + 1)
         is_whole = bool(assessment.runs) and not assessment.is_accurate
         claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
         return Stage(
-            *candidates, x[rows], shares, share, required, claims, assessment.is_accurate, quota, left, is_whole
+            *candidates, x[rows], shares, share, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
         )
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
@@ -274,9 +276,12 @@ class Loop:
         counts, runs, rng, size = self.counts, self.runs, self.rng, min(count, self._remaining)
         required, stage.required = np.split(stage.required, [size])
         size -= len(required)
-        exploratory = sum((counts.chosen + turn + 1) % stopping.EXPLORE_EVERY == 0 for turn in range(size))
+        owed, turns = stopping.owed(counts, stage.gaps), counts.chosen + 1 + np.arange(size)
+        exploratory = int(np.sum(turns % (stopping.EXPLORE_EVERY * (1 if owed or len(stage.aimed) else 2)) == 0))
         if stage.is_accurate:
-            exploratory = max(exploratory, min(size, stopping.owed(counts, stage.quota)))
+            exploratory = max(exploratory, min(size, owed))
+        aimed, stage.aimed = np.split(stage.aimed, [exploratory])
+        required, size, exploratory = np.vstack([required, aimed]), size - len(aimed), exploratory - len(aimed)
         at_boundary = rng.binomial(size - exploratory, stage.uncertain_share) if stage.uncertain_share else 0
 
         posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
@@ -292,7 +297,7 @@ class Loop:
             x = np.vstack([x, self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior.predict)])
             counts.in_gaps += 1
 
-        counts.chosen, counts.required = counts.chosen + size, counts.required + len(required)
+        counts.chosen, counts.required = counts.chosen + len(turns), counts.required + len(required)
         stage.left, stage.is_fruitless = stage.left - count, stage.is_fruitless and not len(required) + len(x)
         # Only an input with tails has a far outside. Elsewhere every point is one at which the model must work.
         return Asked.of(np.vstack([required, x]), len(required) * bool(self._domain.inputs.random))

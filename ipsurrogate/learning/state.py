@@ -93,11 +93,13 @@ class Stage:
         The share of the runs that goes to those.
     required : ndarray of shape (n, d)
         The checks, and the points on the shell, that are still to be asked for.
+    aimed : ndarray of shape (n, d)
+        Points on the shell, for the exploratory runs that fall due before the surrogate is accurate.
     claims : sequence of Claim
     is_accurate : bool
         Whether the surrogate seemed accurate, so that these runs are there to prove it wrong.
-    quota : int
-        The exploratory runs that the surrogate needs in all.
+    gaps : int
+        The runs that must fill gaps, in all.
     left : int
         The runs that are still to be asked for.
     is_whole : bool
@@ -113,9 +115,10 @@ class Stage:
     uncertain_weights: Array
     uncertain_share: float
     required: Array
+    aimed: Array
     claims: Sequence[Claim]
     is_accurate: bool
-    quota: int
+    gaps: int
     left: int
     is_whole: bool
     is_fruitless: bool = True

@@ -1,12 +1,13 @@
 """The stopping rule. It reads counts and never a warning, and it gives its reason.
 
-A study stops by itself once the surrogate is accurate, has stayed so over further runs, has had its quota of
-exploratory runs, and lacks no run that its claims require.
+A study stops by itself once the surrogate is accurate, has stayed so over further runs, lacks no run that its
+claims require, and has had runs in the gaps that those cannot reach.
 """
 
 import enum
 from collections.abc import Sequence
 
+from ..inputs.joint import Inputs
 from ..surrogates.base import FittedSurrogate
 from .state import Counts
 from .target import Assessment
@@ -14,12 +15,15 @@ from .target import Assessment
 CONFIRMING_RUNS = 2
 """The runs over which a surrogate must stay accurate, since one fit can be so by luck."""
 EXPLORE_EVERY = 6
-"""One in so many runs is exploratory, whatever the surrogate says."""
+"""One in so many runs is exploratory while any is owed, whatever the surrogate says. After that, half as many are."""
+ROUGHLY_KNOWN = 10.0
+"""The excess under which the claims are steady enough for exploratory runs to be aimed by them."""
 
 _ENDED_WITHIN = 2.0  # Release 0.1 stopped at an excess of 1, but another fit of the same runs may give wider bars.
-_MOST_QUOTA = 30  # With many inputs no quota would be enough, and the result says so.
-_MOST_BRANCHES = 3  # A model that has shown several branches may have another, so up to so many multiply the quota.
-_FLAT_QUOTA = 40  # Equal outputs say nothing at all, and only exploratory runs can find one that differs.
+_RELEASED_QUOTA = 30  # It made at most so many exploratory runs.
+_LEAST_GAPS, _MOST_GAPS = 2, 30  # The limits on the runs that must fill gaps.
+_MOST_BRANCHES = 3  # Branches beyond so many call for no further ones.
+_FLAT_GAPS = 30  # Equal outputs say nothing at all, and only exploratory runs can find one that differs.
 
 
 class Stop(enum.Enum):
@@ -43,21 +47,24 @@ def seems_ended(assessment: Assessment, runs: int, dimension: int) -> bool:
 
     It stopped once the surrogate was accurate, but never before an initial design and some exploratory runs.
     """
-    return assessment.excess <= _ENDED_WITHIN and runs >= dimension + 2 + min(_MOST_QUOTA, dimension + 4)
+    return assessment.excess <= _ENDED_WITHIN and runs >= dimension + 2 + min(_RELEASED_QUOTA, dimension + 4)
 
 
-def quota(surrogates: Sequence[FittedSurrogate], for_inputs: int) -> int:
-    """Return the exploratory runs that these surrogates need: usually two more than the target wants `for_inputs`."""
+def gaps_needed(surrogates: Sequence[FittedSurrogate], inputs: Inputs, exploring: int) -> int:
+    """Return the runs that must fill gaps, where a shell cannot look: `exploring` for each input with an inside."""
     if all(fitted.is_flat for fitted in surrogates):
-        return _FLAT_QUOTA
-    return min(_MOST_QUOTA, for_inputs + 2) * min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES)
+        return _FLAT_GAPS
+    insides = sum(item.is_set or bool(item.free and not item.is_random) for item in inputs.marginals)
+    # A known branch can mask another from the runs on the shell, and a model that has shown several may have more.
+    further = min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES) - 1
+    return min(_MOST_GAPS, _LEAST_GAPS + exploring * insides + further * (len(inputs) + 1))
 
 
-def owed(counts: Counts, quota: int) -> int:
-    """Return the exploratory runs that are still to be made. Those on the shell stand for at most half the quota."""
-    return 0 if counts.is_exhausted else max(0, quota - counts.in_gaps - min(counts.required, quota // 2))
+def owed(counts: Counts, gaps: int) -> int:
+    """Return how many of the runs that must fill `gaps` are still to be made."""
+    return 0 if counts.is_exhausted else max(0, gaps - counts.in_gaps)
 
 
-def is_confirmed(counts: Counts, quota: int, asked: int) -> bool:
+def is_confirmed(counts: Counts, gaps: int, asked: int) -> bool:
     """Return whether the surrogate is accurate, and has been tried enough once all the `asked` runs have ended."""
-    return counts.accurate_at is not None and asked - counts.accurate_at >= CONFIRMING_RUNS and not owed(counts, quota)
+    return counts.accurate_at is not None and asked - counts.accurate_at >= CONFIRMING_RUNS and not owed(counts, gaps)

@@ -99,7 +99,7 @@ class Target(Resumable, ABC):
     may_fail : bool
         Whether failed runs are part of the answer.
     exploring : int
-        The exploratory runs for each input that the study needs before it stops: by default, one for each tail.
+        The runs that must fill gaps before the study stops, for each interval or random set among the inputs.
     acquisition : Acquisition
         What chooses the runs, unless the user gives another.
     """

@@ -142,8 +142,8 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     _require(0 < len(runs) <= 3 * MOST_RUNS, "it has no runs, or too many")
     if family is not None:
         runs.check_names(family.names, "The saved surrogate")
-    calibration = {key: float(body[key]) for key in ("inflation", "shared") if key in body}  # Format 1 has no "shared".
-    posterior = dataclasses.replace(_posterior(body, runs), **calibration)
+    inflation, share = float(body["inflation"]), float(body.get("shared", 1.0))  # Format 1 takes all error as shared.
+    posterior = dataclasses.replace(_posterior(body, runs), inflation=inflation, shared=share)
     if (chaos := body.get("chaos")) is None:
         return FittedProcess(runs, posterior)
     shared = runs, posterior, _regression(chaos), chaos["design"]

@@ -161,7 +161,7 @@ class Covariance:
         return [matern, (linear * x) @ x.T, (square * x**2) @ (x**2).T], slope
 
     def of_runs(self, x: Array, parts: list[Array] | None = None, blur: Array | float = 0.0) -> Array:
-        """Return the covariance of the outputs at `x`, with the noise and with the variance `blur` of their rounding."""
+        """Return the covariance of the outputs at `x`, with the noise and the variance `blur` of their rounding."""
         first, second, third = parts or self.parts(x)[0]
         matrix = first + second + third + _CONSTANT
         matrix[np.diag_indices_from(matrix)] = (1.0 + JITTER) * np.diagonal(matrix) + self.noise + blur

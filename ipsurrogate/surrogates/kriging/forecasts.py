@@ -8,20 +8,30 @@ import numpy as np
 
 from ...arrays import Array
 from ...plain import saveable
-from .posterior import SHARED_ERROR, Posterior
+from .posterior import Posterior
 
 _FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
 _LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
+_UNSEEN_LEAN = float(
+    __import__("os").environ.get("UL", 3)
+)  # A record of n forecasts cannot rule out a shared error whose square is this over n.
+_CHANCE_LEAN = 2.0  # A lean counts beyond so many times the square that chance gives it.
+_SHARPER = 1.5  # A fit that is so many times surer of the same runs than the last is a new one, without a record.
+_EARNING = 0.6  # Each run leaves this share of the logarithm of what it has yet to earn.
 _NEAR, _FAR_WEIGHT = 4.0, 0.1  # A run is near the limit state within so many deviations. The weight of the others.
 
 
 @saveable
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    """The `surprises` of the runs so far, in standard deviations and with their signs, and the `weights` of each."""
+    """The `surprises` of the runs so far, in standard deviations and with their signs, and the `weights` of each.
+
+    `unearned` is a further widening for a new form, which fades as its forecasts come in.
+    """
 
     surprises: Array
     weights: Array
+    unearned: float = 1.0
 
     @classmethod
     def first(cls) -> "Forecasts":
@@ -33,7 +43,20 @@ class Forecasts:
         transforms, (mean, std) = posterior.transforms, posterior.moments(x)
         latent, std = transforms.to_latent(y), np.sqrt(std**2 + transforms.blur(y))
         weights = _relevance(posterior, latent, latent - mean, std, thresholds)
-        return Forecasts(np.append(self.surprises, (latent - mean) / std), np.append(self.weights, weights))
+        surprises, unearned = np.append(self.surprises, (latent - mean) / std), self.unearned ** (_EARNING ** len(y))
+        return Forecasts(surprises, np.append(self.weights, weights), unearned)
+
+    def handed_over(self, last: Posterior, new: Posterior, y: Array) -> "Forecasts":
+        """Return the record for a `new` fit, which has yet to earn being much surer than the `last` of its runs `y`.
+
+        A form that was picked from many suits the runs better than it will suit new ones.
+        """
+        sizes = [
+            np.log(fit.leave_one_out()[1][: len(y)]).mean() - fit.transforms.log_volume(y) / len(y)
+            for fit in (last, new)
+        ]
+        sharper = math.exp(min(sizes[0] - sizes[1], math.log(_MOST_SURPRISE)))
+        return dataclasses.replace(self, unearned=max(self.unearned, sharper)) if sharper > _SHARPER else self
 
     def worst(self, count: int) -> float:
         """Return the largest surprise among the last `count` runs."""
@@ -52,8 +75,9 @@ class Forecasts:
         # One wild forecast was made by a process that has since been refitted, so its say is capped.
         surprises = self.surprises.clip(-_MOST_SURPRISE, _MOST_SURPRISE)
         variance = max(1.0, np.average((errors / stds) ** 2, weights=near), weights @ surprises**2)
-        lean = max(0.0, (weights @ surprises) ** 2 - weights**2 @ surprises**2) / variance
-        return dataclasses.replace(posterior, inflation=math.sqrt(variance), shared=math.sqrt(SHARED_ERROR**2 + lean))
+        lean = max(0.0, (weights @ surprises) ** 2 - _CHANCE_LEAN * weights**2 @ surprises**2) / variance
+        shared = math.sqrt(min(1.0, _UNSEEN_LEAN / self.weights.sum() + lean))
+        return dataclasses.replace(posterior, inflation=self.unearned * math.sqrt(variance), shared=shared)
 
 
 def _relevance(posterior: Posterior, latent: Array, errors: Array, stds: Array, thresholds: tuple[float, ...]) -> Array:

@@ -15,12 +15,10 @@ from ..base import blockwise
 from .covariance import Covariance
 from .transforms import Transforms
 
-SHARED_ERROR = 0.25
-"""The least error that paths have in common. No runs rule out a small bias, and it does not cancel."""
-
 _LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a band: the fewest, and spare runs for each.
 _SLOPE_STEP = 1e-3  # The step of a finite difference.
 _RESOLVED = 1e-4  # Paths follow each point's error down to this share of its variance.
+_NOISE_DOUBT = 0.2  # The standard deviation of the logarithm of the size of the noise.
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2  # Its multiples fill the unit interval evenly.
 _LEAST_STD, _FADING = 0.5, 1.4  # The band's least latent deviation, and the spare runs in which it fades by a factor e.
 
@@ -47,7 +45,7 @@ class Posterior(ABC):
     sites: Array
     evidence: float
     inflation: float = 1.0
-    shared: float = SHARED_ERROR
+    shared: float = 1.0
 
     @abstractmethod
     def mean_at(self, mapped: Array) -> Array:
@@ -73,7 +71,7 @@ class Posterior(ABC):
     @property
     @abstractmethod
     def spare_runs(self) -> int:
-        """The runs beyond those that a plane through them would take."""
+        """The runs beyond those that a plane through them, and any ridges, would take."""
 
     def predict(self, x: Array) -> Array:
         """Return the predicted outputs."""
@@ -120,6 +118,7 @@ class Posterior(ABC):
         scales = np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
         levels = (rng.random((count, 1)) + _GOLDEN * np.arange(len(x)) * (not shares_noise)) % 1.0
         noise = ndtri(levels.clip(1e-9)) * np.sqrt(std**2 - smooth**2 + 1e-15 * std**2)
+        noise *= rng.lognormal(-(_NOISE_DOUBT**2), _NOISE_DOUBT, (count, 1))  # This keeps its mean square.
         outputs = self.transforms.from_latent
         return outputs(mean + scales * errors), (outputs(mean + noise) - outputs(mean - noise)) / 2
 
@@ -147,7 +146,7 @@ class Process(Posterior):
 
     @property
     def spare_runs(self) -> int:
-        return len(self.sites) - self.sites.shape[1] - 1
+        return len(self.sites) - self.sites.shape[1] - 1 - self.covariance.ridges.size
 
     @functools.cached_property
     def _geometry(self) -> tuple[Array, Array, float]:

@@ -9,7 +9,7 @@ from .covariance import Covariance
 from .posterior import Process
 
 _MOST_RIDGES = 3
-_RUNS_AN_ENTRY = 2.5  # The runs that are needed for each entry of the ridges.
+_RUNS_AN_ENTRY = 3  # The runs that are needed for each entry of the ridges.
 _RELAXED = 2.0  # A new ridge takes over from the inputs' own axes, whose lengths start so many times longer.
 
 

@@ -249,6 +249,8 @@ class KrigingTrainer(Trainer):
         chosen = branched if branched and lead > 0 and not has_misled else whole
         # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
         is_stepped = chosen is whole and not self._rounding and 2 * len(np.unique(runs.y)) <= len(runs)
+        if last is not None and last.transforms.scale and chosen.transforms.scale:
+            self._forecasts = self._forecasts.handed_over(last, chosen, runs.y[: len(last.sites)])
         chosen = self._forecasts.calibrated(chosen, runs.y, self._thresholds)
         inflation = chosen.inflation * (_STEPPED_INFLATION if is_stepped else 1.0)
         self._current = dataclasses.replace(chosen, inflation=inflation)
