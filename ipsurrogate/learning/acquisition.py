@@ -13,7 +13,7 @@ from ..surrogates.kriging.posterior import Posterior
 NEAREST = 1e-4
 """In standard deviations of the inputs: a run closer to another teaches nothing, and a heap of them misleads a fit."""
 
-_SHARED = float(__import__("os").environ.get("SH", 4))
+_SHARED_WORTH = 8.0  # Runs that lessen the shared error also test the form, so that counts so many times over.
 _SAME_EXTREME = 0.2  # In the same units: a point so near a running one aims at the same extreme, and can wait for it.
 _LEAST_LEFT = (
     1e-6  # The share of a variance that is kept when a run is taken off it, so that rounding leaves it positive.
@@ -125,7 +125,7 @@ class VarianceReduction(Acquisition):
                 # The share of each point's standard deviation that a run at each other point removes.
                 removed = 1.0 - np.sqrt(np.clip(1.0 - covariance**2 / np.outer(own, variance), 0.0, 1.0))
                 sizes = np.abs(slopes) * np.sqrt(own)
-                gain = _SHARED * posterior.shared**2 * 2 * sizes.sum(axis=1) @ sizes @ removed
+                gain = _SHARED_WORTH * posterior.shared**2 * sizes.sum(axis=1) @ sizes @ removed
                 if situation.groups is not None:
                     gain += ((slopes @ covariance) ** 2).sum(axis=0) / variance
                 chosen.append(best := int(np.where(is_open, gain, -1.0).argmax()))

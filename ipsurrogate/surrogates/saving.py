@@ -186,6 +186,7 @@ def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
         labels=labels,
         sign=split["sign"],
         whole=whole,
+        latent=transforms.to_latent(runs.y),
     )
 
 

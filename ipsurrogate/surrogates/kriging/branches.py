@@ -4,6 +4,7 @@ Smooth kriging needs very many runs to follow the creases between branches. So t
 with a process for each, and that form is used when the runs support it far better.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ _FREEDOM, _WORST_SCORE = 4, -8.0  # Student's tails and a floor keep one run tha
 _PRICE, _PRICE_AN_INPUT = 10.0, 0.5  # The log evidence that a further branch must earn, for its own hyperparameters.
 _STIFF, _EASED, _LOOSE = 1e4, 30.0, 1e-4  # The ridge penalties on the squares of a piece, as they are let go.
 _PHASES = (6, 2, 3)  # The iterations with each of those three.
+_MOST_LIMITS, _CLEAR = 12, 1.0  # The runs that may hold a branch back, unless it clears them by so many deviations.
 _LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 
 
@@ -32,14 +34,24 @@ _LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 class Branched(Posterior):
     """The least of ``sign * branch``, times `sign`. Run ``i`` belongs to ``branches[labels[i]]``.
 
-    `whole` is one process on all the runs. A branch learns nothing from runs where it is not active, but `whole` does,
-    so it limits the uncertainty that an inactive branch can add.
+    `latent` holds the runs' outputs, and `whole` is one process on them all. A branch learns little from runs where it
+    is not active, but `whole` does, so it limits the uncertainty that an inactive branch can add.
     """
 
     branches: tuple[Process, ...]
     labels: Array
     sign: float
     whole: Process
+    latent: Array
+
+    @functools.cached_property
+    def _held_back(self) -> list[Process]:
+        """The branches, each told that it does not cross the runs of the others."""
+        others = [self.labels != label for label in range(len(self.branches))]
+        return [
+            _held_back(branch, self.latent[~rows], self.sites[rows], self.latent[rows], self.sign)
+            for branch, rows in zip(self.branches, others, strict=True)
+        ]
 
     @property
     def noise(self) -> float:
@@ -52,11 +64,11 @@ class Branched(Posterior):
         return sum(branch.spare_runs for branch in self.branches)
 
     def mean_at(self, mapped: Array) -> Array:
-        return self.sign * np.min([self.sign * branch.mean_at(mapped) for branch in self.branches], axis=0)
+        return self.sign * np.min([self.sign * branch.mean_at(mapped) for branch in self._held_back], axis=0)
 
     def _active(self, x: Array) -> tuple[Array, Array, Array]:
         """Return the active branch at each point, and the mean and standard deviation there."""
-        means, stds = np.array([branch.moments_at(x) for branch in self.branches]).transpose(1, 0, 2)
+        means, stds = np.array([branch.moments_at(x) for branch in self._held_back]).transpose(1, 0, 2)
         active, points = (self.sign * means).argmin(axis=0), np.arange(len(x))
         mean, std = means[active, points], stds[active, points]
         rival = (stds - self.sign * (means - mean) / _RIVAL).max(axis=0)
@@ -76,8 +88,8 @@ class Branched(Posterior):
         matrix = np.zeros((len(x), len(x)))
         for label in np.unique(active):
             rows = np.flatnonzero(active == label)
-            factors = std[rows] / self.branches[label].moments_at(x[rows])[1]
-            matrix[np.ix_(rows, rows)] = self.branches[label].joint(x[rows]) * np.outer(factors, factors)
+            factors = std[rows] / self._held_back[label].moments_at(x[rows])[1]
+            matrix[np.ix_(rows, rows)] = self._held_back[label].joint(x[rows]) * np.outer(factors, factors)
         return matrix
 
     def leave_one_out(self) -> Array:
@@ -86,6 +98,29 @@ class Branched(Posterior):
         for label, branch in enumerate(self.branches):
             table[:, self.labels == label] = branch.leave_one_out()
         return table
+
+
+def _held_back(branch: Process, own: Array, sites: Array, limits: Array, sign: float) -> Process:
+    """Condition a branch with the outputs `own` on lying beyond `limits` at other `sites`, the most doubtful first.
+
+    Each such limit becomes a noisy run with the same effect on the mean and the variance there. Without them a branch
+    could predict failure among safe runs, and no further run would teach it otherwise.
+    """
+    mean, covariance = branch.mean_at(sites), branch.joint_at(sites)
+    rows, values, variances = list[int](), list[float](), list[float]()
+    for _ in range(_MOST_LIMITS):
+        stds = np.sqrt(np.maximum(np.diagonal(covariance), 0.0) + branch.covariance.noise)
+        scores = sign * (mean - limits) / stds
+        scores[rows] = np.inf
+        row = int(np.where(scores > -_RIVAL, scores, np.inf).argmin())  # One that is sure would only be torn.
+        if not -_RIVAL < (score := scores[row]) < _CLEAR:
+            break
+        hazard = math.exp(-0.5 * score**2 - log_ndtr(score)) / math.sqrt(2 * math.pi)
+        total, gap = stds[row] ** 2 / (hazard * (hazard + score)), sign * stds[row] / (hazard + score)
+        rows, values, variances = [*rows, row], [*values, mean[row] + gap], [*variances, total - stds[row] ** 2]
+        mean = mean + covariance[row] * gap / total
+        covariance = covariance - np.outer(covariance[row], covariance[row]) / total
+    return branch.with_runs(sites[rows], np.append(own, values), np.array(variances)) if rows else branch
 
 
 def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> tuple[Array, Array]:
@@ -141,6 +176,7 @@ def fit_branches(
                 labels=labels,
                 sign=sign,
                 whole=whole,
+                latent=latent,
             )
         moved = (on - beyond).argmax(axis=0)
         if np.array_equal(moved, labels):

@@ -12,9 +12,7 @@ from .posterior import Posterior
 
 _FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
 _LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
-_UNSEEN_LEAN = float(
-    __import__("os").environ.get("UL", 3)
-)  # A record of n forecasts cannot rule out a shared error whose square is this over n.
+_UNSEEN_LEAN = 3.0  # A record of n forecasts cannot rule out a shared error whose square is this over n.
 _CHANCE_LEAN = 2.0  # A lean counts beyond so many times the square that chance gives it.
 _SHARPER = 1.5  # A fit that is so many times surer of the same runs than the last is a new one, without a record.
 _EARNING = 0.6  # Each run leaves this share of the logarithm of what it has yet to earn.

@@ -3,10 +3,10 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
@@ -19,6 +19,8 @@ _LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a ba
 _SLOPE_STEP = 1e-3  # The step of a finite difference.
 _RESOLVED = 1e-4  # Paths follow each point's error down to this share of its variance.
 _NOISE_DOUBT = 0.2  # The standard deviation of the logarithm of the size of the noise.
+_CHANCE_KURTOSIS = 1.5  # The standard errors by which the kurtosis of normal errors may be over 3.
+_NEIGHBOURS = 6  # The runs around a point tell as much of its variance as so many at the point would.
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2  # Its multiples fill the unit interval evenly.
 _LEAST_STD, _FADING = 0.5, 1.4  # The band's least latent deviation, and the spare runs in which it fades by a factor e.
 
@@ -190,12 +192,44 @@ class Process(Posterior):
         terms, prior = self._terms(mapped), self.covariance.variance(mapped)
         explained = self._whitener @ terms
         variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 1e-13 * prior)
-        return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance)])
+        return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance) * self._local_scales(terms)])
 
     def joint(self, x: Array) -> Array:
-        mapped = self.transforms.inputs(x)
-        explained = self._whitener @ self._terms(mapped)
-        return self.covariance.between(mapped, mapped) - explained.T @ explained
+        return self.joint_at(self.transforms.inputs(x))
+
+    def joint_at(self, mapped: Array) -> Array:
+        """Return the same at mapped points."""
+        terms = self._terms(mapped)
+        explained, scales = self._whitener @ terms, self._local_scales(terms)
+        return (self.covariance.between(mapped, mapped) - explained.T @ explained) * scales * scales[:, None]
+
+    @functools.cached_property
+    def _unevenness(self) -> Array | None:
+        """The factor on the variance around each run, or None if the leave-one-out errors look normal throughout.
+
+        The local variance is taken to be inverse gamma, as widely spread as the kurtosis of those errors asks.
+        """
+        squares = np.divide(*self.leave_one_out()) ** 2
+        squares /= squares.mean() or 1.0
+        excess = np.mean(squares**2) - 3.0
+        if excess <= _CHANCE_KURTOSIS * math.sqrt(24 / len(squares)):
+            return None
+        prior = 2.0 + 6.0 / excess
+        return (prior + _NEIGHBOURS * squares) / (prior + _NEIGHBOURS)
+
+    def _local_scales(self, terms: Array) -> Array:
+        """Return more than 1 near runs that the process fits badly, as at a jump or a crease, and less elsewhere."""
+        if self._unevenness is None:
+            return np.ones(terms.shape[1])
+        nearness = 1.0 + 1e-12 - terms[: len(self.sites)]
+        nearness *= nearness
+        np.divide(1.0, np.maximum(nearness, 1e-24, out=nearness), out=nearness)
+        return np.sqrt(self._unevenness @ nearness / nearness.sum(axis=0))
+
+    def with_runs(self, sites: Array, latent: Array, blur: Array) -> "Process":
+        """Return it with further `sites`, whose outputs have the variance `blur`. `latent` holds old and new ones."""
+        longer = replace(self, sites=np.vstack([self.sites, sites]), blur=np.append(self.blur, blur))
+        return replace(longer, weights=cho_solve((longer.root, True), latent))
 
     def slopes(self) -> Array:
         """Return the gradient of the latent mean at each run."""

@@ -24,7 +24,6 @@ _FULL_STEPS, _FEW_STEPS, _REGROUPINGS = 40, 8, 4  # The evaluations in a full an
 _RETUNE, _RECHOOSE = 1.04, 1.15  # The growth of the runs that calls for a short tuning, and for a new choice of form.
 _FIRST_RUNS_CHOSEN = 20  # Up to so many runs, the form is chosen at every fit.
 _SURPRISE, _SHOCK = 3, 8  # A forecast that is off by so many deviations calls for a full tuning, or for a new choice.
-RIDGES = int(__import__("os").environ.get("RG", 1))
 _TYPICAL_POINTS = 512  # The points from which the inputs are standardised.
 _LOG_REACH, _LEAST_RATIO = 6.0, 1.5  # An input may get a logarithm if, this far out, it is positive and varies so much.
 _KNEE_OF_LOW, _KNEE_OF_TYPICAL, _LOW_QUANTILE = 0.1, 1e-3, 0.02  # A logarithm's knee lies this far under the values.
@@ -144,7 +143,7 @@ class KrigingTrainer(Trainer):
                 held.warp,
                 covariance.stretched(2.0 if noise > covariance.noise else 0.5).with_noise(noise + 1e-13),
             )
-            if dimension > 1 and RIDGES:
+            if dimension > 1:
                 for start in ridge_starts(best, self.rng):
                     try_form(held.inputs, held.warp, start)
         return best
