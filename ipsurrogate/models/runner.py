@@ -204,16 +204,19 @@ class Runner:
 
     def attempt(self, x: Array) -> list[ModelError]:
         """Run points at which a failure need not stop the study; return the errors that it would have stopped with."""
+        return self.tolerate(x)[1]
+
+    def tolerate(self, x: Array) -> tuple[Array, list[ModelError]]:
+        """Do as `attempt`, and return the outputs before the errors. A failed run gives NaN."""
         if self.may_fail:
-            self(x)
-            return []
+            return self(x), []
         self.may_fail, failed = True, self.runs.failed
         try:
-            self(x)
+            y = self(x)
         finally:
             failures, self.failures, self.failed, self.may_fail = self.failures, [], 0, False
             self.runs = dataclasses.replace(self.runs, failed=failed)
-        return [self._error(np.array([[*f.point.values()]]), f.level, Outcome(reason=f.reason)) for f in failures]
+        return y, [self._error(np.array([[*f.point.values()]]), f.level, Outcome(reason=f.reason)) for f in failures]
 
     def table(self, x: Array, level: int | None = None) -> Array:
         """Return all outputs ``(n, k)``, or raise `OutOfRuns` without running any. If all fail, `k` may be 0."""

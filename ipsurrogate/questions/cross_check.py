@@ -6,7 +6,9 @@ import dataclasses
 import functools
 from typing import Any
 
-from ..arrays import Seed
+import numpy as np
+
+from ..arrays import Array, Seed
 from ..errors import InputError
 from ..events import Event, System, below
 from ..methods.conclusion import build_bounds
@@ -14,18 +16,21 @@ from ..methods.focal.method import FocalSearch
 from ..methods.multilevel.method import MonteCarlo
 from ..methods.plan import Plan
 from ..methods.random_set import focal_response
-from ..models.runner import AnyModel
+from ..models.runner import AnyModel, Runner
 from ..results import Bounds, CrossCheck
-from ..results.estimate import in_order
-from ..sampling.control_variate import checked_bound
+from ..results.estimate import Estimate, in_order
+from ..sampling.checking.bounds import NEGLIGIBLE, checked_bounds
+from ..sampling.checking.member import Member
+from ..sampling.checking.sweep import HIDDEN, Sweep
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from .functions import AnyInputs, Progress, about
 from .options import ask
 
 _FAILURE = below(0)
 LEAST_CHECK_RUNS = 8
-_NEGLIGIBLE = 1e-12  # A probability that no check could confirm or refute.
 _MATTERING = 1e-3  # A lower bound under this share of the upper need not be confirmed.
+_CLOSE, _CLOSE_BRACKET = 1.3, 2.0  # To agree, the bars must be within this factor: a sample's, and an enclosure's.
+_MOST_EMPTY, _NOTED_EMPTY = 0.25, 0.05  # The shares of empty half-spaces that forbid agreeing, and that are told.
 
 
 def cross_check(
@@ -41,8 +46,9 @@ def cross_check(
 ) -> CrossCheck:
     """Check a probability that rests on a surrogate, with further runs of the true model.
 
-    By default the runs are an importance sample at the two members that attain the bounds. Most go where the
-    surrogate says that the event is, and the rest far and wide. It does not search the parameters again.
+    By default some runs measure the surrogate's error along its limit state, at the two members that attain the
+    bounds. The rest go far out, where it predicts no event, and follow up any that they find there. The check does not
+    search the parameters again, and can miss a small island of failure.
 
     Parameters
     ----------
@@ -51,7 +57,8 @@ def cross_check(
     model, inputs, event
         As they were given to it.
     budget : int
-        The most runs for the check. With 100, it can show an error of about a third.
+        The most runs for the check. Up to ten inputs, 50 usually bear out a right answer to a factor of 1.3, and 100
+        seldom miss a region that holds a third of the probability.
     enclosure : Monotone, Lipschitz, IntervalArithmetic or callable, optional
         Check against the guaranteed bracket of `FocalSearch` instead.
     rng, progress
@@ -86,27 +93,62 @@ def cross_check(
 
 def _check(result: Bounds, plan: Plan) -> CrossCheck:
     result.surrogate.runs.check_names(plan.inputs.names, "The result")
-    found: Any = plan.method.solve(plan) if isinstance(plan.method, FocalSearch) else _sampled(result, plan)
+    found: Any
+    if isinstance(plan.method, FocalSearch):
+        found, swept, factor = plan.method.solve(plan), None, _CLOSE_BRACKET
+    else:
+        (found, swept), factor = _sampled(result, plan), _CLOSE
     pairs = ((result.lower_ci, found.lower_ci), (result.upper_ci, found.upper_ci))
-    lower_matters = result.lower > max(_NEGLIGIBLE, _MATTERING * result.upper)
-    outcome: Any = "agree"
-    warnings = []
-    # One run in a region that the surrogate missed is proof enough, though it says little of that region's mass.
-    is_far = found.kind == "estimate" and (
-        found.upper > 2 * result.upper_ci[1] + _NEGLIGIBLE or found.lower > 2 * result.lower_ci[1] + _NEGLIGIBLE
-    )
-    if is_far or any(max(ours[0], theirs[0]) > min(ours[1], theirs[1]) * (1 + 1e-9) + 1e-15 for ours, theirs in pairs):
+    outcome: Any = "inconclusive"
+    if any(max(ours[0], theirs[0]) > min(ours[1], theirs[1]) * (1 + 1e-9) + 1e-15 for ours, theirs in pairs):
         outcome = "disagree"
-        warnings.append("The true model contradicts the surrogate. Do not use its bounds: continue it with more runs.")
-    elif found.upper_ci[1] > 2 * result.upper + _NEGLIGIBLE or (lower_matters and found.lower_ci[0] < result.lower / 2):
-        outcome = "inconclusive"
-        warnings.append("The check cannot rule out an error of a factor of two. Raise its budget.")
+        warnings = ["The true model contradicts the surrogate. Do not use its bounds: continue it with more runs."]
+    elif swept and not swept.is_clear:
+        warnings = [
+            "The true model has a region that the surrogate lacks, and the check could not show that it is harmless. "
+            "Do not rely on the bounds. Raise the check's budget, or continue the study with more runs."
+        ]
+    elif not _is_close(result, found, factor, is_mirrored=swept is not None):
+        warnings = [
+            f"The check cannot rule out an error of a factor of {factor:g}. Raise its budget, or continue the study "
+            "if its own error bars are as wide."
+        ]
+    else:
+        outcome, warnings = "inconclusive" if swept and (swept.empty > _MOST_EMPTY or swept.is_blocked) else "agree", []
+        if swept and swept.empty > _NOTED_EMPTY:
+            warnings.append(
+                f"In {swept.empty:.0%} of the directions, no run rules out a region that would add {HIDDEN:.0%} to the "
+                "probability. Raise the check's budget."
+            )
+    if swept and swept.crashes:
+        warnings.append(
+            f"The model failed on {swept.crashes} of the check's far runs, which therefore rule nothing out."
+        )
     fields = {item.name: getattr(found, item.name) for item in dataclasses.fields(Bounds)}
     changes = {"converged": outcome == "agree", "warnings": tuple(warnings)}
     return CrossCheck(**(fields | changes), outcome=outcome)
 
 
-def _sampled(result: Bounds, plan: Plan) -> Bounds:
+def _is_close(result: Bounds, found: Bounds, factor: float, is_mirrored: bool) -> bool:
+    """Return whether the bars that were `found` reach no more than this `factor` outside the result's bounds.
+
+    If the test `is_mirrored`, it applies to the complement of a likely event.
+    """
+    bounds = np.array([[result.lower, result.upper], result.upper_ci, [found.lower_ci[0], found.upper_ci[1]]])
+    if is_mirrored and result.lower > 0.5:
+        bounds = 1 - np.array([bounds[0], result.lower_ci, bounds[2]])[:, ::-1]
+    (lower, upper), (_, limit), (low, high) = bounds
+    lower_matters = lower > max(NEGLIGIBLE, _MATTERING * upper)
+    return high <= factor * (upper or limit) + NEGLIGIBLE and not (lower_matters and low < lower / factor)
+
+
+def _run(runner: Runner, x: Array, is_far: bool) -> tuple[Array, Array]:
+    """Return the outputs, and where a crash was excused because the point `is_far`."""
+    y, errors = runner.tolerate(x) if is_far else (runner(x), [])
+    return y, np.isnan(y) & bool(errors)
+
+
+def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
     inputs, fitted, event = plan.inputs, result.surrogate, plan.question.event
     assert event is not None
     if plan.budget < LEAST_CHECK_RUNS or plan.runner.levels:
@@ -119,12 +161,20 @@ def _sampled(result: Bounds, plan: Plan) -> Bounds:
     sides = [(False, result.argmin, result.lower), (True, result.argmax, result.upper)]
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
-    estimates = []
-    for upper, where, value in sides:
-        runs = plan.runner.remaining // (1 if upper else 2 if value > _NEGLIGIBLE else 4)
-        theta = inputs.fractions(where)
-        estimates.append(
-            checked_bound(surrogate, plan.runner, event, upper, theta, value > 0.5, runs, plan.tolerance, plan.rng)
-        )
+    model = functools.partial(_run, plan.runner)
+    members = [
+        Member(surrogate, model, event, upper, inputs.fractions(where), value > 0.5, plan.rng)
+        for upper, where, value in sides
+    ]
+    swept = None
+    if inputs.random:
+        claimed = 1 - result.lower_ci[0] if result.lower == 1 else 0.0 if result.upper else result.upper_ci[1]
+        bars, swept = checked_bounds(members, claimed * result.converged, plan.runner.remaining, result.confidence)
+    else:  # Each member is one point, or one box.
+        bars = [np.full(3, float((one.run(np.zeros((1, 1)))[0] <= 0) != one.is_likely)) for one in members]
+    estimates = [
+        Estimate(value, low, high, float(plan.tolerance.allowed(value)))
+        for value, low, high in map(np.ndarray.tolist, bars)
+    ]
     fields: dict[str, Any] = {"method": "importance sampling", "argmin": result.argmin, "argmax": result.argmax}
-    return build_bounds(plan, *in_order(estimates[0], estimates[-1]), bars=[], **fields)
+    return build_bounds(plan, *in_order(estimates[0], estimates[-1]), bars=[], **fields), swept

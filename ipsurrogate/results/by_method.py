@@ -16,8 +16,9 @@ class CrossCheck(Bounds):
     Attributes
     ----------
     outcome : {"agree", "disagree", "inconclusive"}
-        They disagree if the error bars of either bound do not meet, or it has doubled. The check is
-        inconclusive if it could not rule out an error of a factor of two.
+        They disagree if the error bars of either bound do not meet. The check is inconclusive if it could not rule
+        out that a bound lies a factor of 1.3 farther out (2 with an enclosure), if it found a region that it could not
+        show to be harmless, or if it left too many directions without a run.
     """
 
     outcome: Literal["agree", "disagree", "inconclusive"]
