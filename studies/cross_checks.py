@@ -20,7 +20,7 @@ from ipsurrogate.problems import Problem
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-FIRST, PROBLEMS = 1000, 55  # The check was tuned on problems with lower numbers.
+FIRST, PROBLEMS = 1000, 66  # The check was tuned on problems with lower numbers.
 GOOD_SEEDS, OTHER_SEEDS = 4, 2
 GOOD = 0.05  # A surrogate is good if both its bounds are this near to the truth.
 RIGHT_RUNS, HIDDEN_RUNS = 50, 100
@@ -84,7 +84,9 @@ def far_mode(rng: Rng) -> Problem:
     axes = np.linalg.qr(rng.standard_normal((count, count)))[0].T
     far = -ndtri(ndtr(-beta) * 10 ** rng.uniform(-4, -2))
     exact = 1 - ndtr(beta) * ndtr(far)
-    return problem(lambda x: np.minimum(beta - x @ axes[0], 3 * (far - x @ axes[1])), [stats.norm()] * count, (exact,) * 2)
+    return problem(
+        lambda x: np.minimum(beta - x @ axes[0], 3 * (far - x @ axes[1])), [stats.norm()] * count, (exact,) * 2
+    )
 
 
 SHAPES = (ridge, bowl, skewed_sum, noisy, rounded, far_mode, random_set, power_law, series, parallel, ball)
@@ -167,7 +169,7 @@ def checks(number: int, result: ips.Bounds) -> list[dict[str, Any]]:
         covers = found.upper_ci[0] <= upper * (factor or 1) <= found.upper_ci[1]
         both = [covers] if factor else [covers, found.lower_ci[0] <= lower <= found.lower_ci[1]]
         row = {"group": group, "kind": kind, "runs": budget, "outcome": found.outcome, "covers": np.mean(both)}
-        rows.append(row | {"number": number, "inputs": len(case.inputs), "warnings": found.warnings})
+        rows.append(row | {"number": number, "inputs": len(case.inputs)})
 
     for _ in range(GOOD_SEEDS):
         check("good" if is_good else "over 5% off", SHAPES[number % len(SHAPES)].__name__, case.model, RIGHT_RUNS)
@@ -192,7 +194,9 @@ def table(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
         parts = {"all": own}
         parts |= {f"{name} inputs": [row for row in own if a <= row["inputs"] <= b] for name, (a, b) in SIZES.items()}
         if group in ("good", "biased", "hidden"):
-            parts |= {kind: [row for row in own if row["kind"] == kind] for kind in sorted({row["kind"] for row in own})}
+            parts |= {
+                kind: [row for row in own if row["kind"] == kind] for kind in sorted({row["kind"] for row in own})
+            }
         for name, part in parts.items():
             if not part:
                 continue
