@@ -44,13 +44,21 @@ class Doubt:
         How far their middle lies from the value.
     most_fall, most_rise : float
         How far the edges of the band move the value.
+    slack : float
+        An error of either sign that adds to the others in full.
     """
 
     fall: float
     rise: float
     drift: float
-    most_fall: float = math.inf
-    most_rise: float = math.inf
+    most_fall: float
+    most_rise: float
+    slack: float = 0.0
+
+    @classmethod
+    def of_edges(cls, fall: float, rise: float) -> Doubt:
+        """Return the doubt where no paths were followed, so that the edges of the band must serve."""
+        return cls(math.inf, math.inf, 0.0, fall, rise)
 
     def around(self, value: float, low: float, high: float) -> tuple[float, float]:
         """Join it with the sampling error, from `low` to `high`, as independent errors join.
@@ -58,8 +66,8 @@ class Doubt:
         The drift grows with the square of the errors, which a cautious posterior overstates. So the bar allows for all
         of it, and for none.
         """
-        below = math.hypot(value - low, self.fall) + max(-self.drift, 0.0)
-        above = math.hypot(high - value, self.rise) + max(self.drift, 0.0)
+        below = math.hypot(value - low, self.fall) + max(-self.drift, 0.0) + self.slack
+        above = math.hypot(high - value, self.rise) + max(self.drift, 0.0) + self.slack
         return max(value - below, low - self.most_fall), min(value + above, high + self.most_rise)
 
     def excess(self, estimate: Estimate, share: float) -> float:

@@ -44,6 +44,8 @@ class CountedFunction:
         For a surrogate of a model that fails: returns 1 where a run may fail, 2 where it should, and 3 where it would.
     paths : callable, optional
         For a surrogate: draws from its joint posterior, as `Posterior.paths` does.
+    step : callable, optional
+        For a surrogate of a model that rounds its output: returns the step at each output.
     """
 
     def __init__(
@@ -56,9 +58,10 @@ class CountedFunction:
         may_fail: bool = False,
         states: Function | None = None,
         paths: Callable[[Array, int, np.random.Generator, bool], tuple[Array, Array]] | None = None,
+        step: Function | None = None,
     ) -> None:
         self._value, self._band, self._by_member = value, band, by_member
-        self.allowance, self.unseen, self.paths = allowance, unseen, paths
+        self.allowance, self.unseen, self.paths, self.step = allowance, unseen, paths, step
         self._states, self.may_fail = states, may_fail or states is not None
         self.spent = 0
         self.is_surrogate = band is not None

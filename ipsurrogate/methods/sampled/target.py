@@ -132,6 +132,7 @@ class SampledTarget(Target):
             1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0,
             states=fitted.failures.states if fitted.failures and self.may_fail else None,
             paths=functools.partial(_paths, fitted, self.event is None) if fitted.has_paths else None,
+            step=fitted.rounding.step if fitted.rounding else None,
         )
         self.sampler = plan.method.sampler(inputs, function, plan.reach)
         share = 1.0 if self.event and not plan.is_rough else _SMALL_PILOT

@@ -77,10 +77,10 @@ class Estimator(Resumable, ABC):
         has_paths = self.sampler.function.paths is not None and path_count(self.tolerance.confidence) > 0
         return has_paths and is_bounded and bool(self.inputs.random)
 
-    def follow(self, parts: Sequence[Outputs]) -> list[Followed]:
+    def follow(self, parts: Sequence[Outputs], ends: frozenset[int]) -> list[Followed]:
         """Follow one set of paths through the draws of all `parts`."""
         count = path_count(self.tolerance.confidence)
-        return follow(self.sampler.function, parts, self.ends, self.inputs.has_sets, count, self.rng)
+        return follow(self.sampler.function, parts, ends, self.inputs.has_sets, count, self.rng)
 
     @abstractmethod
     def components(self, band: bool) -> list[Component]:

@@ -16,10 +16,12 @@ from ...inputs.joint import Inputs
 from ...results import first_reaching
 from ...results.estimate import Estimate, Tolerance
 from ...search import LONG_STEP, descend, distinct_best, of_columns
+from ..paths import Doubt, path_quantiles
 from ..response import BOTH_ENDS, CENTRAL, FAILED, HIGH, LEAST, LOW, MOST, Outputs
 from ..sampler import EXACT_STEP, REPLICATES, Component, Draws, Sample, Sampler, critical_value, replicate_of
 from .base import RELIABLE, WELL_AIMED, Estimator, WeightedPoints
 from .mean import broad
+from .quantile_doubt import FOLLOWED_LEVELS, evenly_ranked, smoothed_quantiles
 
 CHECKED_LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])  # The bars of these quantiles decide convergence.
 
@@ -139,11 +141,12 @@ class CdfBounds(CdfEstimator):
         self._broad = broad(inputs.scores)
         self._curves: Curves | None = None
         self._shifts: tuple[Array, Array] | None = None  # The quantiles, and how far the band moves them.
+        self._doubts: list[list[Doubt]] = []  # What paths do to each curve's quantiles at `FOLLOWED_LEVELS`.
         self._size, self._samples_seen = 0.0, 0
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         super().begin(sampler, band, thorough)
-        self._shifts, self._samples_seen = None, 0
+        self._shifts, self._doubts, self._samples_seen = None, [], 0
 
     def components(self, band: bool) -> list[Component]:
         return [Component(None, self._broad, _COVER_WEIGHT), *(Component(theta, self._broad) for theta in self._aimed)]
@@ -269,15 +272,51 @@ class CdfBounds(CdfEstimator):
         self._curves, self._size = Curves(grid, envelope[:, 0], _monotone(envelope[:, 1:])), min(sizes)
 
     def weigh(self, sample: Sample) -> list[WeightedPoints]:
-        """Note how far the band moves each quantile."""
+        """Note how far the band moves each quantile, and how far paths do."""
         central, low, high = (self._envelope_quantiles(sample, _TABLED_LEVELS, row) for row in (CENTRAL, LOW, HIGH))
         self._shifts = central, np.stack([central - low, high - central], axis=1)
+        members = [sample.at(theta) for theta in (self._aimed if len(self._aimed) else self._members[:_MOST_AIMED])]
+        sound = [draws for draws in members if effective_size(draws.weights) >= RELIABLE]
+        self._doubts = self._on_paths(sound, *self._shifts) if sound and self.can_follow(sound) else []
         weights = []
-        for theta in self._aimed if len(self._aimed) else self._members[:_MOST_AIMED]:
-            draws = sample.at(theta)
+        for draws in members:
             weights += [(draws.outputs.where[end], draws.weights) for end, _ in _SIDES[: 1 + self.inputs.has_sets]]
         # Tails matter more to a quantile than to a mean, hence the root.
         return [WeightedPoints(x, np.sqrt(weight) / max(np.sqrt(weight).sum(), 1e-300)) for x, weight in weights]
+
+    def _on_paths(self, members: list[Draws], knots: Array, shifts: Array) -> list[list[Doubt]]:
+        """Return the doubt in each curve's quantiles: the envelope of what paths do to those of the `members`."""
+        tables: dict[int, list[Array]] = {MOST: [], LEAST: []}
+        for draws, end in itertools.product(members, (MOST, LEAST)[: 1 + self.inputs.has_sets]):
+            rows, masses = evenly_ranked(draws.outputs.ends[end][CENTRAL], draws.weights, self.rng)
+            part = draws.outputs[rows]
+            (followed,) = self.follow([part], frozenset({end}))
+            quantiles = smoothed_quantiles(np.vstack([part.ends[end][CENTRAL], followed.paths[end]]), masses)
+            changes = path_quantiles(quantiles[1:] - quantiles[0], self.tolerance.confidence)
+            tables[end].append(
+                self._ranked(draws, end).quantiles(FOLLOWED_LEVELS) + np.vstack([0 * changes[0], changes])
+            )
+        doubts, step = [], self.sampler.function.step
+        for end, extreme, curve, edges in zip((MOST, LEAST), (np.max, np.min), knots, shifts, strict=True):
+            value, low, middle, high = extreme(tables[end] or tables[MOST], axis=0)
+            # A quantile of rounded outputs lies on a level, which is an error that nothing cancels.
+            slack = step(_at_followed(curve)) / 2 if step else 0 * value
+            columns = middle - low, high - middle, middle - value, *map(_at_followed, edges), slack
+            doubts.append([Doubt(*row) for row in np.column_stack(columns).tolist()])
+        return doubts
+
+    def _joined_shifts(self, curves: Curves, shifts: Array) -> Array:
+        """Return how far the paths move each quantile beyond its sampling error, in place of the band's `shifts`."""
+        shares = np.ones((2, 2, len(FOLLOWED_LEVELS)))
+        for side, doubts in enumerate(self._doubts):
+            rows = curves.values[side], *curves.bars[side, ::-1]
+            sampled = np.array([first_reaching(curves.grid, row, FOLLOWED_LEVELS) for row in rows])
+            for level in np.flatnonzero(np.isfinite(sampled).all(axis=0)):
+                (value, low, high), doubt = sampled[:, level], doubts[level]
+                further = np.abs(np.subtract(doubt.around(value, low, high), (low, high)))
+                shares[side, :, level] = (further + 1e-300) / (np.array([doubt.most_fall, doubt.most_rise]) + 1e-300)
+        tabled = [np.interp(_TABLED_LEVELS, FOLLOWED_LEVELS, row, 1.0, 1.0) for row in shares.reshape(4, -1).clip(0, 1)]
+        return shifts * np.reshape(tabled, shifts.shape)
 
     def curves(self, surrogate_error: bool = True) -> Curves:
         if self._curves is None:
@@ -286,7 +325,7 @@ class CdfBounds(CdfEstimator):
             return self._curves
         old = self._curves
         moved = []
-        for knots, (fall, rise) in zip(*self._shifts, strict=True):
+        for knots, (fall, rise) in zip(self._shifts[0], self._joined_shifts(old, self._shifts[1]), strict=True):
             later = np.maximum.accumulate(old.grid + np.interp(old.grid, knots, rise))
             sooner = np.minimum.accumulate((old.grid - np.interp(old.grid, knots, fall))[::-1])[::-1]
             moved.append((later, sooner))
@@ -302,9 +341,18 @@ class CdfBounds(CdfEstimator):
         """Return the largest of the surrogate's parts of the quantiles' half-widths, in units of the tolerance."""
         if self._shifts is None:
             return 0.0
+        estimates = list(itertools.chain(*self.quantile_estimates(False)))
+        if self._doubts:
+            levels = np.abs(FOLLOWED_LEVELS - CHECKED_LEVELS[:, None]).argmin(axis=1)
+            doubts = [side[level] for side in self._doubts[::-1] for level in levels]
+            return max(doubt.excess(estimate, share) for doubt, estimate in zip(doubts, estimates, strict=True))
         halves = [np.interp(CHECKED_LEVELS, _TABLED_LEVELS, shifts.mean(axis=0)) for shifts in self._shifts[1][::-1]]
-        pairs = zip(np.ravel(halves), itertools.chain(*self.quantile_estimates(False)), strict=True)
+        pairs = zip(np.ravel(halves), estimates, strict=True)
         return max(replace(estimate, low=-half, high=half).excess for half, estimate in pairs) / (1.0 - share)
+
+
+def _at_followed(tabled: Array) -> Array:
+    return np.interp(FOLLOWED_LEVELS, _TABLED_LEVELS, tabled)
 
 
 def _monotone(bars: Array) -> Array:

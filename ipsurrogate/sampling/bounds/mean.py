@@ -1,7 +1,5 @@
 """The lower or the upper expectation of the output."""
 
-import math
-
 import numpy as np
 
 from ...arrays import Array, effective_size, resample
@@ -48,14 +46,14 @@ class MeanBound(OuterOptimisation):
         self.ends = frozenset({self._end})
         self._broad = broad(inputs.scores)
         self._origin, self._unit, self._spread = 0.0, 0.0, 0.0
-        self._doubt = Doubt(0.0, 0.0, 0.0)
+        self._doubt = Doubt.of_edges(0.0, 0.0)
         self._range = (-np.inf, np.inf)
         self.beyond = (0.0, 0.0)  # What heavy tails may hold beyond the sample's reach, downward and upward.
         self.opposite = self  # The other bound. The gap to it is part of the output's spread.
 
     def begin(self, sampler: Sampler, band: bool, thorough: bool) -> None:
         super().begin(sampler, band, thorough)
-        self._unit, self._doubt = 0.0, Doubt(0.0, 0.0, 0.0)
+        self._unit, self._doubt = 0.0, Doubt.of_edges(0.0, 0.0)
 
     def integrand(self, outputs: Outputs) -> Array:
         """Return a column of ones, for the total weight, and the scaled outputs."""
@@ -125,7 +123,7 @@ class MeanBound(OuterOptimisation):
         # Two members' estimates carry different sampling errors, which must not cancel the band.
         fall = max(central - low, 0.0 if self.upper else own_central - own_low)
         rise = max(high - central, own_high - own_central if self.upper else 0.0)
-        self._doubt = Doubt(math.inf, math.inf, 0.0, fall, rise)
+        self._doubt = Doubt.of_edges(fall, rise)
         if self.can_follow(members := self.contenders(sample)):
             least, middle, most = self._on_paths(members)
             self._doubt = Doubt(middle - least, most - middle, middle, fall, rise)
@@ -153,7 +151,7 @@ class MeanBound(OuterOptimisation):
             masses.append(shares * (weights @ widths / widths[order[kept]]))
         changes = [
             (some.paths[self._end] - part.ends[self._end][CENTRAL]) @ mass
-            for some, part, mass in zip(self.follow(parts), parts, masses, strict=True)
+            for some, part, mass in zip(self.follow(parts, self.ends), parts, masses, strict=True)
         ]
         extreme = np.max if self.upper else np.min
         table = np.array(changes) + (np.array(means) - extreme(means))[:, None]

@@ -285,7 +285,7 @@ class ProbabilityBound(OuterOptimisation):
         central, certain, errors, rows, masses = zip(*map(self._in_doubt, members), strict=True)
         if not sum(map(len, rows)):
             return
-        followed = self.follow([draws.outputs[some] for draws, some in zip(members, rows, strict=True)])
+        followed = self.follow([draws.outputs[some] for draws, some in zip(members, rows, strict=True)], self.ends)
 
         def totals(member: int, ends: dict[int, Array]) -> Array:
             is_in = (event_margin(self.event, self.upper, ends, (..., ...)) <= 0) != self.is_flipped
