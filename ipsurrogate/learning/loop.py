@@ -27,6 +27,7 @@ from .stopping import Stop
 from .target import Assessment, Care, Target
 
 _CANDIDATES = 500  # The candidates that a stage keeps. An acquisition works on their covariance matrix.
+_NEARLY_THERE = 1.5  # Under this excess, stages are half as long, so that few runs are made in vain.
 _MOST_UNCERTAIN = 0.7  # The largest share of runs that may go to finding where the model fails.
 
 
@@ -255,7 +256,8 @@ class Loop:
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
         gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
-        left = assessment.runs or max(1, round(self._trainers[0].stride * tried))
+        stride = self._trainers[0].stride / (2 if assessment.excess < _NEARLY_THERE else 1)
+        left = assessment.runs or max(1, round(stride * tried))
         if assessment.is_accurate:
             required = self._required(fitted, assessment, self._remaining)
             left = max(stopping.CONFIRMING_RUNS, len(required), min(stopping.owed(self.counts, gaps), tried // 2))

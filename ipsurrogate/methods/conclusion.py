@@ -10,6 +10,7 @@ from ..results import Bounds, Result
 from ..results.base import outward
 from ..results.estimate import Estimate
 from ..surrogates.base import FittedSurrogate
+from ..surrogates.findings import findings
 from .plan import Plan
 
 R = TypeVar("R", bound=Result)
@@ -104,10 +105,11 @@ def build_result(
         converged = converged and learnt.is_checked and coverage.is_backed
         warnings += [_FINISHED_EARLIER] * (learnt.stop is Stop.FINISHED_EARLIER and not converged)
         usual |= {"surrogate": learnt.surrogates[0], "vouched_index": coverage.vouched_index}
+        usual["findings"] = findings(learnt.surrogates[0])
         usual["stop_reason"] = learnt.stop and learnt.stop.value
     if rests_on is not None:
         converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]
-        usual |= {name: getattr(rests_on, name) for name in ("surrogate", "vouched_index", "stop_reason")}
+        usual |= {name: getattr(rests_on, name) for name in ("surrogate", "vouched_index", "stop_reason", "findings")}
     return form(converged=converged, warnings=(*warnings, *notes), **usual | fields)
 
 

@@ -162,6 +162,7 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
     model = functools.partial(_run, plan.runner)
+    event = fitted.rounding.before(event) if fitted.rounding else event  # It holds the same rounded outputs.
     members = [
         Member(surrogate, model, event, upper, inputs.fractions(where), value > 0.5, plan.rng)
         for upper, where, value in sides

@@ -145,6 +145,7 @@ def _method(heading: str, result: Result, inputs: Inputs) -> str:
         error = f"its leave-one-out error is {fitted.loo_error:.2g} of the output's standard deviation"
         rows.append(("surrogate", f"{fitted.description}, on {len(fitted.runs):,} runs; {error}"))
     rows += [("exploration", result.vouching)] if result.vouching else []
+    rows += [("the runs show that", finding) for finding in result.findings]
     text = element("h3", heading) + _table(rows, "text", has_header=False)
     if isinstance(result, Bounds) and result.argmin:
         extremes = [("parameter", "interval", "at the lower bound", "at the upper bound")]

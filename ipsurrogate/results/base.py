@@ -52,6 +52,7 @@ class Result:
     reason: str | None = None
     stop_reason: Literal["rule met", "budget", "exhausted", "finished earlier"] | None = None
     vouched_index: float | None = None
+    findings: tuple[str, ...] = ()
     failed: int = 0
     failures: tuple[Failure, ...] = field(default=(), repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
@@ -112,6 +113,7 @@ class Result:
             *([f"chosen because {self.reason}"] if self.reason else []),
             *([f"assuming that {self.assumption}"] if self.assumption else []),
             *([self.vouching] if self.vouching else []),
+            *self.findings,
             *self._notes(),
             *(f"warning: {warning}" for warning in self.warnings),
         ]

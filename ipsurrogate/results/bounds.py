@@ -37,6 +37,8 @@ class Bounds(Result):
     vouched_index : float or None
         With a surrogate and random inputs: how far out the runs vouch for the answer. In nearly every direction, the
         half-space at this reliability index holds a run. A region that lies wholly beyond it may have been missed.
+    findings : tuple of str
+        What the runs behind a surrogate showed of the solver, such as "the output is rounded to 0.001".
     failed : int
         The runs that failed and were bounded. `failures` says where and why, for the first 1,000.
     verdict : {"safe", "unsafe", "undecided"} or None

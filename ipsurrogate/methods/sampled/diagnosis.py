@@ -8,10 +8,9 @@ from ...learning.stopping import Stop
 from ...sampling.bounds.base import RELIABLE, Estimator
 from ...sampling.bounds.mean import MeanBound
 from ...surrogates.base import MOST_RUNS
+from ...surrogates.findings import findings
 from ..conclusion import AS_START, GO_ON, GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar
 from .target import SAMPLING_SHARE, SampledTarget
-
-_NOISY = 3e-3  # The fitted noise, in standard deviations of the outputs, above which it is named as a cause.
 
 
 def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ...]) -> dict[str, Any]:
@@ -36,10 +35,10 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
             f"All {len(fitted.runs)} runs gave the output {fitted.runs.y[0]:g}, which says nothing of regions that no "
             "run came near. Check that the model reads its inputs, and return a continuous margin if you can."
         )
-    elif fitted and fitted.posterior.noise > _NOISY and any(bar.estimate.excess > 1 for bar in bars):
+    elif fitted and findings(fitted) and any(bar.estimate.excess > 1 for bar in bars):
         notes.append(
-            "The outputs look noisy or discontinuous, and the error bars include that. More runs may not narrow them: "
-            "tighten the solver's tolerances if you can."
+            "The outputs look noisy or rounded, and the error bars include that. Further runs narrow them only slowly: "
+            "tighten the solver's tolerances, or have it print more digits, if you can."
         )
     if sampler.is_inner:
         notes.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.function.is_memberwise)

@@ -261,8 +261,7 @@ class ProbabilityBound(OuterOptimisation):
         if min(wide.size, _HITS_FOR_PATHS * central.size) >= RELIABLE and central.value > self.floor:
             self._follow_paths(self.contenders(sample))
 
-        if self.sampler.function.may_fail:
-            self._find_deepest(sample.at(self.theta))
+        self._find_deepest(sample.at(self.theta))
         weighted, estimate = [], self.estimate()
         urgency = 1.0 if estimate.excess > 1 else _MET_URGENCY
         for row in (CENTRAL, WIDE if self.sense < 0 or not central.value else NARROW):

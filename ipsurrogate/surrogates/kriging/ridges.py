@@ -13,7 +13,7 @@ _RUNS_AN_ENTRY = 3  # The runs that are needed for each entry of the ridges.
 _RELAXED = 2.0  # A new ridge takes over from the inputs' own axes, whose lengths start so many times longer.
 
 
-def ridge_starts(process: Process, rng: np.random.Generator) -> list[Covariance]:
+def ridge_starts(process: Process) -> list[Covariance]:
     """Return starts with one ridge more than `process` has, and with one fewer."""
     covariance, (count, dimension) = process.covariance, process.sites.shape
     ridges = covariance.ridges.reshape(-1, dimension)

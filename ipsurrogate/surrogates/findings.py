@@ -1,0 +1,36 @@
+"""What the runs have shown of the solver itself: that it rounds its output, or adds noise to it."""
+
+import numpy as np
+
+from .base import FittedSurrogate
+
+_LEAST_SPARE = 15  # Fewer spare runs cannot tell noise from a shape that they have yet to resolve.
+_NOISY_SHARE = 0.4  # Noise is named once it is this share of a typical run's leave-one-out deviation.
+_LEAST_NOISE = 1e-4  # In standard deviations of the outputs. Less than this does not matter.
+_MOST_KURTOSIS = 6.0  # Errors with heavier tails come from a jump or a crease, which only a few runs are near.
+
+
+def noise_of(fitted: FittedSurrogate) -> float:
+    """Return the standard deviation of the noise on a typical output, or 0 if the runs do not show any."""
+    posterior, transforms = fitted.posterior, fitted.posterior.transforms
+    if fitted.is_flat or posterior.spare_runs < _LEAST_SPARE or posterior.noise < _LEAST_NOISE:
+        return 0.0
+    errors, stds = posterior.leave_one_out()
+    squares = (errors / stds) ** 2
+    if posterior.noise < _NOISY_SHARE * np.median(stds) or np.mean(squares**2) > _MOST_KURTOSIS * squares.mean() ** 2:
+        return 0.0
+    ends = transforms.to_latent(np.median(fitted.runs.y)) + posterior.noise * np.array([-1.0, 1.0])
+    return float(np.ptp(transforms.from_latent(ends)) / 2)
+
+
+def findings(fitted: FittedSurrogate) -> tuple[str, ...]:
+    """Return them in words."""
+    found = []
+    if fitted.rounding:
+        finest, coarsest = (f"{step:.3g}" for step in (fitted.rounding.steps.min(), fitted.rounding.steps.max()))
+        found.append(
+            f"the output is rounded to {finest if finest == coarsest else f'steps from {finest} to {coarsest}'}"
+        )
+    if noise := noise_of(fitted):
+        found.append(f"the output has noise, or detail that the runs cannot resolve, of standard deviation {noise:.2g}")
+    return tuple(found)
