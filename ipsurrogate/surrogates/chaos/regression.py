@@ -47,29 +47,31 @@ def _least_squares(matrix: Array, y: Array, weights: Array) -> tuple[Array, floa
     return right[kept].T @ (projection / singular[kept]) / norms, error
 
 
-def _omp_path(matrix: Array, y: Array, most: int) -> tuple[Array, Array]:
+def _omp_path(matrix: Array, y: Array, weights: Array, most: int) -> tuple[Array, Array]:
     """Return the coefficients ``(terms, steps)`` and constants of each step of an orthogonal matching pursuit."""
-    means = matrix.mean(axis=0)
-    norms = np.maximum(np.linalg.norm(matrix - means, axis=0), 1e-12)
+    means, mean, root = weights @ matrix / weights.sum(), weights @ y / weights.sum(), np.sqrt(weights / weights.mean())
+    centred = (matrix - means) * root[:, None]
+    norms = np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # It warns when the fit becomes exact before the last step.
-        path = orthogonal_mp((matrix - means) / norms, y - y.mean(), n_nonzero_coefs=most, return_path=True)
+        path = orthogonal_mp(centred / norms, (y - mean) * root, n_nonzero_coefs=most, return_path=True)
     path = np.column_stack([np.zeros(len(norms)), path.reshape(len(norms), -1)]) / norms[:, None]
     path = np.pad(path, ((0, 0), (0, most + 1 - path.shape[1])), mode="edge")
-    return path, y.mean() - means @ path
+    return path, mean - means @ path
 
 
-def _sparse_terms(matrix: Array, y: Array) -> tuple[Array, float]:
+def _sparse_terms(matrix: Array, y: Array, weights: Array) -> tuple[Array, float]:
     """Return the columns to keep, and an error for which the choice itself was cross-validated."""
     folds = np.arange(len(y)) % min(_SPARSE_FOLDS, len(y))
     most = max(1, min(matrix.shape[1] - 1, len(y) // 2, _MOST_CHOSEN))
     squares = np.zeros(most + 1)
     for fold in range(folds.max() + 1):
-        path, constants = _omp_path(matrix[folds != fold, 1:], y[folds != fold], most)
-        squares += ((matrix[folds == fold, 1:] @ path + constants - y[folds == fold, None]) ** 2).sum(axis=0)
-    errors = np.sqrt(squares / len(y))
+        out = folds == fold
+        path, constants = _omp_path(matrix[~out, 1:], y[~out], weights[~out], most)
+        squares += weights[out] @ (matrix[out, 1:] @ path + constants - y[out, None]) ** 2
+    errors = np.sqrt(squares)
     steps = int(np.argmax(errors <= max(_AS_GOOD * errors.min(), _EXACT)))
-    chosen = np.flatnonzero(_omp_path(matrix[:, 1:], y, max(steps, 1))[0][:, steps])
+    chosen = np.flatnonzero(_omp_path(matrix[:, 1:], y, weights, max(steps, 1))[0][:, steps])
     return np.concatenate([[0], 1 + chosen]), float(errors[steps])
 
 
@@ -101,7 +103,7 @@ def regress(
         if len(indices) < len(y) or not sparse:
             trials.append((indices, *_least_squares(matrix, scaled, shares)))
         if sparse and not (trials and trials[0][2] < _EXACT):
-            columns, error = _sparse_terms(matrix, scaled)
+            columns, error = _sparse_terms(matrix, scaled, shares)
             coefficients, own = _least_squares(matrix[:, columns], scaled, shares)
             trials.append((indices[columns], coefficients, max(error, own)))
         trial = min(trials, key=lambda item: item[2])

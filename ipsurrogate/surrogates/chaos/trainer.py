@@ -20,6 +20,7 @@ _LEAST_LOG_WEIGHT = -25.0  # A narrow member may hold only one run. This floor l
 _GRIDS_AFFORDED = 3  # A grid that nobody asked for leaves most of the budget for learning.
 _NODES_LEARNING, _MOST_NODES = 9, 16  # The most nodes on an axis, if more runs will follow and if not.
 _FEWEST_NODES = 8  # With a free degree, a coarser grid is less accurate than regression on as many runs.
+_NEAR_GAP = 0.3  # A run has half the weight at this share of the mean distance of the outputs from the limit state.
 _ROUNDED = 1e-5  # A simulator's input file may have rounded the nodes to six digits.
 
 
@@ -152,7 +153,7 @@ class ChaosTrainer(JudgedTrainer):
         design: str,
     ) -> None:
         super().__init__(domain, thresholds, rng)
-        self._degree, self._form, self._wanted = degree, form, design
+        self._degree, self._form, self._wanted, self._thresholds = degree, form, design, thresholds
         self._design = "regression"
         self._grid: tuple[Array, Array | None] = np.empty((0, len(domain.inputs))), None
         self._family = domain.inputs.generators()
@@ -204,12 +205,19 @@ class ChaosTrainer(JudgedTrainer):
                     return nodes, None
         return None
 
+    def _nearness(self, runs: Runs) -> Array | None:
+        """Return weights that favour the runs near the limit state, if there is one. Far runs would bend the fit."""
+        if not self._thresholds or not np.ptp(runs.y):
+            return None
+        gaps = np.abs(runs.y[:, None] - self._thresholds).min(axis=1)
+        return 1.0 / (1.0 + (gaps / (_NEAR_GAP * gaps.mean() or 1.0)) ** 2)
+
     def fit(self, runs: Runs) -> FittedChaos:
         """Fit the expansion, and the kriging that judges it."""
         nodes = self._grid[0]
         slack = _ROUNDED * abs(nodes).max(axis=0, initial=0)
         on_grid = runs.x.shape == nodes.shape and bool((abs(runs.x - nodes) <= slack).all())
-        weights = self._grid[1] if on_grid else None
+        weights = self._grid[1] if on_grid else self._nearness(runs)
         is_sparse = not on_grid or (self._design == "sparse" and self._degree is None)
         regression = regress(Basis.matching(self.domain, runs.x), runs.x, runs.y, self._degree, weights, is_sparse)
         shared = runs, self.judge(runs), regression, self._design if on_grid else "regression"
