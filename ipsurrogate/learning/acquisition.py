@@ -112,7 +112,10 @@ class VarianceReduction(Acquisition):
         x = np.vstack([situation.x, situation.running])
         mean, std = posterior.moments(x)
         slopes, covariance = self._slopes(situation, mean, std), posterior.joint(x)
-        variance = std**2 + transforms.blur(transforms.from_latent(mean))  # That of a run, which is what it would show.
+        blur = transforms.blur(transforms.from_latent(mean))
+        if situation.thresholds:  # A rounded run near the limit state still shows on which side of it a point lies.
+            blur = np.minimum(blur, std**2 / np.maximum(self._densities(situation, mean, std).max(axis=1), 1e-9))
+        variance = std**2 + blur
         known = np.vstack([situation.tried, situation.running])
         is_open = cdist(transforms.inputs(x), transforms.inputs(known)).min(axis=1) > NEAREST
         running = list(range(len(situation.x), len(x)))
@@ -136,15 +139,17 @@ class VarianceReduction(Acquisition):
         return x[chosen]
 
     @staticmethod
-    def _slopes(situation: Situation, mean: Array, std: Array) -> Array:
+    def _densities(situation: Situation, mean: Array, std: Array) -> Array:
+        """Return how likely each point is to lie on each threshold: Student's density, since a normal is too sure."""
+        gaps = mean[:, None] - situation.posterior.transforms.to_latent(np.array(situation.thresholds))
+        return (1.0 + (gaps / (situation.posterior.inflation * std[:, None])) ** 2 / 4) ** -3
+
+    def _slopes(self, situation: Situation, mean: Array, std: Array) -> Array:
         """Return how each group's bound moves with the latent output at the candidates, and at the running points."""
         transforms, count = situation.posterior.transforms, len(situation.x)
         mean, std = mean[:count], std[:count]
         if situation.thresholds:
-            gaps = mean[:, None] - transforms.to_latent(np.array(situation.thresholds))
-            # This is the density of Student's distribution with 5 degrees of freedom, since a normal one is too sure.
-            densities = (1.0 + (gaps / (situation.posterior.inflation * std[:, None])) ** 2 / 4) ** -3
-            slopes = densities @ [1.0, -1.0][: len(situation.thresholds)] / std
+            slopes = self._densities(situation, mean, std) @ [1.0, -1.0][: len(situation.thresholds)] / std
         else:
             slopes = (transforms.from_latent(mean + std) - transforms.from_latent(mean - std)) / std
         groups = np.zeros(count, int) if situation.groups is None else situation.groups

@@ -40,7 +40,7 @@ def save(fitted: Any, path: str | os.PathLike[str]) -> None:
     """Write a surrogate. An earlier file is replaced only by a whole one."""
 
     posterior = fitted.posterior
-    whole = posterior.whole if isinstance(posterior, Branched) else posterior
+    whole = posterior.whole if isinstance(posterior, Branched) else posterior.plain or posterior
     body = {
         "runs": fitted.runs,
         "frame": whole.transforms,
@@ -143,7 +143,7 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     if family is not None:
         runs.check_names(family.names, "The saved surrogate")
     inflation, share = float(body["inflation"]), float(body.get("shared", 1.0))  # Format 1 takes all error as shared.
-    posterior = dataclasses.replace(_posterior(body, runs), inflation=inflation, shared=share)
+    posterior = dataclasses.replace(_posterior(body, runs).sharpened(), inflation=inflation, shared=share)
     if (chaos := body.get("chaos")) is None:
         return FittedProcess(runs, posterior)
     shared = runs, posterior, _regression(chaos), chaos["design"]
@@ -186,7 +186,6 @@ def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
         labels=labels,
         sign=split["sign"],
         whole=whole,
-        latent=transforms.to_latent(runs.y),
     )
 
 

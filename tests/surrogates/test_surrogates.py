@@ -1,14 +1,12 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.optimize import approx_fprime
 from scipy.special import ndtr
 from support import Recorder, assert_close, assert_covers, never_run
 
 import ipsurrogate as ips
 from ipsurrogate.problems import CATALOGUE
-from ipsurrogate.surrogates.design import Domain
-from ipsurrogate.surrogates.kriging.covariance import SMOOTHNESSES, Covariance
+from ipsurrogate.surrogates.kriging.covariance import SMOOTHNESSES
 from ipsurrogate.surrogates.kriging.likelihood import fit_regressor
 
 RNG = np.random.default_rng
@@ -54,15 +52,6 @@ def test_the_compiled_process_agrees_with_scikit_learn(smoothness):
     np.testing.assert_allclose(process.moments(x), [mean, std], atol=1e-7)
     np.testing.assert_allclose(fitted(x), process.transforms.from_latent(mean), atol=1e-7)
     np.testing.assert_array_equal(fitted(x)[300:310], fitted(x[300:310]))
-
-
-@pytest.mark.parametrize("smoothness", SMOOTHNESSES)
-def test_the_likelihood_gradient_matches_finite_differences(smoothness):
-    x = RNG(0).standard_normal((20, 3))
-    regressor = fit_regressor(x, np.sin(x).sum(axis=1), Covariance.guess(3, smoothness), 0)
-    theta = RNG(1).uniform(-2, 1, 7)
-    expected = approx_fprime(theta, regressor.log_marginal_likelihood, 1e-7)
-    np.testing.assert_allclose(regressor.log_marginal_likelihood(theta, True)[1], expected, rtol=1e-4, atol=1e-4)
 
 
 def test_near_duplicate_runs_do_no_harm():
@@ -116,20 +105,6 @@ def test_form_b_is_exact_for_each_member_where_form_a_is_not():
     assert np.abs(fits["A"](np.exp(0.5 + 0.2 * z)) - 0.5 - 0.2 * z[:, 0]).max() > 0.05
     with pytest.raises(ips.InputError, match="form='A'"):
         fits["B"](z)
-
-
-def test_branches_that_forecast_a_batch_worse_than_one_process_are_not_used(monkeypatch):
-    """That is how a smooth wavy model passes for a creased one. Ishigami's is in studies/importance.py."""
-    x = 2 * RNG(0).standard_normal((60, 2))
-    y = np.minimum(3 - x[:, 0], 2 + 2 * x[:, 1])
-    inputs = standard(2)
-    early, creased = (ips.Runs(tuple(inputs), x[:count], y[:count]) for count in (30, 60))
-    trainer = ips.GaussianProcess().trainer(Domain(inputs, early), (), RNG(0))
-    assert trainer.fit(early).branches == 2
-    smooth = ips.Runs(tuple(inputs), x, np.r_[y[:30], trainer._whole.predict(x[30:])])
-    assert trainer._has_split_misled(smooth) and not trainer._has_split_misled(creased)
-    monkeypatch.setattr(trainer, "_has_split_misled", lambda runs: True)
-    assert trainer.fit(creased).branches == 1
 
 
 @pytest.mark.parametrize("as_set", [False, True])

@@ -34,7 +34,7 @@ _LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 class Branched(Posterior):
     """The least of ``sign * branch``, times `sign`. Run ``i`` belongs to ``branches[labels[i]]``.
 
-    `latent` holds the runs' outputs, and `whole` is one process on them all. A branch learns little from runs where it
+    `whole` is one process on all the runs. A branch learns little from runs where it
     is not active, but `whole` does, so it limits the uncertainty that an inactive branch can add.
     """
 
@@ -42,21 +42,23 @@ class Branched(Posterior):
     labels: Array
     sign: float
     whole: Process
-    latent: Array
 
     @functools.cached_property
     def _held_back(self) -> list[Process]:
         """The branches, each told that it does not cross the runs of the others."""
+        limits = np.empty(len(self.labels))
+        for label, branch in enumerate(self.branches):
+            limits[self.labels == label] = branch.latent - self.sign * np.sqrt(3.0 * branch.blur)
         others = [self.labels != label for label in range(len(self.branches))]
         return [
-            _held_back(branch, self.latent[~rows], self.sites[rows], self.latent[rows], self.sign)
+            _held_back(branch.sharpened(), self.sites[rows], limits[rows], self.sign)
             for branch, rows in zip(self.branches, others, strict=True)
         ]
 
     @property
     def noise(self) -> float:
         """The latent standard deviation of the noisiest branch."""
-        return max(branch.noise for branch in self.branches)
+        return max(branch.noise for branch in self._held_back)
 
     @property
     def spare_runs(self) -> int:
@@ -100,8 +102,8 @@ class Branched(Posterior):
         return table
 
 
-def _held_back(branch: Process, own: Array, sites: Array, limits: Array, sign: float) -> Process:
-    """Condition a branch with the outputs `own` on lying beyond `limits` at other `sites`, the most doubtful first.
+def _held_back(branch: Process, sites: Array, limits: Array, sign: float) -> Process:
+    """Condition a branch on lying beyond `limits` at other `sites`, the most doubtful first.
 
     Each such limit becomes a noisy run with the same effect on the mean and the variance there. Without them a branch
     could predict failure among safe runs, and no further run would teach it otherwise.
@@ -120,7 +122,7 @@ def _held_back(branch: Process, own: Array, sites: Array, limits: Array, sign: f
         rows, values, variances = [*rows, row], [*values, mean[row] + gap], [*variances, total - stds[row] ** 2]
         mean = mean + covariance[row] * gap / total
         covariance = covariance - np.outer(covariance[row], covariance[row]) / total
-    return branch.with_runs(sites[rows], np.append(own, values), np.array(variances)) if rows else branch
+    return branch.with_runs(sites[rows], np.array(values), np.array(variances)) if rows else branch
 
 
 def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> tuple[Array, Array]:
@@ -176,7 +178,6 @@ def fit_branches(
                 labels=labels,
                 sign=sign,
                 whole=whole,
-                latent=latent,
             )
         moved = (on - beyond).argmax(axis=0)
         if np.array_equal(moved, labels):

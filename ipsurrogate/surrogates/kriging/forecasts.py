@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...plain import saveable
+from .censoring import as_noisy_runs
 from .posterior import Posterior
 
 _FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
@@ -39,9 +40,13 @@ class Forecasts:
     def extended(self, posterior: Posterior, x: Array, y: Array, thresholds: tuple[float, ...]) -> "Forecasts":
         """Return the record with new runs, which `posterior` has not seen."""
         transforms, (mean, std) = posterior.transforms, posterior.moments(x)
-        latent, std = transforms.to_latent(y), np.sqrt(std**2 + transforms.blur(y))
-        weights = _relevance(posterior, latent, latent - mean, std, thresholds)
-        surprises, unearned = np.append(self.surprises, (latent - mean) / std), self.unearned ** (_EARNING ** len(y))
+        latent, blur = transforms.to_latent(y), transforms.blur(y)
+        weights = _relevance(posterior, latent, latent - mean, np.sqrt(std**2 + blur), thresholds)
+        if transforms.rounding:  # A rounded run tests a forecast only as far as it could have contradicted it.
+            latent, blur = as_noisy_runs(mean, std**2, latent - np.sqrt(3.0 * blur), latent + np.sqrt(3.0 * blur))
+            weights *= std**2 / (std**2 + blur)
+        surprises = np.append(self.surprises, (latent - mean) / np.sqrt(std**2 + blur))
+        unearned = self.unearned ** (_EARNING ** len(y))
         return Forecasts(surprises, np.append(self.weights, weights), unearned)
 
     def handed_over(self, last: Posterior, new: Posterior, y: Array) -> "Forecasts":

@@ -4,6 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
@@ -12,6 +13,7 @@ from scipy.special import ndtri, stdtrit
 from ...arrays import Array
 from ...plain import saveable
 from ..base import blockwise
+from .censoring import propagated
 from .covariance import Covariance
 from .transforms import Transforms
 
@@ -21,6 +23,9 @@ _RESOLVED = 1e-4  # Paths follow each point's error down to this share of its va
 _NOISE_DOUBT = 0.2  # The standard deviation of the logarithm of the size of the noise.
 _CHANCE_KURTOSIS = 1.5  # The standard errors by which the kurtosis of normal errors may be over 3.
 _NEIGHBOURS = 6  # The runs around a point tell as much of its variance as so many at the point would.
+# Runs on the limit state of a rounded output are half a step off, which is three times the usual variance. So fitted
+# noise of up to twice that variance is the rounding's, and no part of the output before it.
+_ROUNDING_AS_NOISE = 2.0
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2  # Its multiples fill the unit interval evenly.
 _LEAST_STD, _FADING = 0.5, 1.4  # The band's least latent deviation, and the spare runs in which it fades by a factor e.
 
@@ -74,6 +79,10 @@ class Posterior(ABC):
     @abstractmethod
     def spare_runs(self) -> int:
         """The runs beyond those that a plane through them, and any ridges, would take."""
+
+    def sharpened(self) -> "Posterior":
+        """Return it with each rounded output taken as the interval that it is."""
+        return self
 
     def predict(self, x: Array) -> Array:
         """Return the predicted outputs."""
@@ -130,12 +139,15 @@ class Posterior(ABC):
 class Process(Posterior):
     """One Gaussian process. `sites` and `weights` are scikit-learn's ``X_train_`` and ``alpha_``.
 
-    `blur` is the variance that rounding adds to each run.
+    `latent` holds the runs' outputs, and `blur` the variance that rounding adds to each. If it is `sharpened`, both
+    are those of noisy runs that stand for the rounded ones, and `plain` is the process that took rounding for noise.
     """
 
     covariance: Covariance
     weights: Array
+    latent: Array
     blur: Array
+    plain: "Process | None" = None
 
     @functools.cached_property
     def root(self) -> Array:
@@ -221,15 +233,28 @@ class Process(Posterior):
         """Return more than 1 near runs that the process fits badly, as at a jump or a crease, and less elsewhere."""
         if self._unevenness is None:
             return np.ones(terms.shape[1])
-        nearness = 1.0 + 1e-12 - terms[: len(self.sites)]
+        nearness = 1.0 + 1e-12 - terms[: len(self._unevenness)]
         nearness *= nearness
         np.divide(1.0, np.maximum(nearness, 1e-24, out=nearness), out=nearness)
         return np.sqrt(self._unevenness @ nearness / nearness.sum(axis=0))
 
+    def _refitted(self, **changes: Any) -> "Process":
+        changed = replace(self, **changes)
+        return replace(changed, weights=cho_solve((changed.root, True), changed.latent))
+
     def with_runs(self, sites: Array, latent: Array, blur: Array) -> "Process":
-        """Return it with further `sites`, whose outputs have the variance `blur`. `latent` holds old and new ones."""
-        longer = replace(self, sites=np.vstack([self.sites, sites]), blur=np.append(self.blur, blur))
-        return replace(longer, weights=cho_solve((longer.root, True), latent))
+        """Return it with further `sites`, whose outputs `latent` have the variance `blur`."""
+        more = {"sites": sites, "latent": latent, "blur": blur}
+        return self._refitted(**{name: np.concatenate([getattr(self, name), new]) for name, new in more.items()})
+
+    def sharpened(self) -> "Process":
+        if self.transforms.rounding is None:
+            return self
+        noise = self.covariance.noise
+        covariance = self.covariance.with_noise(max(1e-9 * noise, noise - _ROUNDING_AS_NOISE * np.median(self.blur)))
+        half = np.sqrt(3.0 * self.blur)
+        latent, blur = propagated(covariance.of_runs(self.sites), self.latent - half, self.latent + half)
+        return self._refitted(covariance=covariance, latent=latent, blur=blur, plain=self)
 
     def slopes(self) -> Array:
         """Return the gradient of the latent mean at each run."""
@@ -242,6 +267,8 @@ class Process(Posterior):
         return np.outer(self.weights, self.weights) - self._inverse_root.T @ self._inverse_root
 
     def leave_one_out(self) -> Array:
+        if self.plain is not None:
+            return self.plain.leave_one_out()
         precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
         return np.array([self.weights / precision, precision**-0.5])
 
@@ -258,6 +285,7 @@ def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Cova
         evidence=fitted.log_marginal_likelihood_value_,
         covariance=fitted.kernel_.covariance,
         weights=fitted.alpha_,
+        latent=latent,
         blur=blur,
     )
     vars(process)["root"] = fitted.L_

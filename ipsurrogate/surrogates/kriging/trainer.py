@@ -145,7 +145,7 @@ class KrigingTrainer(Trainer):
     def _calibrated(self, chosen: Posterior, runs: Runs) -> Posterior:
         if (last := self._current) is not None and last.transforms.scale and chosen.transforms.scale:
             self._forecasts = self._forecasts.handed_over(last, chosen, runs.y[: len(last.sites)])
-        calibrated = self._forecasts.calibrated(chosen, runs.y, self._thresholds)
+        calibrated = self._forecasts.calibrated(chosen.sharpened(), runs.y, self._thresholds)
         if chosen is not self._whole or chosen.transforms.rounding or 2 * len(np.unique(runs.y)) > len(runs):
             return calibrated
         # Outputs that mostly repeat come in steps, and a step may lie anywhere between the runs on its two sides.
