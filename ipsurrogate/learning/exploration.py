@@ -1,7 +1,7 @@
 """Exploratory runs. They take no advice from the surrogate, and so can find what it is wrongly sure of.
 
-Some lie on the shell that a claim needs covered. The others fill gaps, since a shell passes over islands of failure
-and the insides of intervals.
+Some lie on the shell that a claim needs covered. The others fill empty slabs and gaps, since a shell passes over
+narrow features, islands of failure and the insides of intervals.
 """
 
 import dataclasses
@@ -17,6 +17,7 @@ from ..surrogates.design import Domain
 from ..surrogates.failures import FailureMap
 from .acquisition import NEAREST
 from .coverage import FIRST_INDEX, JUDGED_SHARE, Shells, points_of
+from .slabs import across_slabs
 from .target import Assessment, Claim
 
 # Exploration aims farther, and at more directions, than a claim is judged by. So an estimate that moves a little does
@@ -53,10 +54,11 @@ class Exploration:
         self.crashes: list[ModelError] = []
 
     def checks(self, assessment: Assessment, runs: Runs, running: Array) -> Array:
-        """Return those of the target's checks that can be run, and are not about to be."""
+        """Return the target's checks and points in empty slabs, as far as they can be run and are not about to be."""
         x = np.reshape(assessment.checks, (-1, len(runs.names)))
-        gaps = self._domain.distances(x, running)
-        return x[~self._is_near_crash(x, runs) & (gaps > _SAME_CHECK)]
+        x = x[self._domain.distances(x, running) > _SAME_CHECK]
+        x = np.vstack([x, across_slabs(self._domain, np.vstack([runs.points, running, x]))])
+        return x[~self._is_near_crash(x, runs)]
 
     def required(
         self, assessment: Assessment, runs: Runs, running: Array, predict: Function, most: int, made: int

@@ -23,6 +23,7 @@ from ..sampling.checking.bounds import NEGLIGIBLE, checked_bounds
 from ..sampling.checking.member import Member
 from ..sampling.checking.sweep import HIDDEN, Sweep
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
+from ..surrogates.ties import unrounded
 from .functions import AnyInputs, Progress, about
 from .options import ask
 
@@ -162,7 +163,8 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
     model = functools.partial(_run, plan.runner)
-    event = fitted.rounding.before(event) if fitted.rounding else event  # It holds the same rounded outputs.
+    if fitted.rounding and not (moved := unrounded(event, fitted))[1]:  # It holds the same rounded outputs.
+        event = moved[0]
     members = [
         Member(surrogate, model, event, upper, inputs.fractions(where), value > 0.5, plan.rng)
         for upper, where, value in sides

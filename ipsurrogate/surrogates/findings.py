@@ -26,11 +26,12 @@ def noise_of(fitted: FittedSurrogate) -> float:
 def findings(fitted: FittedSurrogate) -> tuple[str, ...]:
     """Return them in words."""
     found = []
-    if fitted.rounding:
-        finest, coarsest = (f"{step:.3g}" for step in (fitted.rounding.steps.min(), fitted.rounding.steps.max()))
-        found.append(
-            f"the output is rounded to {finest if finest == coarsest else f'steps from {finest} to {coarsest}'}"
-        )
+    if (rounding := fitted.rounding) and not rounding.is_even:
+        found.append(f"the output is rounded to uneven steps of about {rounding.step(np.median(fitted.runs.y)):.2g}")
+    elif rounding:
+        finest, coarsest = (f"{step:.3g}" for step in (rounding.steps.min(), rounding.steps.max()))
+        steps = finest if finest == coarsest else f"steps from {finest} to {coarsest}"
+        found.append(f"the output is rounded to {steps}")
     if noise := noise_of(fitted):
         found.append(f"the output has noise, or detail that the runs cannot resolve, of standard deviation {noise:.2g}")
     return tuple(found)

@@ -161,7 +161,7 @@ def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs,
         mapping["columns"], *(np.array(mapping[key], dtype=float) for key in ("knees", "centre", "scale"))
     )
     found = transforms.get("rounding")  # Format 1 has no rounding and no ridges.
-    rounding = Rounding(*(np.array(found[key], dtype=float) for key in ("levels", "steps"))) if found else None
+    rounding = found and Rounding(np.array(found["levels"], float), np.array(found["steps"], float), found["is_even"])
     scales = Transforms(inputs, OutputWarp(**transforms["warp"]), transforms["centre"], transforms["scale"], rounding)
     logs, sites = np.array(covariance["logs"], dtype=float), inputs(runs.x[rows])
     _require(logs.shape == (sites.shape[1] + 4,), "its length scales do not match its inputs")

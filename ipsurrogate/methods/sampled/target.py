@@ -16,6 +16,7 @@ from ...sampling.adaptive import AdaptiveSampling, least_evaluations
 from ...sampling.bounds.base import Estimator
 from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from ...surrogates.base import FittedSurrogate
+from ...surrogates.ties import unrounded
 from ..plan import Plan
 
 SAMPLING_SHARE = 0.3
@@ -115,9 +116,11 @@ class SampledTarget(Target):
         band: Function = functools.partial(
             fitted.bands if self.event else fitted.printed_bands, confidence=plan.tolerance.confidence
         )
-        if event := plan.question.event:  # The surrogate is of the output before the model rounds it.
-            event = fitted.rounding.before(event) if fitted.rounding else event
-            self._edges = event.edges
+        has_paths = fitted.has_paths
+        if self.event:  # The surrogate is of the output before the model rounds it.
+            event, slack = unrounded(self.event, fitted, bool(inputs.random) and not plan.method.reads_corners)
+            self._edges, has_paths = event.edges, has_paths and not slack
+            band = _widened(band, slack)
             for estimator in self.estimators:
                 estimator.event = event
         if plan.method.reads_corners:  # A corner's output may tie with a threshold, which only its run shows.
@@ -131,7 +134,7 @@ class SampledTarget(Target):
             fitted.memberwise(inputs.generators()),
             1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0,
             states=fitted.failures.states if fitted.failures and self.may_fail else None,
-            paths=functools.partial(_paths, fitted, self.event is None) if fitted.has_paths else None,
+            paths=functools.partial(_paths, fitted, self.event is None) if has_paths else None,
             step=fitted.rounding.step if fitted.rounding else None,
         )
         self.sampler = plan.method.sampler(inputs, function, plan.reach)
@@ -145,6 +148,10 @@ def _paths(
     """Return paths and their noise; if `is_printed`, with the model's rounding as a part of the noise."""
     smooth, noise = fitted.posterior.paths(x, count, rng, shares_noise)
     return smooth, fitted.rounding(smooth + noise) - smooth if is_printed and fitted.rounding else noise
+
+
+def _widened(band: Function, slack: float) -> Function:
+    return (lambda x: band(x) + np.array([[0.0], [-slack], [slack]])) if slack else band
 
 
 def _exact_at_runs(evaluate: Function, runs: Runs) -> Function:

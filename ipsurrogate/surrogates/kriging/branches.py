@@ -48,7 +48,8 @@ class Branched(Posterior):
         """The branches, each told that it does not cross the runs of the others."""
         limits = np.empty(len(self.labels))
         for label, branch in enumerate(self.branches):
-            limits[self.labels == label] = branch.latent - self.sign * np.sqrt(3.0 * branch.blur)
+            ends = self.transforms.interval(self.transforms.from_latent(branch.latent))
+            limits[self.labels == label] = ends[int(self.sign < 0)]
         others = [self.labels != label for label in range(len(self.branches))]
         return [
             _held_back(branch.sharpened(), self.sites[rows], limits[rows], self.sign)

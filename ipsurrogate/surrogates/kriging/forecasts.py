@@ -43,7 +43,7 @@ class Forecasts:
         latent, blur = transforms.to_latent(y), transforms.blur(y)
         weights = _relevance(posterior, latent, latent - mean, np.sqrt(std**2 + blur), thresholds)
         if transforms.rounding:  # A rounded run tests a forecast only as far as it could have contradicted it.
-            latent, blur = as_noisy_runs(mean, std**2, latent - np.sqrt(3.0 * blur), latent + np.sqrt(3.0 * blur))
+            latent, blur = as_noisy_runs(mean, std**2, *transforms.interval(y))
             weights *= std**2 / (std**2 + blur)
         surprises = np.append(self.surprises, (latent - mean) / np.sqrt(std**2 + blur))
         unearned = self.unearned ** (_EARNING ** len(y))

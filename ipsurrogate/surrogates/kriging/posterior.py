@@ -252,8 +252,8 @@ class Process(Posterior):
             return self
         noise = self.covariance.noise
         covariance = self.covariance.with_noise(max(1e-9 * noise, noise - _ROUNDING_AS_NOISE * np.median(self.blur)))
-        half = np.sqrt(3.0 * self.blur)
-        latent, blur = propagated(covariance.of_runs(self.sites), self.latent - half, self.latent + half)
+        ends = self.transforms.interval(self.transforms.from_latent(self.latent))
+        latent, blur = propagated(covariance.of_runs(self.sites), *ends)
         return self._refitted(covariance=covariance, latent=latent, blur=blur, plain=self)
 
     def slopes(self) -> Array:

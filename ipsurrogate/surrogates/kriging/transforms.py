@@ -12,6 +12,7 @@ from ..rounding import Rounding
 
 _KNEE, _PAST_KNEE = 1e-3, 4  # A warp's knee as a share of its gap to the outputs, and how far past it they must stay.
 _NEAR_SHARE, _GAP_FROM = 0.3, 1e-3  # The narrowest gap is a share of this quantile of the distances from the end.
+_HELD_BACK = 0.05  # The end of a rounded output's interval keeps this share of its distance from the origin.
 _GAP_TO = 3  # The widest is this many times the outputs' range.
 _GAPS, _AROUND = 30, np.geomspace(0.8, 1.25, 15)  # The gaps that are tried, and the factors on the current one.
 
@@ -73,6 +74,13 @@ class OutputWarp:
             return warped
         return self.origin + np.clip(self.knee * np.sinh(np.clip(warped, -300.0, 300.0)), -1e150, 1e150)
 
+    def held_back(self, others: Array, y: Array) -> Array:
+        """Return `others`, each kept on the same side of the origin as its output `y`, and well away from it."""
+        if not self.knee:
+            return others
+        gaps = y - self.origin
+        return self.origin + gaps * np.maximum((others - self.origin) / np.where(gaps == 0, 1.0, gaps), _HELD_BACK)
+
     def suits(self, y: Array) -> bool:
         """Return whether all outputs are still well to one side of the origin."""
         warped = self.forward(y)
@@ -110,12 +118,17 @@ class Transforms:
         """Undo `to_latent`."""
         return self.warp.backward(self.centre + self.scale * latent)
 
+    def interval(self, y: Array) -> Array:
+        """Return the latent ends ``(2, n)`` of the outputs that round to each of `y`."""
+        if self.rounding is None:
+            return np.tile(self.to_latent(y), (2, 1))
+        ends = self.rounding.interval(y)
+        # A coarse step may reach past the origin of a warp.
+        return self.to_latent(self.warp.held_back(ends, y))
+
     def blur(self, y: Array) -> Array:
         """Return the latent variance that rounding adds to each output."""
-        if self.rounding is None:
-            return np.zeros(len(y))
-        unit = self.scale * (np.hypot(y - self.warp.origin, self.warp.knee) if self.warp.knee else 1.0)
-        return (self.rounding.step(y) / unit) ** 2 / 12
+        return np.ptp(self.interval(y), axis=0) ** 2 / 12 if self.rounding else np.zeros(len(y))
 
     def log_volume(self, y: Array) -> float:
         """Return the log Jacobian of `to_latent`, by which densities under unlike transforms compare."""
