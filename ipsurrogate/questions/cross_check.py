@@ -163,8 +163,8 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
     model = functools.partial(_run, plan.runner)
-    if fitted.rounding and not (moved := unrounded(event, fitted))[1]:  # It holds the same rounded outputs.
-        event = moved[0]
+    moved, slack = unrounded(event, fitted, inputs, bool(inputs.random))
+    event = event if slack else moved  # Once settled, it holds the same outputs of the model.
     members = [
         Member(surrogate, model, event, upper, inputs.fractions(where), value > 0.5, plan.rng)
         for upper, where, value in sides

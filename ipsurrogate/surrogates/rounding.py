@@ -12,10 +12,14 @@ from ..arrays import Array
 from ..plain import saveable
 from ..results import Runs
 
+RECURRING = 3
+"""The runs that show an output to be a level. Two may agree because the model and the design are both symmetric."""
+
+_SAME_VALUE = 1e-6  # Values of an input are the same within this share of its range.
 _WINDOW, _LEAST_LEVELS = 6, 4  # The neighbouring outputs that must share a step, and the fewest that can show one.
 _FINEST = 1e-5  # A step under this share of a window's width is not looked for: it cannot be told from chance.
 _SLACK = 1e-3  # The share of a step by which an output may miss its level.
-_RARE = 0.2  # A step that a smaller share of the windows shows may be a multiple of the true one.
+_DIVISORS = (1, 2, 3, 4, 5)  # The finest step that neighbours share may be so many times the true one, by chance.
 _COARSE_SIGNS = 2  # The coincidences, of about one in ten each, that show the outputs at one end to have a digit less.
 
 
@@ -72,18 +76,40 @@ def find_rounding(runs: Runs) -> Rounding | None:
 
     Runs on a grid of round numbers may give round outputs from an exact model, so they show nothing.
     """
-    levels, counts = distinct(runs.y)
+    levels, counts = levels_of(runs)
     if len(levels) < _LEAST_LEVELS or not is_off_grid(runs.x):
         return None
-    steps = _lattice_steps(levels, counts)
-    return Rounding(levels, steps) if steps is not None else _from_repeats(levels, counts)
+    gaps, is_pair = np.diff(levels), (counts[1:] >= RECURRING) & (counts[:-1] >= RECURRING)
+    beside, steps = np.array([np.append(np.inf, gaps), np.append(gaps, np.inf)]), _even_steps(levels, counts)
+    is_even = steps is not None
+    if steps is None:  # The levels may still be uneven, as those of a ratio to a printed number are.
+        if not is_pair.any():
+            return None
+        steps = np.minimum(beside.min(axis=0), np.interp(levels, (levels[1:] - gaps / 2)[is_pair], gaps[is_pair]))
+    # Two neighbouring levels that both recur have none between them.
+    return Rounding(levels, np.where([np.append(False, is_pair), np.append(is_pair, False)], beside, steps), is_even)
 
 
-def distinct(values: Array) -> tuple[Array, Array]:
-    """Return the values that differ by more than the error of arithmetic, and how often each occurs."""
+def levels_of(runs: Runs) -> tuple[Array, Array]:
+    """Return the distinct outputs, and how often each came from unrelated points.
+
+    Runs that share the value of a continuous input are related, since the model may ignore the other inputs.
+    """
+    levels = _distinct(runs.y)
+    rows = np.searchsorted(levels, runs.y, side="right") - 1
+    counts = np.bincount(rows)
+    if counts.max() > 1:
+        cells = np.round((runs.x - runs.x.min(axis=0)) / (_SAME_VALUE * np.ptp(runs.x, axis=0) + 1e-300))
+        keys = [cells[:, k] for k, column in enumerate(runs.x.T) if _is_irregular(column)]
+        for key in keys or [cells]:
+            counts = np.minimum(counts, np.bincount(np.unique(np.column_stack([rows, key]), axis=0)[:, 0].astype(int)))
+    return levels, counts
+
+
+def _distinct(values: Array) -> Array:
+    """Return the values that differ by more than the error of arithmetic, in order."""
     values = np.sort(values)
-    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > 1e-13 * np.abs(values))
-    return values[starts], np.diff(starts, append=len(values))
+    return values[np.diff(values, prepend=-np.inf) > 1e-13 * np.abs(values)]
 
 
 def is_off_grid(x: Array) -> bool:
@@ -92,7 +118,7 @@ def is_off_grid(x: Array) -> bool:
 
 
 def _is_irregular(column: Array) -> bool:
-    values = distinct(column)[0]
+    values = _distinct(column)
     if len(values) < max(_LEAST_LEVELS, math.sqrt(len(column)) + 1):
         return False
     return not _common_steps(values[None])[0] * len(column) ** 2 > np.ptp(values)
@@ -113,19 +139,21 @@ def _common_steps(windows: Array) -> Array:
     return steps * ((np.abs(counts - counts.round()).max(axis=1) < _SLACK) & (counts[:, 0] > 0.5))
 
 
-def _lattice_steps(levels: Array, counts: Array) -> Array | None:
+def _even_steps(levels: Array, counts: Array) -> Array | None:
     """Return the steps at each level, if most neighbours share one. Toward either end it may grow by tens."""
     found = _common_steps(sliding_window_view(levels, min(_WINDOW, len(levels))))
     if np.mean(found > 0) <= 0.5:
         return None
-    finest, usual = np.quantile(found[found > 0], [0.0, 0.5], method="lower")
-    if np.mean(np.isclose(found, finest, _SLACK, 0.0)) < _RARE:  # A few levels with a digit more share no true step.
-        finest = usual / 10 ** math.ceil(math.log10(usual / finest) - _SLACK)
-    multiples = np.round(found / finest)
-    if np.mean((found > 0) & (np.abs(found / finest - multiples) < _SLACK * multiples)) <= 0.5:
+    finest = found[found > 0].min()
+    multiples = found / finest * math.lcm(*_DIVISORS)
+    if np.mean((found > 0) & (np.abs(multiples - multiples.round()) < _SLACK * np.sqrt(multiples))) <= 0.5:
         return None
-    downward = _coarsening(-levels[::-1], counts[::-1], finest)[::-1, ::-1]
-    return np.maximum(downward, _coarsening(levels, counts, finest))
+
+    def steps(step: float) -> Array:
+        return np.maximum(_coarsening(-levels[::-1], counts[::-1], step)[::-1, ::-1], _coarsening(levels, counts, step))
+
+    # The largest steps leave the least to coincidence.
+    return max((steps(finest / divisor) for divisor in _DIVISORS), key=lambda table: np.log(table).sum())
 
 
 def _coarsening(levels: Array, counts: Array, step: float) -> Array:
@@ -140,15 +168,3 @@ def _coarsening(levels: Array, counts: Array, step: float) -> Array:
         is_at_decade = start > 0 and gaps[start - 1] < step  # Its neighbour below then has a digit more.
         steps[0, start + is_at_decade :] = steps[1, start:] = step
     return steps
-
-
-def _from_repeats(levels: Array, counts: Array) -> Rounding | None:
-    """Return uneven levels, such as a ratio to a printed number has, if neighbouring outputs recur."""
-    is_pair = (counts[1:] > 1) & (counts[:-1] > 1)
-    if not is_pair.any():
-        return None
-    gaps, middles = np.diff(levels), (levels[1:] + levels[:-1]) / 2
-    beside = np.array([np.append(np.inf, gaps), np.append(gaps, np.inf)])
-    steps = np.minimum(beside.min(axis=0), np.interp(levels, middles[is_pair], gaps[is_pair]))
-    # The intervals of two levels that both recur meet halfway between them.
-    return Rounding(levels, np.where([np.append(False, is_pair), np.append(is_pair, False)], beside, steps), False)

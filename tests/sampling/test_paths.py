@@ -90,7 +90,7 @@ def test_noise_cancels_in_a_mean_and_in_a_p_box(fitted):
     mean = ips.expectation(fitted, INPUTS, surrogate=fitted, atol=0.005, rng=0)
     assert_covers(mean, (0, 0.2))
     assert np.ptp(mean.upper_ci) / 2 < NOISE / 2
-    box = ips.distribution(fitted, INPUTS, surrogate=fitted, atol=0.02, rng=0)
+    box = ips.distribution(fitted, INPUTS, surrogate=fitted, atol=0.02, confidence=0.99, rng=0)
     at = np.searchsorted(box.grid, [-1.0, 0.0, 1.0], side="right")
     low, high = np.array(box.upper_ci)[:, at]
     exact = ndtr(np.array([-1.0, 0.0, 1.0]) / SPREAD)

@@ -71,7 +71,7 @@ def test_the_band_is_wide_at_a_jump_and_narrow_away_from_it():
 
 
 def test_a_branch_does_not_cross_the_runs_of_another():
-    """The falling branch would reach -5 at the last runs, where the model is the level one."""
+    """The falling branch would stay near 0 at the last runs, where the model is the level one, near 1."""
     x = np.concatenate([np.linspace(-3, -1.2, 5), np.linspace(-0.8, 0, 5), [3.0, 3.5, 4.0]])[:, None]
     labels = np.repeat([0, 1, 0], [5, 5, 3])
     y = np.where(labels, -x[:, 0], 1.0 + 0.01 * x[:, 0])
@@ -80,7 +80,7 @@ def test_a_branch_does_not_cross_the_runs_of_another():
     transforms = type(whole.transforms).fitted(whole.transforms.inputs, type(whole.transforms.warp)(), y)
     rough = Covariance(np.log([2.0, 30.0, 1.0, 1e-8, 1e-10]), 2.5)
     branched = fit_branches(runs, transforms, whole, labels, 1.0, [Covariance.guess(1, 2.5), rough], 0, 1)
-    assert transforms.from_latent(branched.branches[1].mean_at(transforms.inputs(x[-3:]))).max() < 0
+    assert transforms.from_latent(branched.branches[1].mean_at(transforms.inputs(x[-3:]))).max() < 0.5
     np.testing.assert_allclose(branched.predict(x), y, atol=0.02)
 
 

@@ -1,16 +1,18 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import ndtr
 from support import assert_close, assert_covers
 
 import ipsurrogate as ips
+from ipsurrogate.surrogates.kriging.censoring import as_noisy_runs
 from ipsurrogate.surrogates.rounding import find_rounding
 
 RNG = np.random.default_rng
 SUM = {"a": ips.Normal((0, 0.2), 0.6), "b": ips.Normal(0, 0.8)}  # Their sum has a standard deviation of 1.
+PRECISE = SUM | {"a": ips.Normal(0, 0.6)}
 
 
 def runs_of(y, x=None):
@@ -43,17 +45,21 @@ def test_the_step_of_significant_digits_grows_with_each_decade():
     np.testing.assert_allclose(rounding.step(1200 - np.array([800.0, 950, 1100, 1400])), [1, 1, 10, 10])
 
 
-@given(st.integers(-8, 8), st.sampled_from([0.0, 0.3, 0.5, 0.9]), st.integers(1, 6))
-def test_the_event_before_rounding_holds_just_the_outputs_that_round_into_it(level, fraction, width):
+@given(st.integers(0, 10**6))
+def test_two_digits_over_several_decades_are_right_where_most_runs_lie(seed):
+    values = np.append(RNG(seed).lognormal(0, 1.5, 25), RNG(seed).uniform(18, 24, 30))
+    assert find_rounding(runs_of(20.7 - digits(values, 2))).step(np.array(0.0)) == pytest.approx(1)
+
+
+@given(st.integers(-8, 8), st.sampled_from([0.0, 0.3, 0.5, 0.9]))
+def test_a_cut_parts_the_outputs_as_the_threshold_parts_the_rounded_ones(level, fraction):
     def printed(y):
         return np.round(4 * y) / 4
 
     rounding, y = find_rounding(runs_of(printed(2 * RNG(0).standard_normal(30)))), RNG(1).uniform(-5, 5, 2000)
     end = (level + fraction) / 4
-    for event in ips.below(end), ips.above(end), ips.between(end, end + width / 4):
-        np.testing.assert_array_equal(
-            rounding.before(event).margin(y, y) <= 0, event.margin(printed(y), printed(y)) <= 0
-        )
+    np.testing.assert_array_equal(y <= rounding.cut(end), printed(y) <= end)
+    np.testing.assert_array_equal(y >= -rounding.mirrored().cut(-end), printed(y) >= end)
 
 
 @pytest.mark.parametrize(
@@ -69,6 +75,52 @@ def test_an_output_that_ties_with_the_threshold_counts_as_it_is_printed(model, e
     assert_close(result, (ndtr(-2.45), ndtr(-2.25)), rel=0.06)
     assert result.findings == ("the output is rounded to 0.1",) and "rounded to 0.1" in str(result)
     assert result.to_dict()["findings"] == ["the output is rounded to 0.1"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "event", "index"),
+    [
+        (lambda u: np.minimum(205 + 10 * u, 235), ips.above(235), 3),
+        (lambda u: 235 / np.round(223 + 4 * u) - 1, ips.below(0), 2.875),
+        (lambda u: digits(1 + 0.05 * (u - 3), 3), ips.above(1.001), 3.1),
+    ],
+    ids=["a plateau on the threshold", "uneven levels", "a digit less just past the threshold"],
+)
+def test_the_runs_settle_where_the_level_at_the_threshold_ends(printed, event, index):
+    result = ips.probability(
+        lambda x: printed(x.sum(axis=1)), PRECISE, event, budget=70, rtol=0.05, confidence=0.99, rng=0
+    )
+    assert result.converged
+    assert_close(result, [ndtr(-index)] * 2, rel=0.05)
+
+
+def test_a_sum_of_counts_that_ties_with_the_threshold_is_in_the_event():
+    result = ips.probability(lambda x: x.sum(axis=1), dict.fromkeys("ab", stats.binom(5, 0.3)), ips.above(6), rng=0)
+    assert_close(result, [stats.binom(10, 0.3).sf(5)] * 2)
+
+
+def test_an_event_between_two_levels_gets_no_probability():
+    result = ips.probability(lambda x: np.round(10 * x.sum(axis=1)), PRECISE, ips.between(10.1, 10.9), budget=20, rng=0)
+    assert result.upper == result.upper_ci[0] == 0
+
+
+def test_outputs_that_recur_by_symmetry_or_through_an_idle_input_are_no_levels():
+    half = RNG(0).standard_normal(10)
+    assert find_rounding(runs_of(np.tile(half**2, 2), np.append(half, -half))) is None
+    x = np.column_stack([np.tile(half, 4), RNG(1).standard_normal(40)])
+    assert find_rounding(ips.Runs(("a", "b"), x, np.exp(x[:, 0]))) is None
+
+
+@given(st.floats(-6, 6), st.floats(0.1, 1.5), st.floats(0.5, 8))
+def test_a_noisy_run_has_the_effect_of_the_interval_that_it_stands_for(mean, std, width):
+    """The reference is the mean and variance of a truncated normal distribution, seen through the soft edges."""
+    spread = np.hypot(std, 0.03 * width)
+    ends = np.array([[-width / 2], [width / 2]])
+    shift, variance = stats.truncnorm.stats(*(ends.ravel() - mean) / spread)
+    assume(abs(mean) - width / 2 < 8 * spread and width > 0.3 * spread and variance < 0.999)
+    (output,), (blur,) = as_noisy_runs(np.array([mean]), np.array([std**2]), *ends)
+    assert (output - mean) / (std**2 + blur) == pytest.approx(shift / spread, rel=1e-5, abs=1e-9)
+    assert 1 / (std**2 + blur) == pytest.approx((1 - variance) / spread**2, rel=1e-5)
 
 
 def test_the_quantiles_of_a_rounded_output_lie_on_its_levels():

@@ -118,7 +118,7 @@ class SampledTarget(Target):
         )
         has_paths = fitted.has_paths
         if self.event:  # The surrogate is of the output before the model rounds it.
-            event, slack = unrounded(self.event, fitted, bool(inputs.random) and not plan.method.reads_corners)
+            event, slack = unrounded(self.event, fitted, inputs, bool(inputs.random) and not plan.method.reads_corners)
             self._edges, has_paths = event.edges, has_paths and not slack
             band = _widened(band, slack)
             for estimator in self.estimators:
