@@ -18,6 +18,7 @@ from ..surrogates.failures import FailureMap
 from .acquisition import NEAREST
 from .coverage import FIRST_INDEX, JUDGED_SHARE, Shells, points_of
 from .slabs import across_slabs
+from .stopping import FIRST_GAPS
 from .target import Assessment, Claim
 
 # Exploration aims farther, and at more directions, than a claim is judged by. So an estimate that moves a little does
@@ -54,11 +55,10 @@ class Exploration:
         self.crashes: list[ModelError] = []
 
     def checks(self, assessment: Assessment, runs: Runs, running: Array) -> Array:
-        """Return the target's checks and points in empty slabs, as far as they can be run and are not about to be."""
+        """Return those of the target's checks that can be run, and are not about to be."""
         x = np.reshape(assessment.checks, (-1, len(runs.names)))
-        x = x[self._domain.distances(x, running) > _SAME_CHECK]
-        x = np.vstack([x, across_slabs(self._domain, np.vstack([runs.points, running, x]))])
-        return x[~self._is_near_crash(x, runs)]
+        gaps = self._domain.distances(x, running)
+        return x[~self._is_near_crash(x, runs) & (gaps > _SAME_CHECK)]
 
     def required(
         self, assessment: Assessment, runs: Runs, running: Array, predict: Function, most: int, made: int
@@ -100,7 +100,9 @@ class Exploration:
         return FailureMap(dataclasses.replace(runs, failed=points_of(self.crashes, runs))).states(x) >= 2
 
     def in_gap(self, number: int, claims: Sequence[Claim], known: Array, predict: Function) -> Array:
-        """Return the exploratory point with this `number`, as far out as a region could lie and still matter."""
+        """Return the exploratory point with this `number`: in an empty slab, or as far out as a region could matter."""
+        if number >= FIRST_GAPS and len(x := across_slabs(self._domain, known)):
+            return x[:1]
         inputs, target = self._domain.inputs, self._shells.target
         if mattering := self._shells.mattering(claims):
             claim = mattering[-1 - number % len(mattering)]

@@ -22,6 +22,7 @@ from . import stopping
 from .acquisition import Acquisition, Situation
 from .coverage import Coverage, Shells
 from .exploration import Exploration
+from .slabs import across_slabs
 from .state import Asked, Counts, Stage
 from .stopping import Stop
 from .target import Assessment, Care, Target
@@ -228,7 +229,10 @@ class Loop:
         return assessment
 
     def _gaps(self, surrogates: list[FittedSurrogate]) -> int:
-        return stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring)
+        """Return the runs that must fill gaps in all: those that the model's kind asks for, and one for each slab."""
+        slabs = across_slabs(self._domain, np.vstack([self.runs.points, self.running.x]))
+        with_slabs = max(self.counts.in_gaps, stopping.FIRST_GAPS) + len(slabs)
+        return max(stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring), with_slabs)
 
     def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
         made = self.counts.required

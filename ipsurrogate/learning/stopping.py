@@ -16,12 +16,14 @@ CONFIRMING_RUNS = 2
 """The runs over which a surrogate must stay accurate, since one fit can be so by luck."""
 EXPLORE_EVERY = 6
 """One in so many runs is exploratory while any is owed, whatever the surrogate says. After that, half as many are."""
+FIRST_GAPS = 2
+"""The runs that every study makes far from all others, before it fills its slabs."""
 ROUGHLY_KNOWN = 10.0
 """The excess under which the claims are steady enough for exploratory runs to be aimed by them."""
 
 _ENDED_WITHIN = 2.0  # Release 0.1 stopped at an excess of 1, but another fit of the same runs may give wider bars.
 _RELEASED_QUOTA = 30  # It made at most so many exploratory runs.
-_LEAST_GAPS, _MOST_GAPS = 2, 30  # The limits on the runs that must fill gaps.
+_MOST_GAPS = 30  # With many inputs no number of runs in gaps would be enough, and the result says so.
 _MOST_BRANCHES = 3  # Branches beyond so many call for no further ones.
 _FLAT_GAPS = 30  # Equal outputs say nothing at all, and only exploratory runs can find one that differs.
 
@@ -57,7 +59,7 @@ def gaps_needed(surrogates: Sequence[FittedSurrogate], inputs: Inputs, exploring
     insides = sum(item.is_set or bool(item.free and not item.is_random) for item in inputs.marginals)
     # A known branch can mask another from the runs on the shell, and a model that has shown several may have more.
     further = min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES) - 1
-    return min(_MOST_GAPS, _LEAST_GAPS + exploring * insides + further * (len(inputs) + 1))
+    return min(_MOST_GAPS, FIRST_GAPS + exploring * insides + further * (len(inputs) + 1))
 
 
 def owed(counts: Counts, gaps: int) -> int:

@@ -45,7 +45,8 @@ class Rounding:
         return self._nearest(y)[1]
 
     def interval(self, y: Array) -> Array:
-        """Return the ends ``(2, n)`` of the outputs that round to each of `y`."""
+        """Return the ends ``(2, n)`` of the outputs that round as each of `y` does."""
+        y = self(y)
         nudge = _SLACK * self.step(y)
         return np.array([y - self.step(y - nudge) / 2, y + self.step(y + nudge) / 2])
 

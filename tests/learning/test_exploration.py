@@ -5,13 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.integrate import quad
 from scipy.spatial import ConvexHull
 from scipy.special import ndtr, ndtri
-from support import assert_close, first
+from support import assert_close, assert_covers, first
 
 import ipsurrogate as ips
 from ipsurrogate.learning.shell import Shell
+from ipsurrogate.learning.slabs import across_slabs
 from ipsurrogate.sampling.tails import beyond_reach
+from ipsurrogate.surrogates.design import Domain
 
 N = ips.Normal(0, 1)
 PAIR = {"a": ips.Normal((0, 0.5), 1), "b": N}
@@ -175,3 +178,26 @@ def test_the_mean_beyond_a_pareto_sample():
     masses = (np.arange(10**5) + 1.0) / 10**5
     assert beyond_reach(masses**-0.8, np.ones(len(masses))) == pytest.approx(1e-5**0.2 / 0.2, rel=0.15)
     assert beyond_reach(-np.log(masses), np.ones(len(masses))) == 0
+
+
+def test_a_narrow_band_of_failure_within_the_bulk_is_found():
+    """A plane fits every run outside the band, and gives 0.00135."""
+
+    def model(x):
+        return 3 - x[:, 0] - 4 * np.exp(-(((x[:, 1] - 1) / 0.2) ** 2))
+
+    exact = quad(lambda b: stats.norm.pdf(b) * ndtr(-model(np.array([[0, b]]))[0]), -8, 8, points=[1])[0]
+    result = ips.probability(model, dict.fromkeys("ab", ips.Normal(0, 1)), budget=60, rtol=0.1, confidence=0.99, rng=2)
+    assert_covers(result, (exact, exact))
+
+
+@given(st.integers(0, 10**6), st.integers(0, 12))
+def test_runs_across_slabs_leave_no_wide_one_empty_and_are_few(seed, count):
+    inputs = ips.Inputs({"a": ips.Normal(5, 2), "b": stats.expon(), "n": stats.poisson(1), "c": ips.Interval(0, 1)})
+    domain = Domain(inputs)
+    known = domain.points(2 * np.random.default_rng(seed).standard_normal((count, 4)), np.random.default_rng(seed))
+    more = across_slabs(domain, known)
+    x = np.vstack([known, more])
+    for scores in (x[:, 0] - 5) / 2, stats.norm.ppf(stats.expon.cdf(x[:, 1])):
+        assert np.diff(np.sort(ndtr(scores / 1.25)), prepend=0, append=1).max() < 0.17
+    assert len(more) <= 9 and not len(across_slabs(domain, x))

@@ -88,7 +88,11 @@ TWO = ips.Model(lambda x: 3 * x, outputs=["stress", "sag"])
 
 @pytest.mark.parametrize(
     "options",
-    [{"surrogate": None}, {"method": ips.FocalSearch(ips.IntervalArithmetic())}, {"budget": 30, "rtol": 0.05, "confidence": 0.999}],
+    [
+        {"surrogate": None},
+        {"method": ips.FocalSearch(ips.IntervalArithmetic())},
+        {"budget": 30, "rtol": 0.05, "confidence": 0.999},
+    ],
 )
 @pytest.mark.parametrize(("system", "exact"), [(ips.any_of, 1 - ndtr(2) * ndtr(1)), (ips.all_of, ndtr(-2) * ndtr(-1))])
 def test_series_and_parallel_systems(system, exact, options):

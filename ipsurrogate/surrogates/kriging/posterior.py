@@ -277,7 +277,8 @@ def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Cova
     """Fit runs that are given on the scales of `transforms`, tuning from `start` for at most `steps` evaluations."""
     from .likelihood import fit_regressor
 
-    blur = transforms.blur(transforms.from_latent(latent))
+    blur = transforms.blur(y := transforms.from_latent(latent))
+    latent = transforms.interval(y).mean(axis=0) if transforms.rounding else latent  # Its two steps may differ.
     fitted = fit_regressor(sites, latent, start, steps, blur)
     process = Process(
         transforms=transforms,
