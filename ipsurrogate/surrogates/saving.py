@@ -21,7 +21,8 @@ from ..threads import serial_blas
 from .base import MOST_RUNS, FittedSurrogate
 from .kriging.branches import Branched
 from .kriging.covariance import Covariance
-from .kriging.posterior import Posterior, Process, fit_process
+from .kriging.posterior import Posterior
+from .kriging.process import Process, fit_process
 from .kriging.trainer import FittedProcess
 from .kriging.transforms import InputMap, OutputWarp, Transforms
 from .rounding import Rounding

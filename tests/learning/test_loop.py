@@ -9,9 +9,11 @@ from scipy.special import ndtr
 from support import ROUGH, Recorder, assert_close, assert_covers, solve
 
 import ipsurrogate as ips
+from ipsurrogate.learning.acquisition import Situation, VarianceReduction
 from ipsurrogate.learning.target import Care
 from ipsurrogate.methods.sampled.target import SampledTarget
 from ipsurrogate.problems import CATALOGUE
+from ipsurrogate.surrogates.design import Domain
 
 PLANE = ips.Inputs({"a": ips.Normal((0, 0.5), 1), "b": ips.Normal(0, 1)})
 
@@ -133,3 +135,16 @@ def test_a_mean_is_probed_far_enough_to_see_a_rare_loss():
     inputs = {"a": ips.Normal(1, 0.1), "b": ips.Normal(0, 1)}
     result = ips.expectation(lambda x: x[:, 0] + 2e4 * np.maximum(x[:, 1] - 3.5, 0), inputs, budget=18, rng=1)
     assert result.runs.x[:, 1].max() > 3.5 and not result.converged
+
+
+def test_a_run_goes_where_it_informs_the_whole_bound_and_not_the_least_certain_point():
+    inputs = ips.Inputs({"x": ips.Normal(0, 1)})
+    known = np.array([[-6.0], [-5.0], [-1.5], [1.5], [2.0], [6.0]])
+    runs = ips.Runs(("x",), known, np.sin(known[:, 0]))
+    posterior = ips.GaussianProcess(2.5).fit_runs(runs, inputs, rng=0).posterior
+    x = np.append(np.linspace(-0.5, 0.5, 11), 4.0)[:, None]
+    parts = (), known, x[:0], np.random.default_rng(0), dataclasses.replace(posterior, shared=0.0), Domain(inputs)
+    situation = Situation(x, np.full(12, 1 / 12), *parts, groups=np.zeros(12, int))
+    assert situation.spread(x).argmax() == 11
+    first, second = VarianceReduction().choose(situation, 2)[:, 0]
+    assert abs(first) <= 0.2 and second == 4

@@ -11,7 +11,8 @@ from ...events import Event
 from ...inputs.joint import Inputs
 from ...results.estimate import Estimate, Tolerance
 from ...sampling.bounds.base import AUDITED, Estimator, WeightedPoints
-from ...sampling.bounds.cdf import CdfEstimator, Curves, Ranked
+from ...sampling.bounds.cdf import CdfEstimator
+from ...sampling.bounds.curves import Curves, Ranked
 from ...sampling.response import CENTRAL, HIGH, LEAST, LOW, MOST, Outputs, Request, event_margin, needed_ends
 from ...sampling.sampler import Component, Sampler
 from ...search import STARTS, descend, distinct_best

@@ -14,7 +14,8 @@ from ...learning.loop import Learnt
 from ...results import Bounds, DistributionBounds, Result
 from ...results.estimate import Estimate, in_order
 from ...sampling.bounds.base import Estimator
-from ...sampling.bounds.cdf import CHECKED_LEVELS, CdfBounds
+from ...sampling.bounds.cdf import CdfBounds
+from ...sampling.bounds.curves import CHECKED_LEVELS
 from ...sampling.bounds.mean import MeanBound
 from ...sampling.bounds.probability import ProbabilityBound
 from ...sampling.response import CountedFunction

@@ -16,7 +16,8 @@ from ...arrays import Array
 from ...plain import saveable
 from ...results import Runs
 from .covariance import Covariance
-from .posterior import Posterior, Process, fit_process
+from .posterior import Posterior
+from .process import Process, fit_process
 from .transforms import Transforms
 
 _MOST_PIECES, _GROUPINGS, _REFITS = 5, 12, 2  # The most branches, the groupings tried, and a refit's regroupings.

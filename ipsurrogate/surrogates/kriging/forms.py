@@ -10,7 +10,8 @@ from ..design import Domain
 from ..rounding import find_rounding
 from .branches import Branched, find_split, fit_branches, refit_branches
 from .covariance import Covariance
-from .posterior import Posterior, Process, fit_process
+from .posterior import Posterior
+from .process import Process, fit_process
 from .ridges import ridge_starts
 from .transforms import InputMap, OutputWarp, Transforms, candidate_warps
 

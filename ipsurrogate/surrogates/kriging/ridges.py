@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from .covariance import Covariance
-from .posterior import Process
+from .process import Process
 
 _MOST_RIDGES = 3
 _RUNS_AN_ENTRY = 3  # The runs that are needed for each entry of the ridges.

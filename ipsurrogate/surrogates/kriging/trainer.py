@@ -15,7 +15,8 @@ from .branches import Branched
 from .covariance import SMOOTHNESSES, Covariance
 from .forecasts import Forecasts
 from .forms import FULL_STEPS, Forms, input_maps
-from .posterior import Posterior, Process, fit_process
+from .posterior import Posterior
+from .process import Process, fit_process
 from .transforms import InputMap, OutputWarp, Transforms
 
 _FEW_STEPS = 8  # The evaluations in a short tuning.

@@ -573,6 +573,13 @@ def test_a_damaged_surrogate_file_is_refused_or_harmless(tmp_path_factory, place
         assert "fit.json" in str(error)
 
 
+def test_a_surrogate_of_format_2_opens_with_its_ridge_and_its_rounding():
+    """It was fitted to ``round(sin(a + b + c), 2)``."""
+    fitted, x = ips.load_surrogate(STORED / "surrogate-2.json"), np.random.default_rng(0).normal(0, 0.7, (20, 3))
+    np.testing.assert_allclose(fitted(x), np.sin(x.sum(axis=1)), atol=0.02)
+    assert len(fitted.posterior.covariance.ridges) == 1 and fitted.rounding.step(np.array(0.0)) == pytest.approx(0.01)
+
+
 def test_files_of_format_1_open(tmp_path):
     shutil.copy(STORED / "runs-1.db", tmp_path)
     result = corners(ips.Model(never_run, store=tmp_path / "runs-1.db", version="1"))
