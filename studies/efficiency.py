@@ -47,7 +47,17 @@ def attempt(problem: Problem, budget: int, seed: int, **options: Any) -> dict[st
     started = time.process_time()
     result = ips.probability(problem.model, problem.inputs, problem.event, budget=budget, rng=seed, **options)
     seconds = time.process_time() - started
-    return compared(result, problem.exact, seconds)
+    return compared(result, problem.exact, seconds) | {"narrow at": narrow_at(result, options.get("rtol", 0.02))}
+
+
+def narrow_at(result: ips.Bounds, rtol: float) -> float:
+    """Return the runs from which both bars stayed within the tolerance; infinity if they did not end so."""
+    runs = np.inf
+    for step in reversed(result.history):
+        if np.ptp(step.lower_ci) > 2 * rtol * step.lower or np.ptp(step.upper_ci) > 2 * rtol * step.upper:
+            break
+        runs = step.runs
+    return runs
 
 
 def runs_to_converge(attempts: list[dict[str, Any]]) -> float:

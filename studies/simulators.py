@@ -20,12 +20,16 @@ RTOL = 0.05
 
 
 class Target(NamedTuple):
-    """What the median seed must do within a budget: converge by so many `runs`, or else reach a `half_width`."""
+    """What the median seed must do within a budget: converge by so many `runs`, or else reach a `half_width`.
+
+    If exploration `is_free`, the runs count only until the bars meet the tolerance for good.
+    """
 
     problem: str
     budget: int
     runs: int | None = None
     half_width: float | None = None
+    is_free: bool = False
 
 
 TARGETS = (
@@ -40,11 +44,11 @@ TARGETS = (
     Target("rp55", 195, runs=150),
     Target("rp57", 195, runs=150),
     Target("rastrigin", 450, runs=450),
-    Target("rp22", 100, runs=18),
-    Target("rp24", 100, runs=38),
-    Target("rp33", 100, runs=33),
-    Target("rp38", 100, runs=40),
-    Target("rp54", 100, runs=62),
+    Target("rp22", 100, runs=18, is_free=True),
+    Target("rp24", 100, runs=38, is_free=True),
+    Target("rp33", 100, runs=33, is_free=True),
+    Target("rp38", 100, runs=40, is_free=True),
+    Target("rp54", 100, runs=62, is_free=True),
 )
 
 
@@ -63,10 +67,13 @@ def summarise(target: Target, attempts: list[dict[str, Any]]) -> dict[str, Any]:
     """Return a table row. In the runs to converge, a seed that did not converge counts as infinite."""
     table = {key: np.array([item[key] for item in attempts]) for key in attempts[0]}
     half, needed = float(np.median(table["halves"], axis=0).max()), runs_to_converge(attempts)
+    narrow = float(np.median(table["narrow at"]))
+    counted, goal = (narrow, "narrow") if target.is_free else (needed, "converged")
     return {
         "problem": target.problem,
         "budget": target.budget,
         "median runs": float(np.median(table["runs"])),
+        "runs to narrow bars": narrow,
         "runs to converge": needed,
         "converged": float(table["converged"].mean()),
         "median error": float(np.median(table["errors"], axis=0).max()),
@@ -74,8 +81,8 @@ def summarise(target: Target, attempts: list[dict[str, Any]]) -> dict[str, Any]:
         "median half-width": half,
         "bars that cover": float(table["covered"].mean()),
         "CPU s a run": float(table["seconds"].sum() / table["runs"].sum()),
-        "target": f"converged by {target.runs}" if target.runs else f"within {target.half_width:.0%}",
-        "met": needed <= target.runs if target.runs else half <= target.half_width,
+        "target": f"{goal} by {target.runs}" if target.runs else f"within {target.half_width:.0%}",
+        "met": counted <= target.runs if target.runs else half <= target.half_width,
     }
 
 

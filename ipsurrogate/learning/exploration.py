@@ -1,20 +1,23 @@
-"""Exploratory runs. They take no advice from the surrogate, and so can find what it is wrongly sure of.
+"""Exploratory runs. They go where the surrogate sees no need, and so can find what it is wrongly sure of.
 
 Some lie on the shell that a claim needs covered. The others fill empty slabs and gaps, since a shell passes over
-narrow features, islands of failure and the insides of intervals.
+narrow features, islands of failure and the insides of intervals. Once none of those is owed, probes test the surrogate
+where it is only fairly sure.
 """
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array, Function
+from ..arrays import Array, Function, between_ends
 from ..errors import ModelError
 from ..results import Runs
 from ..surrogates.design import Domain
 from ..surrogates.failures import FailureMap
+from ..surrogates.kriging.posterior import Posterior
 from .acquisition import NEAREST
 from .coverage import FIRST_INDEX, JUDGED_SHARE, Shells, points_of
 from .slabs import across_slabs
@@ -39,6 +42,12 @@ _PAST_CLAIM = 0.5  # By so many standard deviations a run goes past the index of
 _RADIUS_POWER, _RADIUS_INPUTS = 0.15, 16
 _CANDIDATES = 400  # The random points from which each run that fills a gap is chosen.
 _NEAR_LIMIT_SHARE = 8  # One in so many of them counts as near the limit state.
+_PROBED, _FAIRLY_SURE = (
+    2048,
+    1.5,
+)  # The draws that a probe is chosen from, and its least deviations from the limit state.
+_TAIL_POWER = 3.0  # For a probe, the chance of an error falls with this power of its size.
+_HOLE_INPUTS = 3  # With more inputs every point is in a hole, and what counts is the weight of its draw.
 
 
 class Exploration:
@@ -117,6 +126,35 @@ class Exploration:
             y = predict(x)
             x = x[np.argsort(np.abs(target.event.margin(y, y)))[: len(x) // _NEAR_LIMIT_SHARE]]
         return self._farthest(x, known)
+
+    def probe(self, claims: Sequence[Claim], known: Array, posterior: Posterior) -> Array:
+        """Return the point that hides most probability if the surrogate's errors have heavy tails; no rows if none.
+
+        The acquisition keeps to where the surrogate admits doubt. A whole island can lie in a hole between the runs
+        where it admits little, so this goes to a wide hole, of high density, that it is only fairly sure of.
+        """
+        inputs, thresholds, mattering = (
+            self._domain.inputs,
+            self._shells.target.thresholds,
+            self._shells.mattering(claims),
+        )
+        if not (thresholds and mattering and inputs.random and posterior.transforms.scale):
+            return known[:0]
+        claim = mattering[self._rng.integers(len(mattering))]
+        scale = math.sqrt(1.0 + ndtri(min(0.5, claim.probability)) ** 2 / inputs.scores)
+        z = scale * self._rng.standard_normal((_PROBED, inputs.scores))
+        low, high = np.clip(inputs.boxes(z, claim.theta), *inputs.horizon)
+        x = between_ends(low, high, self._rng.random(low.shape).round())
+        (mean, std), distances = posterior.moments(x), self._domain.distances(x, known)
+        gaps = np.abs(mean[:, None] - posterior.transforms.to_latent(np.array(thresholds))).min(axis=1)
+        sureness = gaps / (posterior.inflation * std)
+        rows = np.flatnonzero((sureness > _FAIRLY_SURE) & (distances > NEAREST))
+        densities = -0.5 * (z[rows] ** 2).sum(axis=1)
+        if inputs.scores > _HOLE_INPUTS:
+            densities *= 1.0 - scale**-2
+        holes = min(inputs.scores, _HOLE_INPUTS) * np.log(distances[rows])
+        hidden = densities + holes - _TAIL_POWER * np.log(sureness[rows])
+        return x[rows[np.argsort(-hidden)[:1]]]
 
     def before_first_fit(self, known: Array) -> Array:
         """Return an exploratory point for a worker that is free before there is any surrogate."""

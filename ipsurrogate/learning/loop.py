@@ -283,9 +283,10 @@ class Loop:
         required, stage.required = np.split(stage.required, [size])
         size -= len(required)
         owed, turns = stopping.owed(counts, stage.gaps), counts.chosen + 1 + np.arange(size)
-        exploratory = int(np.sum(turns % (stopping.EXPLORE_EVERY * (1 if owed or len(stage.aimed) else 2)) == 0))
+        is_owing = bool(owed or len(stage.aimed))
+        exploratory = int(np.sum(turns % (stopping.EXPLORE_EVERY * (1 if is_owing else 2)) == 0))
         if stage.is_accurate:
-            exploratory = max(exploratory, min(size, owed))
+            exploratory = max(exploratory, min(size, owed)) if is_owing else int(np.sum(turns % 2))
         aimed, stage.aimed = np.split(stage.aimed, [exploratory])
         required, size, exploratory = np.vstack([required, aimed]), size - len(aimed), exploratory - len(aimed)
         at_boundary = rng.binomial(size - exploratory, stage.uncertain_share) if stage.uncertain_share else 0
@@ -300,7 +301,10 @@ class Loop:
             x = np.vstack([x, likeliest_boundary(stage.uncertain, stage.uncertain_weights, runs, taken)])
         for _ in range(size - len(x)):
             taken = np.vstack([*known, required, x])
-            x = np.vstack([x, self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior.predict)])
+            new = taken[:0] if is_owing else self.exploration.probe(stage.claims, taken, posterior)
+            if not len(new):
+                new = self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior.predict)
+            x = np.vstack([x, new])
             counts.in_gaps += 1
 
         counts.chosen, counts.required = counts.chosen + len(turns), counts.required + len(required)

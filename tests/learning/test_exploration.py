@@ -1,5 +1,7 @@
 """Answers from where no run has been. The rate of missed half-spaces is in studies/half_spaces.py."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,8 +13,11 @@ from scipy.special import ndtr, ndtri
 from support import assert_close, assert_covers, first
 
 import ipsurrogate as ips
+from ipsurrogate.learning.coverage import Shells
+from ipsurrogate.learning.exploration import Exploration
 from ipsurrogate.learning.shell import Shell
 from ipsurrogate.learning.slabs import across_slabs
+from ipsurrogate.learning.target import Claim
 from ipsurrogate.sampling.tails import beyond_reach
 from ipsurrogate.surrogates.design import Domain
 
@@ -201,3 +206,15 @@ def test_runs_across_slabs_leave_no_wide_one_empty_and_are_few(seed, count):
     for scores in (x[:, 0] - 5) / 2, stats.norm.ppf(stats.expon.cdf(x[:, 1])):
         assert np.diff(np.sort(ndtr(scores / 1.25)), prepend=0, append=1).max() < 0.17
     assert len(more) <= 9 and not len(across_slabs(domain, x))
+
+
+def test_a_probe_goes_to_the_likeliest_hole_that_the_surrogate_is_only_fairly_sure_of():
+    inputs = ips.Inputs({"x": ips.Normal(0, 1)})
+    x = np.concatenate([np.linspace(-4, 0.2, 22), np.linspace(1.2, 4, 15)])[:, None]
+    runs = ips.Runs(("x",), x, 3 - x[:, 0] + 0.3 * np.sin(6 * x[:, 0]))
+    posterior = ips.GaussianProcess(1.5).fit_runs(runs, inputs, rng=0).posterior
+    target = SimpleNamespace(thresholds=(0.0,), negligible=1e-14)
+    exploration = Exploration(Shells(inputs, target), Domain(inputs), np.random.default_rng(0))
+    ((point,),) = exploration.probe([Claim(1e-3, inputs.centre)], x, posterior)
+    assert 0.4 < point < 1.0
+    assert not len(exploration.probe([Claim(0.0, inputs.centre)], x, posterior))

@@ -35,7 +35,7 @@ def fitted():
 def test_paths_have_the_covariance_that_scikit_learn_gives():
     fitted = ips.GaussianProcess(2.5).fit(lambda x: np.sin(2 * x).sum(axis=1), INPUTS, budget=60, rng=0)
     process = dataclasses.replace(fitted.posterior, inflation=1.0, shared=0.0)
-    vars(process)["_unevenness"] = None
+    vars(process).update(_unevenness=None, _shares=lambda std: 0.0)
     x, transforms = RNG(1).normal(0, 2, (6, 2)), process.transforms
     peer = fit_regressor(process.sites, transforms.to_latent(fitted.runs.y), process.covariance, 0)
     mean, covariance = peer.predict(transforms.inputs(x), return_cov=True)
@@ -112,3 +112,13 @@ def test_a_chaos_converges_on_a_model_that_no_polynomial_fits():
     result = ips.probability(model, INPUTS, surrogate=ips.PolynomialChaos(), budget=80, rtol=0.05, rng=0)
     assert result.converged
     assert_covers(result, (ndtr(-2.5), ndtr(-2.3)))
+
+
+def test_errors_beyond_the_runs_do_not_cancel_though_those_among_them_do():
+    x = np.linspace(-3, 3, 60)[:, None]
+    fit = ips.GaussianProcess(1.5).fit_runs(ips.Runs(("a",), x, np.sin(5 * x[:, 0])), {"a": ips.Normal(0, 1)}, rng=0)
+    paths, _ = dataclasses.replace(fit.posterior, shared=0.0).paths(
+        np.array([[-1.0], [1.0], [-4.0], [4.0]]), 4000, RNG(0), False
+    )
+    correlations = np.corrcoef(paths.T)
+    assert abs(correlations[0, 1]) < 0.15 and correlations[2, 3] > 0.4

@@ -9,11 +9,10 @@ import numpy as np
 from ...arrays import Array
 from ...plain import saveable
 from .censoring import as_noisy_runs
-from .posterior import Posterior
+from .posterior import UNSEEN_LEAN, Posterior
 
 _FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
 _LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
-_UNSEEN_LEAN = 3.0  # A record of n forecasts cannot rule out a shared error whose square is this over n.
 _CHANCE_LEAN = 2.0  # A lean counts beyond so many times the square that chance gives it.
 _SHARPER = 1.5  # A fit that is so many times surer of the same runs than the last is a new one, without a record.
 _EARNING = 0.6  # Each run leaves this share of the logarithm of what it has yet to earn.
@@ -79,7 +78,7 @@ class Forecasts:
         surprises = self.surprises.clip(-_MOST_SURPRISE, _MOST_SURPRISE)
         variance = max(1.0, np.average((errors / stds) ** 2, weights=near), weights @ surprises**2)
         lean = max(0.0, (weights @ surprises) ** 2 - _CHANCE_LEAN * weights**2 @ surprises**2) / variance
-        shared = math.sqrt(min(1.0, _UNSEEN_LEAN / self.weights.sum() + lean))
+        shared = math.sqrt(min(1.0, UNSEEN_LEAN / self.weights.sum() + lean))
         return dataclasses.replace(posterior, inflation=self.unearned * math.sqrt(variance), shared=shared)
 
 

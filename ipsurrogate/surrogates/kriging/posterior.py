@@ -12,6 +12,9 @@ from ...arrays import Array
 from ..base import blockwise
 from .transforms import Transforms
 
+UNSEEN_LEAN = 3.0
+"""So many over n is the square of the shared error, in standard deviations, that n runs cannot rule out."""
+
 _LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a band: the fewest, and spare runs for each.
 _RESOLVED = 1e-4  # Paths follow each point's error down to this share of its variance.
 _NOISE_DOUBT = 0.2  # The standard deviation of the logarithm of the size of the noise.
@@ -102,6 +105,11 @@ class Posterior(ABC):
     def _least_std(self) -> float:
         return _LEAST_STD * math.exp(-max(0, self.spare_runs) / _FADING)
 
+    def _shares(self, std: Array) -> Array:
+        """Return the shared part of each error. Only runs that are as hard to predict can speak for a point."""
+        as_hard = len(self.sites) - np.searchsorted(np.sort(self.leave_one_out()[1]), std)
+        return np.maximum(self.shared, np.sqrt(UNSEEN_LEAN / np.maximum(as_hard, UNSEEN_LEAN)))
+
     def paths(self, x: Array, count: int, rng: np.random.Generator, shares_noise: bool) -> tuple[Array, Array]:
         """Draw `count` paths through the points `x`. Return their outputs, and the noise on them: both ``(count, n)``.
 
@@ -113,7 +121,9 @@ class Posterior(ABC):
         root, order, rank, _ = lapack.dpstrf(covariance / np.outer(std, std), tol=_RESOLVED, lower=True)
         root = np.tril(root[:, :rank])[np.argsort(order)] * std[:, None]
         smooth = np.sqrt(np.minimum(np.einsum("ij,ij->i", root, root), std**2))
-        common = rng.standard_normal((count, 1)) * np.hypot(self.inflation * self.shared * smooth, self._least_std)
+        common = rng.standard_normal((count, 1)) * np.hypot(
+            self.inflation * self._shares(std) * smooth, self._least_std
+        )
         errors = self.inflation * rng.standard_normal((count, rank)) @ root.T + common
         scales = np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
         levels = (rng.random((count, 1)) + _GOLDEN * np.arange(len(x)) * (not shares_noise)) % 1.0
