@@ -246,6 +246,8 @@ class Loop:
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
         counts, exploration = self.counts, self.exploration
         is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
+        if is_tested and not self._shells.has_few_inputs:  # Coverage cannot ask for the whole shell, only for its axes.
+            is_tested = not len(self._required(surrogates[0], assessment, 1))
         is_checked = is_tested and not stopping.owed(counts, self._gaps(surrogates))
         had_spare = stop in (Stop.RULE_MET, Stop.EXHAUSTED)
         coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)

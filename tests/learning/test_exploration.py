@@ -218,3 +218,19 @@ def test_a_probe_goes_to_the_likeliest_hole_that_the_surrogate_is_only_fairly_su
     ((point,),) = exploration.probe([Claim(1e-3, inputs.centre)], x, posterior)
     assert 0.4 < point < 1.0
     assert not len(exploration.probe([Claim(0.0, inputs.centre)], x, posterior))
+
+
+@pytest.mark.parametrize("event", [ips.below(0), ips.above(0)])
+def test_with_many_inputs_a_starved_study_does_not_vouch_for_what_no_run_has_seen(event):
+    """The first runs all lie on a plane that never gets near 0."""
+    inputs = {f"x{k}": ips.Normal(0, 1) for k in range(8)}
+    result = ips.probability(lambda x: 50 + x.sum(axis=1) - 99 * (x[:, 0] > 3.5), inputs, event, budget=14, rng=0)
+    assert not result.converged
+    assert_covers(result, [ndtr(-3.5 if event.high == 0 else 3.5)] * 2)
+
+
+def test_with_many_inputs_a_budget_that_ends_before_the_axes_are_explored_has_not_converged():
+    inputs = {f"x{k}": ips.Normal(0, 1) for k in range(12)}
+    result = ips.probability(lambda x: 17 - x.sum(axis=1), inputs, budget=22, rtol=0.3, rng=0)
+    assert np.ptp(result.upper_ci) < 0.6 * result.upper
+    assert not result.converged and "before the surrogate was checked" in result.warnings[0]

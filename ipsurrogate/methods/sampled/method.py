@@ -6,9 +6,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 from scipy.special import ndtr
 
 from ...errors import whole_number
+from ...events import Event
 from ...inputs.joint import Inputs
 from ...learning.loop import Learnt
 from ...results import Bounds, DistributionBounds, Result
@@ -25,6 +27,8 @@ from ..conclusion import build_bounds, build_result
 from ..plan import Plan
 from .diagnosis import diagnosis
 from .target import SampledTarget
+
+_AT_LIMIT = 0.02  # A run within this share of the outputs' standard deviation of the limit state has reached it.
 
 
 class EstimatingMethod(Method, ABC):
@@ -64,10 +68,8 @@ class EstimatingMethod(Method, ABC):
 
         learnt = _run(target := SampledTarget(plan, estimators, headline))
         lower, upper = headline()
-        index = learnt.coverage.vouched_index if learnt and not learnt.coverage.is_backed else None
-        if target.event and not upper.value and index is not None:
-            # No failure is predicted, but a region may begin wherever the runs end.
-            lower, upper = (replace(side, high=max(side.high, float(ndtr(-index)))) for side in (lower, upper))
+        if learnt and target.event:
+            lower, upper = _within_sight(learnt, target.event, lower, upper)
         return build_bounds(
             plan,
             lower,
@@ -88,6 +90,20 @@ class EstimatingMethod(Method, ABC):
         learnt = _run(target := SampledTarget(plan, [estimator], medians))
         fields = diagnosis(target, learnt, ("least certain quantile",)) | estimator.curves().as_fields()
         return build_result(plan, DistributionBounds, **fields)
+
+
+def _within_sight(learnt: Learnt, event: Event, lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
+    """Widen bounds that the runs neither back nor reach: the other side may begin wherever the runs end."""
+    index, y = learnt.coverage.vouched_index, learnt.surrogates[0].runs.y
+    if index is None or (learnt.coverage.is_backed and learnt.is_checked):
+        return lower, upper
+    # Runs that were not aimed at this limit state are not expected to reach it, and a warning says so.
+    near = np.inf if learnt.stop is None else _AT_LIMIT * y.std()
+    margins, beyond = event.margin(y, y), float(ndtr(-index))
+    least = 1.0 - beyond if margins.max() < -near else 1.0
+    most = beyond if margins.min() > near or not upper.value else 0.0
+    lower, upper = (replace(side, low=min(side.low, least), high=max(side.high, most)) for side in (lower, upper))
+    return lower, upper
 
 
 def _run(target: SampledTarget) -> Learnt | None:
