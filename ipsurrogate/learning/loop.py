@@ -28,7 +28,7 @@ from .stopping import Stop
 from .target import Assessment, Care, Target
 
 _CANDIDATES = 500  # The candidates that a stage keeps. An acquisition works on their covariance matrix.
-_NEARLY_THERE = 1.5  # Under this excess, stages are half as long, so that few runs are made in vain.
+_SHORTEST_STAGE = 0.25  # Under an excess of 2 stages shrink with it, down to this share, so that few runs are in vain.
 _MOST_UNCERTAIN = 0.7  # The largest share of runs that may go to finding where the model fails.
 
 
@@ -262,7 +262,7 @@ class Loop:
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
         gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
-        stride = self._trainers[0].stride / (2 if assessment.excess < _NEARLY_THERE else 1)
+        stride = self._trainers[0].stride * min(1.0, max(_SHORTEST_STAGE, assessment.excess - 1.0))
         left = assessment.runs or max(1, round(stride * tried))
         if assessment.is_accurate:
             required = self._required(fitted, assessment, self._remaining)
