@@ -42,10 +42,8 @@ _PAST_CLAIM = 0.5  # By so many standard deviations a run goes past the index of
 _RADIUS_POWER, _RADIUS_INPUTS = 0.15, 16
 _CANDIDATES = 400  # The random points from which each run that fills a gap is chosen.
 _NEAR_LIMIT_SHARE = 8  # One in so many of them counts as near the limit state.
-_PROBED, _FAIRLY_SURE = (
-    2048,
-    1.5,
-)  # The draws that a probe is chosen from, and its least deviations from the limit state.
+_PROBED = 2048  # The draws that a probe is chosen from.
+_FAIRLY_SURE = 1.5  # Its forecast lies at least so many standard deviations from the limit state.
 _TAIL_POWER = 3.0  # For a probe, the chance of an error falls with this power of its size.
 _HOLE_INPUTS = 3  # With more inputs every point is in a hole, and what counts is the weight of its draw.
 
@@ -133,11 +131,8 @@ class Exploration:
         The acquisition keeps to where the surrogate admits doubt. A whole island can lie in a hole between the runs
         where it admits little, so this goes to a wide hole, of high density, that it is only fairly sure of.
         """
-        inputs, thresholds, mattering = (
-            self._domain.inputs,
-            self._shells.target.thresholds,
-            self._shells.mattering(claims),
-        )
+        inputs, thresholds = self._domain.inputs, self._shells.target.thresholds
+        mattering = self._shells.mattering(claims)
         if not (thresholds and mattering and inputs.random and posterior.transforms.scale):
             return known[:0]
         claim = mattering[self._rng.integers(len(mattering))]

@@ -91,7 +91,7 @@ def follow(
     count: int,
     rng: np.random.Generator,
 ) -> list[Followed]:
-    """Follow `count` paths through the draws of all `parts`, and keep it within their bands.
+    """Follow `count` paths through the draws of all `parts`, and keep them within their bands.
 
     The end of a focal interval takes the error of the point of its element that is most in doubt. The search of an
     element meets the extremes of any noise, so there noise does not cancel.

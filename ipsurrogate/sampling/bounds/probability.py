@@ -29,7 +29,7 @@ _FEW_HITS = 100  # Under this effective sample size, Student's interval alone is
 _CLEAR_OF_LIMIT = 100  # A wide set with few hits is taken at its value only if that is this many times its limit.
 _MET_URGENCY = 0.1  # The weight of the points of a bound that already meets its tolerance.
 _LEAST_RTOL = 1e-3  # The deepest part of the event is sized by rtol, or by this if it is more.
-_HITS_FOR_PATHS = 3  # Paths are followed if the set has at least this fraction, 1 in so many, of a reliable sample.
+_HITS_FOR_PATHS = 10  # The effective sample size that the set needs before paths are followed.
 _FLIPPING = 0.3  # The root-mean-square change that paths make in whether a draw in doubt counts.
 _LEAST_MIDDLE = 0.1  # The scatter of paths that lie under the bound is scaled up to it, as if from at least this share.
 _FAR = 6.0  # A subset simulation that ends more standard deviations out than this met no dip, only a slope.
@@ -258,7 +258,7 @@ class ProbabilityBound(OuterOptimisation):
         elif wide.size:
             self._growth *= 1.0 + 2.0 * wide.error / wide.value
         self._ratios, self._noise_factor = None, 1.0
-        if min(wide.size, _HITS_FOR_PATHS * central.size) >= RELIABLE and central.value > self.floor:
+        if wide.size >= RELIABLE and central.size >= _HITS_FOR_PATHS and central.value > self.floor:
             self._follow_paths(self.contenders(sample))
 
         self._find_deepest(sample.at(self.theta))
