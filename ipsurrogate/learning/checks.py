@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Function
 from ..events import Event
 from ..inputs.joint import Inputs
 from ..results import Runs
@@ -29,16 +29,19 @@ def untested(near_misses: list[Array], fitted: FittedSurrogate, event: Event, co
     return points
 
 
-def across_gap(inputs: Inputs, runs: Runs) -> list[Array]:
+def across_gap(inputs: Inputs, runs: Runs, matters: Function | None = None) -> list[Array]:
     """Return the point halfway to a wild output, until it is known whether the model jumps or climbs to it.
 
     A surrogate draws a ramp across such a gap, and a mean then rests on where it happened to put the ramp's foot.
+    So does a probability, if the wild output `matters` because it lies on the rare side of the limit state.
     """
     y, x = np.sort(runs.y), runs.x
     if len(y) < _LEAST_FOR_GAP or np.diff(y).max() <= _WILD_GAP * np.ptp(y):
         return []
     is_wild = runs.y > y[np.diff(y).argmax()]
     is_wild = is_wild if 2 * is_wild.sum() < len(y) else ~is_wild
+    if matters is not None and not matters(runs.y[is_wild]).any():
+        return []
     scaled = (x - np.median(x, axis=0)) / (np.ptp(x, axis=0) + 1e-300)
     wild = np.where(is_wild, np.linalg.norm(scaled, axis=1), np.inf).argmin()
     tame = np.where(is_wild, np.inf, np.linalg.norm(scaled - scaled[wild], axis=1)).argmin()

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from support import assert_close, assert_covers, first
 
 import ipsurrogate as ips
+from ipsurrogate.learning.checks import across_gap
 from ipsurrogate.learning.coverage import Shells
 from ipsurrogate.learning.exploration import Exploration
 from ipsurrogate.learning.shell import Shell
@@ -234,3 +235,10 @@ def test_with_many_inputs_a_budget_that_ends_before_the_axes_are_explored_has_no
     result = ips.probability(lambda x: 17 - x.sum(axis=1), inputs, budget=22, rtol=0.3, rng=0)
     assert np.ptp(result.upper_ci) < 0.6 * result.upper
     assert not result.converged and "before the surrogate was checked" in result.warnings[0]
+
+
+def test_a_wild_output_is_traced_back_only_if_it_matters():
+    inputs, x = ips.Inputs({"x": ips.Normal(0, 1)}), np.append(np.linspace(-2, 2, 11), 6.0)[:, None]
+    runs = ips.Runs(("x",), x, np.append(3 - x[:-1, 0], -1e4))
+    np.testing.assert_array_equal(across_gap(inputs, runs, lambda y: y <= 0), [[4.0]])
+    assert across_gap(inputs, runs, lambda y: y > 0) == []

@@ -127,3 +127,13 @@ def test_a_form_that_is_far_surer_than_the_last_has_to_earn_that(plain):
     assert record.unearned > 1.5 and Forecasts.first().handed_over(sharper, rough, y).unearned == 1
     fresh = RNG(1).standard_normal((10, 2))
     assert record.extended(sharper, fresh, np.sin(2 * fresh).sum(axis=1), ()).unearned == pytest.approx(1, abs=0.02)
+
+
+def test_no_ridge_explains_away_a_run_deep_in_a_region_that_was_ruled_out():
+    x, inputs = RNG(0).standard_normal((41, 4)), standard(4)
+    y = 3 + np.sin(x.sum(axis=1) / 2)
+    for last, is_blind in (y[-1], False), (-30.0, True):
+        trainer = ips.GaussianProcess().trainer(Domain(inputs), (0.0,), RNG(0))
+        assert len(trainer.fit(ips.Runs(tuple(inputs), x[:40], y[:40])).posterior.covariance.ridges)
+        trainer.fit(ips.Runs(tuple(inputs), x, np.append(y[:40], last)))
+        assert len(trainer._whole.covariance.ridges) == (not is_blind)

@@ -108,7 +108,9 @@ class SampledTarget(Target):
         deepest = [estimator.deepest for estimator in mattering if estimator.deepest and self.may_fail]
         near = [] if fitted.is_flat else [x for estimator in self.estimators for x in estimator.near_misses()]
         untested = checks.untested(near, fitted, self.event, self.plan.tolerance.confidence)
-        return checks.past_failure(deepest, fitted.runs, self.event) + untested
+        event, is_likely = self.event, self._headline()[0].value > 0.5
+        wild = checks.across_gap(self.plan.inputs, fitted.runs, lambda y: (event.margin(y, y) <= 0) != is_likely)
+        return checks.past_failure(deepest, fitted.runs, event) + untested + wild
 
     def _sampling_on(self, fitted: FittedSurrogate) -> AdaptiveSampling:
         plan, inputs = self.plan, self.plan.inputs

@@ -16,6 +16,7 @@ _LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs,
 _CHANCE_LEAN = 2.0  # A lean counts beyond so many times the square that chance gives it.
 _SHARPER = 1.5  # A fit that is so many times surer of the same runs than the last is a new one, without a record.
 _EARNING = 0.6  # Each run leaves this share of the logarithm of what it has yet to earn.
+_DEEP, _NO_DOUBT = 0.5, 6.0  # From the limit state: in deviations of all the outputs, and in those of a forecast.
 _NEAR, _FAR_WEIGHT = 4.0, 0.1  # A run is near the limit state within so many deviations. The weight of the others.
 
 
@@ -24,12 +25,14 @@ _NEAR, _FAR_WEIGHT = 4.0, 0.1  # A run is near the limit state within so many de
 class Forecasts:
     """The `surprises` of the runs so far, in standard deviations and with their signs, and the `weights` of each.
 
-    `unearned` is a further widening for a new form, which fades as its forecasts come in.
+    `unearned` is a further widening for a new form, which fades as its forecasts come in. The process `was_blind` if a
+    run has landed deep on the other side of the limit state from a forecast that left no doubt.
     """
 
     surprises: Array
     weights: Array
     unearned: float = 1.0
+    was_blind: bool = False
 
     @classmethod
     def first(cls) -> "Forecasts":
@@ -41,12 +44,15 @@ class Forecasts:
         transforms, (mean, std) = posterior.transforms, posterior.moments(x)
         latent, blur = transforms.to_latent(y), transforms.blur(y)
         weights = _relevance(posterior, latent, latent - mean, np.sqrt(std**2 + blur), thresholds)
+        edges = transforms.to_latent(np.array(thresholds))[:, None]
+        is_across = ((latent - edges) * (mean - edges) < 0) & (np.abs(latent - edges) > _DEEP)
+        is_blind = bool((is_across & (np.abs(mean - edges) > _NO_DOUBT * posterior.inflation * std)).any())
         if transforms.rounding:  # A rounded run tests a forecast only as far as it could have contradicted it.
             latent, blur = as_noisy_runs(mean, std**2, *transforms.interval(y))
             weights *= std**2 / (std**2 + blur)
         surprises = np.append(self.surprises, (latent - mean) / np.sqrt(std**2 + blur))
         unearned = self.unearned ** (_EARNING ** len(y))
-        return Forecasts(surprises, np.append(self.weights, weights), unearned)
+        return Forecasts(surprises, np.append(self.weights, weights), unearned, self.was_blind or is_blind)
 
     def handed_over(self, last: Posterior, new: Posterior, y: Array) -> "Forecasts":
         """Return the record for a `new` fit, which has yet to earn being much surer than the `last` of its runs `y`.

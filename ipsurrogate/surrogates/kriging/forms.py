@@ -73,7 +73,7 @@ class Forms:
             transforms, input_map(runs.x), transforms.to_latent(runs.y), start, steps * bool(transforms.scale)
         )
 
-    def best(self, process: Process) -> Process:
+    def best(self, process: Process, with_ridges: bool) -> Process:
         """Let other forms compete with that of `process`, one feature at a time, and return the winner."""
         if not process.transforms.scale:
             return process
@@ -86,7 +86,7 @@ class Forms:
         others = [order for order in self._smoothnesses if order != best.covariance.smoothness]
         best = self._best_start(best, [best.covariance.converted(order) for order in others])
         best = self._best_start(best, [self._other_noise(best)])
-        return self._best_start(best, ridge_starts(best))
+        return self._best_start(best, ridge_starts(best)) if with_ridges else best
 
     def _best_start(self, process: Process, starts: list[Covariance]) -> Process:
         held = process.transforms

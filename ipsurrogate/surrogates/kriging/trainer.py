@@ -122,13 +122,16 @@ class KrigingTrainer(Trainer):
         self._tuned_at = len(runs) if steps else self._tuned_at
         self._maps = self._maps or input_maps(self.domain, runs, self.rng)
         forms = Forms(runs, self._maps, self._smoothnesses, self._thresholds, self.rng)
-        if old is None or not old.transforms.scale or not old.transforms.warp.suits(runs.y):
+        # A ridge can be turned until a few runs in a hidden region look like the far end of a smooth slope.
+        with_ridges = not self._forecasts.was_blind
+        is_fit = old is not None and old.transforms.scale and (with_ridges or not len(old.covariance.ridges))
+        if old is None or not is_fit or not old.transforms.warp.suits(runs.y):
             guess = Covariance.guess(max(1, self.domain.dimension), self._smoothnesses[len(self._smoothnesses) // 2])
             whole, is_due = forms.tuned(self._maps[0], OutputWarp(), guess), True
         else:
             whole = forms.tuned(old.transforms.inputs, old.transforms.warp, old.covariance, steps)
         if is_due:
-            whole, self._chosen_at = forms.best(whole), len(runs)
+            whole, self._chosen_at = forms.best(whole, with_ridges), len(runs)
 
         tried = [forms.refitted(self._branched, whole, max(steps, _FEW_STEPS))] if self._branched else []
         tried += [forms.split(whole)] if is_due or (with_care and self._branched) else []
