@@ -33,7 +33,7 @@ def test_every_estimator_on_every_surrogate_solves_the_window(method, surrogate)
 @pytest.mark.parametrize("surrogate", [None, "auto"])
 @pytest.mark.parametrize("method", METHODS[:2], ids=repr)
 def test_an_expectation_with_its_least_value_inside_the_box(method, surrogate):
-    result = ips.expectation(lambda x: x[:, 0] ** 2, WINDOW, method=method, surrogate=surrogate, rng=0)
+    result = ips.expectation(lambda x: x[:, 0] ** 2, WINDOW, method=method, surrogate=surrogate, confidence=0.99, rng=0)
     assert_close(result, (1, 8))
     assert result.converged
     assert result.argmin["x.mean"] == pytest.approx(0, abs=0.15)

@@ -30,7 +30,7 @@ _CLEAR_OF_LIMIT = 100  # A wide set with few hits is taken at its value only if 
 _MET_URGENCY = 0.1  # The weight of the points of a bound that already meets its tolerance.
 _LEAST_RTOL = 1e-3  # The deepest part of the event is sized by rtol, or by this if it is more.
 _HITS_FOR_PATHS = 10  # The effective sample size that the set needs before paths are followed.
-_FLIPPING = 0.3  # The root-mean-square change that paths make in whether a draw in doubt counts.
+_FLIPPING = 0.3  # The least root-mean-square change that paths make in whether a draw in doubt counts.
 _LEAST_MIDDLE = 0.1  # The scatter of paths that lie under the bound is scaled up to it, as if from at least this share.
 _FAR = 6.0  # A subset simulation that ends more standard deviations out than this met no dip, only a slope.
 
@@ -291,7 +291,9 @@ class ProbabilityBound(OuterOptimisation):
             return certain[member] + is_in @ masses[member]
 
         table = np.array([totals(k, some.paths) for k, some in enumerate(followed)])
-        table += np.array(errors)[:, None] * self.rng.standard_normal(table.shape[1])
+        # Where a chaos is surely wrong, nearly every draw in doubt changes, and that sum has its full sampling error.
+        changed = np.abs(table.mean(axis=1) - central) / [max(mass.sum(), 1e-300) for mass in masses]
+        table += (np.maximum(_FLIPPING, np.sqrt(changed)) * errors)[:, None] * self.rng.standard_normal(table.shape[1])
         extreme = np.min if self.sense > 0 else np.max
         self._noise_factor = float(totals(0, followed[0].predicted).mean() / central[0])
         bound = max(extreme(central) * self._noise_factor, 1e-300)
@@ -303,7 +305,7 @@ class ProbabilityBound(OuterOptimisation):
     def _in_doubt(self, draws: Draws) -> tuple[float, float, float, Array, Array]:
         """Thin the draws that the band leaves in doubt, to as many within the set as outside it.
 
-        Returns the weight in the set, the part that is certain, the sampling error of what paths make of the rest,
+        Returns the weight in the set, the part that is certain, the sampling error of the rest,
         and the rows that stand for that rest, in order of their margins, with their weights.
         """
         central, allowed, certain = self.integrand(draws.outputs).T
@@ -314,7 +316,7 @@ class ProbabilityBound(OuterOptimisation):
                 some = some[np.argsort(margins[some])]
                 kept, shares = resample(weights[some], FOLLOWED // 2, self.rng)
                 rows, masses = np.append(rows, some[kept]), np.append(masses, shares * weights[some].sum())
-        return draws.weights @ central, draws.weights @ certain, _FLIPPING * np.linalg.norm(weights), rows, masses
+        return draws.weights @ central, draws.weights @ certain, float(np.linalg.norm(weights)), rows, masses
 
     def doubt(self) -> Doubt | None:
         if self._ratios is None:
