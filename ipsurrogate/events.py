@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from .arrays import Array
 from .errors import InputError, finite_number
+from .plain import saveable
+
+T = TypeVar("T")
+
+_DEEPEST = 32  # The most levels of systems within systems.
 
 
+@saveable
 @dataclass(frozen=True)
 class Event:
     """The event ``low <= g <= high``. Build one with `below`, `above` or `between`.
@@ -97,70 +104,117 @@ def between(low: float, high: float) -> Event:
     return Event(finite_number(low, "The low end of between()"), finite_number(high, "The high end of between()"))
 
 
+FAILURE = below(0)
+"""The event of a margin."""
+
+Mode: TypeAlias = tuple[Any, Event]
+"""The name or the column of an output, and an event on it."""
+
+
 @dataclass(frozen=True)
 class System:
     """An event on several outputs of one run. Build one with `any_of` or `all_of`.
 
     Attributes
     ----------
-    events : mapping of str or int to Event
-        The event of each output, by its name or column.
+    events : mapping of str or int to Event or System
+        The event of each output, by its name or column; and each subsystem, by its label or its place in the list.
     is_series : bool
         Whether any one of them is enough.
     scales : mapping of str or int to float
         What each output's margin is divided by. The default is its threshold, unless that is 0.
     """
 
-    events: Mapping[Any, Event] = field(hash=False)
+    events: Mapping[Any, Event | System] = field(hash=False)
     is_series: bool
     scales: Mapping[Any, float] = field(default_factory=dict, hash=False, repr=False)
 
     def __post_init__(self) -> None:
-        parts = self.events.values() if isinstance(self.events, Mapping) else ()
-        if not parts or not all(isinstance(part, Event) for part in parts):
-            raise InputError("A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}.")
-        object.__setattr__(self, "events", dict(self.events))
+        events: Any = self.events
+        if isinstance(events, list | tuple) and all(isinstance(part, System) for part in events):
+            events = dict(enumerate(events))
+        parts = events.values() if isinstance(events, Mapping) else ()
+        if not parts or not all(isinstance(part, Event | System) for part in parts):
+            raise InputError(
+                "A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}, or is a list of "
+                "other systems."
+            )
+        object.__setattr__(self, "events", dict(events))
+        if self.fold(lambda _: 0, lambda _, depths: 1 + max(depths)) > _DEEPEST:
+            raise InputError(f"Systems may be nested at most {_DEEPEST} deep. List those of one kind side by side.")
+
+    def fold(self, leaf: Callable[[Mode], T], join: Callable[[bool, list[T]], T]) -> T:
+        """Work out a value for each mode by `leaf`, and `join` those of each system, given whether it is a series."""
+        parts = self.events.items()
+        return join(self.is_series, [p.fold(leaf, join) if isinstance(p, System) else leaf((k, p)) for k, p in parts])
+
+    @property
+    def modes(self) -> list[Mode]:
+        """Each output with its event, once, and in order. Those of subsystems are included."""
+        return list(dict.fromkeys(self.fold(lambda mode: [mode], lambda _, parts: list(itertools.chain(*parts)))))
+
+    def margin_of(self, mode: Mode, under: Array, over: Array) -> Array:
+        """Return the scaled margin of one mode, as `Event.margin` does."""
+        key, event = mode
+        return event.margin(under, over) / (self.scales.get(key) or max(map(abs, event.edges)) or 1.0)
+
+    def margin_between(self, ends: Callable[[Mode], tuple[Array, ...]]) -> Array:
+        """Return one margin, from the two `ends` that `Event.margin` takes for each mode."""
+        return self.fold(lambda mode: self.margin_of(mode, *ends(mode)), joined)
 
     def margin(self, values: Callable[[Any], Array]) -> Array:
         """Return one margin, at most 0 in the event."""
-        margins = [
-            event.margin(values(key), values(key)) / (self.scales.get(key) or max(map(abs, event.edges)) or 1.0)
-            for key, event in self.events.items()
-        ]
-        return functools.reduce(np.minimum if self.is_series else np.maximum, margins)
+        return self.margin_between(lambda mode: (values(mode[0]),) * 2)
 
     def __str__(self) -> str:
         parts = (
-            str(event).replace("g", key if isinstance(key, str) else f"g{key}") for key, event in self.events.items()
+            f"({part})" if isinstance(part, System) else str(part).replace("g", output_name(key))
+            for key, part in self.events.items()
         )
         return (" or " if self.is_series else " and ").join(parts)
 
 
-def any_of(events: Mapping[Any, Event]) -> System:
-    """Return the series system: the event that at least one output is in its own event.
+def joined(is_series: bool, margins: list[Array]) -> Array:
+    """Return the margin of a series or a parallel system, from those of its members."""
+    return functools.reduce(np.minimum if is_series else np.maximum, margins)
+
+
+def output_name(key: Any) -> str:
+    """Return what an output is called, given its name or its column."""
+    return key if isinstance(key, str) else f"g{key}"
+
+
+def any_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
+    """Return the series system: the event that at least one of its members occurs.
 
     Parameters
     ----------
-    events : mapping of str or int to Event
-        By the name or column of each output.
+    events : mapping of str or int to Event or System, or list of System
+        Events by the name or column of each output. A subsystem may stand under any label.
+
+    Returns
+    -------
+    System
+
+    Examples
+    --------
+    >>> import ipsurrogate as ips
+    >>> print(ips.any_of({"sag": ips.above(3), "ties": ips.all_of({"left": ips.above(1), "right": ips.above(1)})}))
+    sag >= 3 or (left >= 1 and right >= 1)
+    """
+    return System(events, is_series=True)  # type: ignore[arg-type]
+
+
+def all_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
+    """Return the parallel system: the event that all its members occur.
+
+    Parameters
+    ----------
+    events : mapping of str or int to Event or System, or list of System
+        As for `any_of`.
 
     Returns
     -------
     System
     """
-    return System(events, is_series=True)
-
-
-def all_of(events: Mapping[Any, Event]) -> System:
-    """Return the parallel system: the event that all these outputs are in their own events.
-
-    Parameters
-    ----------
-    events : mapping of str or int to Event
-        By the name or column of each output.
-
-    Returns
-    -------
-    System
-    """
-    return System(events, is_series=False)
+    return System(events, is_series=False)  # type: ignore[arg-type]

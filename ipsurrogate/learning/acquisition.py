@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
 from ..arrays import Array
 from ..surrogates.design import Domain
@@ -14,6 +15,7 @@ NEAREST = 1e-4
 """In standard deviations of the inputs: a run closer to another teaches nothing, and a heap of them misleads a fit."""
 
 _SHARED_WORTH = 8.0  # Runs that lessen the shared error also test the form, so that counts so many times over.
+_SURE_OF_SIDE = 5.0  # In standard deviations. The side of a point that is farther from a boundary says no less.
 _SAME_EXTREME = 0.2  # In the same units: a point so near a running one aims at the same extreme, and can wait for it.
 _LEAST_LEFT = (
     1e-6  # The share of a variance that is kept when a run is taken off it, so that rounding leaves it positive.
@@ -115,6 +117,8 @@ class VarianceReduction(Acquisition):
         blur = transforms.blur(transforms.from_latent(mean))
         if situation.thresholds:  # A rounded run near the limit state still shows on which side of it a point lies.
             blur = np.minimum(blur, std**2 / np.maximum(self._densities(situation, mean, std).max(axis=1), 1e-9))
+        if (is_sided := posterior.shows_side_alone(x)).any():
+            blur = np.where(is_sided, std**2 * (1.0 / _told_by_side(mean / std) - 1.0), blur)
         variance = std**2 + blur
         known = np.vstack([situation.tried, situation.running])
         is_open = cdist(transforms.inputs(x), transforms.inputs(known)).min(axis=1) > NEAREST
@@ -155,6 +159,12 @@ class VarianceReduction(Acquisition):
         groups = np.zeros(count, int) if situation.groups is None else situation.groups
         table = (groups == np.unique(groups)[:, None]) * situation.weights * slopes
         return np.pad(table / (np.abs(table).max() or 1.0), ((0, 0), (0, len(situation.running))))
+
+
+def _told_by_side(scores: Array) -> Array:
+    """Return the share of a normal variance that the side of 0 removes on average, for means so many deviations off."""
+    scores = scores.clip(-_SURE_OF_SIDE, _SURE_OF_SIDE)
+    return np.exp(-(scores**2)) / (2 * np.pi * ndtr(scores) * ndtr(-scores))
 
 
 @dataclass(frozen=True)

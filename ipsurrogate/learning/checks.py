@@ -10,6 +10,7 @@ from ..surrogates.base import FittedSurrogate
 
 _BORNE_OUT = 0.001  # The share of the outputs' range by which a near miss's band may pass that of the nearest run.
 _SAME_POINT = 2e-4  # The share of the runs' extent within which a near miss counts as run.
+_RUNS_A_BRANCH, _AT_LIMIT = 3, 0.02  # So many runs must lie within this share of the outputs' deviation of the limit.
 # Outputs are wild if, among so many runs, one gap takes this share of their range. It is a jump once the runs on
 # its two sides are within this share of the runs' extent.
 _LEAST_FOR_GAP, _WILD_GAP, _JUMP_WIDTH = 10, 0.9, 0.01
@@ -27,6 +28,19 @@ def untested(near_misses: list[Array], fitted: FittedSurrogate, event: Event, co
         if distances.min() > _SAME_POINT and abs(gain) > _BORNE_OUT * np.ptp(runs.y) + np.ptp(there) / 4:
             points.append(x)
     return points
+
+
+def on_limit_state(x: Array, weights: Array, fitted: FittedSurrogate, event: Event, rng: np.random.Generator) -> list[Array]:
+    """Return some of the points in doubt, drawn by their `weights`, until branches have been tested where they matter.
+
+    Branches may be all but exact wherever they have been run, and still hand over in another place than they cross.
+    """
+    y = fitted.runs.y
+    missing = _RUNS_A_BRANCH * fitted.branches - np.sum(np.abs(event.margin(y, y)) <= _AT_LIMIT * y.std())
+    if fitted.branches == 1 or missing <= 0 or not weights.any():
+        return []
+    rows = np.searchsorted(np.cumsum(weights) / weights.sum(), rng.random(missing))
+    return [point for point in x[np.unique(rows)] if (fitted.runs.points != point).any(axis=1).all()]
 
 
 def across_gap(inputs: Inputs, runs: Runs, matters: Function | None = None) -> list[Array]:

@@ -5,7 +5,6 @@ narrow features, islands of failure and the insides of intervals. Once none of t
 where it is only fairly sure.
 """
 
-import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -16,7 +15,6 @@ from ..arrays import Array, Function, between_ends
 from ..errors import ModelError
 from ..results import Runs
 from ..surrogates.design import Domain
-from ..surrogates.failures import FailureMap
 from ..surrogates.kriging.posterior import Posterior
 from .acquisition import NEAREST
 from .coverage import FIRST_INDEX, JUDGED_SHARE, Shells, points_of
@@ -104,9 +102,9 @@ class Exploration:
     def _is_near_crash(self, x: Array, runs: Runs) -> Array:
         if not self.crashes or not len(x):
             return np.zeros(len(x), dtype=bool)
-        return FailureMap(dataclasses.replace(runs, failed=points_of(self.crashes, runs))).states(x) >= 2
+        return self._domain.distances(x, points_of(self.crashes, runs)) < self._domain.distances(x, runs.x)
 
-    def in_gap(self, number: int, claims: Sequence[Claim], known: Array, predict: Function) -> Array:
+    def in_gap(self, number: int, claims: Sequence[Claim], known: Array, posterior: Posterior) -> Array:
         """Return the exploratory point with this `number`: in an empty slab, or as far out as a region could matter."""
         if number >= FIRST_GAPS and len(x := across_slabs(self._domain, known)):
             return x[:1]
@@ -120,9 +118,9 @@ class Exploration:
         x = self._domain.shell(min(_MOST_RADIUS, radius), claim.theta, _CANDIDATES, self._rng)
         # Other runs keep to the ends of intervals, so two of these in three try their insides, near the limit state.
         has_insides = inputs.has_sets or any(item.free and not item.is_random for item in inputs.marginals)
-        if target.event and mattering and has_insides and (number + 1) % 3:
-            y = predict(x)
-            x = x[np.argsort(np.abs(target.event.margin(y, y)))[: len(x) // _NEAR_LIMIT_SHARE]]
+        if (event := target.seen_by(posterior)[0]) and mattering and has_insides and (number + 1) % 3:
+            y = posterior.predict(x)
+            x = x[np.argsort(np.abs(event.margin(y, y)))[: len(x) // _NEAR_LIMIT_SHARE]]
         return self._farthest(x, known)
 
     def probe(self, claims: Sequence[Claim], known: Array, posterior: Posterior) -> Array:
@@ -131,7 +129,7 @@ class Exploration:
         The acquisition keeps to where the surrogate admits doubt. A whole island can lie in a hole between the runs
         where it admits little, so this goes to a wide hole, of high density, that it is only fairly sure of.
         """
-        inputs, thresholds = self._domain.inputs, self._shells.target.thresholds
+        inputs, thresholds = self._domain.inputs, self._shells.target.seen_by(posterior)[1]
         mattering = self._shells.mattering(claims)
         if not (thresholds and mattering and inputs.random and posterior.transforms.scale):
             return known[:0]

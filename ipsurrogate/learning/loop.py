@@ -17,9 +17,9 @@ from ..results import Runs
 from ..results.estimate import Estimate
 from ..surrogates.base import FittedSurrogate, Surrogate, Trainer, checked_points
 from ..surrogates.design import FILLING, Domain
-from ..surrogates.failures import likeliest_boundary
+from ..surrogates.failures import failure_boundary, failure_states
 from . import stopping
-from .acquisition import Acquisition, Situation
+from .acquisition import Acquisition, Situation, VarianceReduction
 from .coverage import Coverage, Shells
 from .exploration import Exploration
 from .slabs import across_slabs
@@ -29,6 +29,7 @@ from .target import Assessment, Care, Target
 
 _CANDIDATES = 500  # The candidates that a stage keeps. An acquisition works on their covariance matrix.
 _SHORTEST_STAGE = 0.25  # Under an excess of 2 stages shrink with it, down to this share, so that few runs are in vain.
+_DOUBTED = 0.99  # The confidence of the band within which it is in doubt whether the model would fail.
 _MOST_UNCERTAIN = 0.7  # The largest share of runs that may go to finding where the model fails.
 
 
@@ -165,7 +166,7 @@ class Loop:
     def _train(self, count: int) -> list[Trainer]:
         """Return the trainers of so many outputs."""
         while len(self._trainers) < count:
-            self._trainers.append(self._surrogate.trainer(self._domain, self._target.thresholds, self.rng))
+            self._trainers.append(self._target.trainer(self._surrogate, self._domain, self.rng))
         return self._trainers
 
     def _initial(self, count: int) -> Asked | None:
@@ -256,7 +257,7 @@ class Loop:
     def _planned(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> Stage:
         """Return the stage that follows an assessment."""
         x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
-        states = fitted.failures.states(x) if fitted.failures else np.zeros(len(x))
+        states = failure_states(fitted.failures, x, _DOUBTED) if fitted.failures else np.zeros(len(x))
         rows, shares = self._thinned(weights * (states < 2))
         candidates = x[rows], shares, None if assessment.groups is None else assessment.groups[rows]
         uncertain = weights * ((states == 1) | (states == 2))
@@ -271,8 +272,9 @@ class Loop:
             aimed = self._required(fitted, replace(assessment, checks=()), left // stopping.EXPLORE_EVERY + 1)
         is_whole = bool(assessment.runs) and not assessment.is_accurate
         claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
+        failing = x[rows], shares, share, fitted.failures and fitted.failures.departure.covariance
         return Stage(
-            *candidates, x[rows], shares, share, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
+            *candidates, *failing, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
         )
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
@@ -295,17 +297,16 @@ class Loop:
 
         posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
         known = runs.points, self.running.x
-        thresholds, domain = self._target.thresholds, self._domain
+        thresholds, domain = self._target.seen_by(posterior)[1], self._domain
         situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
         x = self._acquired(situation, size - exploratory - at_boundary)
-        for _ in range(at_boundary):
-            taken = np.vstack([self.running.x, x])
-            x = np.vstack([x, likeliest_boundary(stage.uncertain, stage.uncertain_weights, runs, taken)])
+        if at_boundary:
+            x = np.vstack([x, self._where_runs_fail(stage, replace(situation, running=np.vstack([known[1], x])), at_boundary)])
         for _ in range(size - len(x)):
             taken = np.vstack([*known, required, x])
             new = taken[:0] if is_owing else self.exploration.probe(stage.claims, taken, posterior)
             if not len(new):
-                new = self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior.predict)
+                new = self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior)
             x = np.vstack([x, new])
             counts.in_gaps += 1
 
@@ -313,6 +314,12 @@ class Loop:
         stage.left, stage.is_fruitless = stage.left - count, stage.is_fruitless and not len(required) + len(x)
         # Only an input with tails has a far outside. Elsewhere every point is one at which the model must work.
         return Asked.of(np.vstack([required, x]), len(required) * bool(self._domain.inputs.random))
+
+    def _where_runs_fail(self, stage: Stage, situation: Situation, count: int) -> Array:
+        """Return the points that say most of the boundary within which the model fails."""
+        boundary = failure_boundary(self.runs, situation.posterior.transforms.inputs, stage.of_failures)
+        changes = {"x": stage.uncertain, "weights": stage.uncertain_weights, "groups": np.zeros(len(stage.uncertain), int)}
+        return VarianceReduction().choose(replace(situation, thresholds=(0.0,), posterior=boundary, **changes), count)
 
     def _acquired(self, situation: Situation, count: int) -> Array:
         """Return the acquisition's points, without any that it repeats."""

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..plain import saveable
 
 if TYPE_CHECKING:
+    from ..surrogates.kriging.covariance import Covariance
     from .target import Claim
 
 
@@ -91,6 +92,8 @@ class Stage:
         The candidates at which it is not known whether the model would fail.
     uncertain_share : float
         The share of the runs that goes to those.
+    of_failures : Covariance or None
+        That of the boundary within which the model fails.
     required : ndarray of shape (n, d)
         The checks, and the points on the shell, that are still to be asked for.
     aimed : ndarray of shape (n, d)
@@ -114,6 +117,7 @@ class Stage:
     uncertain: Array
     uncertain_weights: Array
     uncertain_share: float
+    of_failures: Covariance | None
     required: Array
     aimed: Array
     claims: Sequence[Claim]

@@ -5,12 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
-from ..events import Event
+from ..events import FAILURE, Event
 from ..plain import Resumable, saveable
 from ..results import Runs
 from ..results.estimate import Estimate
-from ..surrogates.base import FittedSurrogate
+from ..surrogates.base import FittedSurrogate, Surrogate, Trainer
+from ..surrogates.design import Domain
+from ..surrogates.kriging.posterior import Posterior
 from .acquisition import Acquisition, VarianceReduction
 
 
@@ -114,6 +118,14 @@ class Target(Resumable, ABC):
     def thresholds(self) -> tuple[float, ...]:
         """The outputs at which the limit state lies, if there is one."""
         return self.event.edges if self.event else ()
+
+    def seen_by(self, posterior: Posterior) -> tuple[Event | None, tuple[float, ...]]:
+        """Return the event and its thresholds, on the scale of a posterior's outputs."""
+        return (FAILURE, FAILURE.edges) if posterior.is_margin else (self.event, self.thresholds)
+
+    def trainer(self, surrogate: Surrogate, domain: Domain, rng: np.random.Generator) -> Trainer:
+        """Return what fits a surrogate for it."""
+        return surrogate.trainer(domain, self.thresholds, rng)
 
     def outputs(self, runs: Runs) -> list[Runs]:
         """Return the runs as each surrogate is to see them. There is one surrogate, unless this returns more."""

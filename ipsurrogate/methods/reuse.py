@@ -70,12 +70,12 @@ def unseen_errors(plan: Plan, fitted: FittedSurrogate | None) -> list[str]:
             "To include that, pass it as surrogate= too."
         )
     source = stand_in if isinstance(stand_in, FittedSurrogate) else fitted
-    if source is not None and source.failures and not (runner.may_fail and source is fitted):
+    if source is not None and len(source.runs.failed) and not (runner.may_fail and source is fitted):
         warnings.append(
             f"The true model failed in {len(source.runs.failed)} of the surrogate's runs, and this answer takes it to "
             "work there. For a probability, give the model on_failure='bound'."
         )
-    if runner.may_fail and fitted is not None and not fitted.failures:
+    if runner.may_fail and fitted is not None and not len(fitted.runs.failed):
         warnings.append(
             f"None of the {len(fitted.runs)} runs failed, but so few can miss a region where the model does. "
             "cross_check tries more points."

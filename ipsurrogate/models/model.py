@@ -167,7 +167,7 @@ class Model:
         -------
         Model
         """
-        for key in which.events if isinstance(which, System) else [which]:
+        for key in [key for key, _ in which.modes] if isinstance(which, System) else [which]:
             self.column(key)
         return dataclasses.replace(self, chosen=which)
 
@@ -201,9 +201,10 @@ class Model:
         """Scale a system's outputs by their spreads in a table. In unlike units, one would hide the rest."""
         if not isinstance(self.chosen, System):
             return self
-        columns = {key: self.output(key).pick(table) for key in self.chosen.events}
+        self.pick(table)  # This refuses a table that lacks a column.
+        columns = {key: table[:, self.column(key)] for key, _ in self.chosen.modes}
         scales = {key: float(y.std()) for key, y in columns.items() if np.ptp(y) > _LEAST_SPREAD * np.abs(y).max()}
-        return self.output(dataclasses.replace(self.chosen, scales=scales))
+        return dataclasses.replace(self, chosen=dataclasses.replace(self.chosen, scales=scales))
 
 
 SEVERAL = "The model has several outputs. Ask about one with Model(fn, outputs=[...]).output(name), or use any_of."

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Seed
 from ..errors import InputError
-from ..events import Event, System, below
+from ..events import FAILURE, Event, System
 from ..methods.conclusion import build_bounds
 from ..methods.focal.method import FocalSearch
 from ..methods.multilevel.method import MonteCarlo
@@ -23,22 +23,24 @@ from ..sampling.checking.bounds import NEGLIGIBLE, checked_bounds
 from ..sampling.checking.member import Member
 from ..sampling.checking.sweep import HIDDEN, Sweep
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
+from ..surrogates.margins import Composite, deciding
 from ..surrogates.ties import unrounded
 from .functions import AnyInputs, Progress, about
 from .options import ask
 
-_FAILURE = below(0)
 LEAST_CHECK_RUNS = 8
 _MATTERING = 1e-3  # A lower bound under this share of the upper need not be confirmed.
 _CLOSE, _CLOSE_BRACKET = 1.3, 2.0  # To agree, the bars must be within this factor: a sample's, and an enclosure's.
 _MOST_EMPTY, _NOTED_EMPTY = 0.25, 0.05  # The shares of empty half-spaces that forbid agreeing, and that are told.
+
+_SLIGHT = 1e-305
 
 
 def cross_check(
     result: Bounds,
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = _FAILURE,
+    event: Event | System = FAILURE,
     *,
     budget: int,
     enclosure: Any = None,
@@ -143,9 +145,14 @@ def _is_close(result: Bounds, found: Bounds, factor: float, is_mirrored: bool) -
     return high <= factor * (upper or limit) + NEGLIGIBLE and not (lower_matters and low < lower / factor)
 
 
-def _run(runner: Runner, x: Array, is_far: bool) -> tuple[Array, Array]:
-    """Return the outputs, and where a crash was excused because the point `is_far`."""
+def _run(runner: Runner, event: Event | None, x: Array, is_far: bool) -> tuple[Array, Array]:
+    """Return the outputs, and where a crash was excused because the point `is_far`.
+
+    With an `event`, each output is a margin so slight that it counts for its sign alone.
+    """
     y, errors = runner.tolerate(x) if is_far else (runner(x), [])
+    if event:
+        y = np.where(np.isnan(y), y, np.where(event.margin(y, y) > 0, _SLIGHT, -_SLIGHT))
     return y, np.isnan(y) & bool(errors)
 
 
@@ -154,15 +161,17 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
     assert event is not None
     if plan.budget < LEAST_CHECK_RUNS or plan.runner.levels:
         raise InputError(f"cross_check needs a budget of at least {LEAST_CHECK_RUNS}, and one level of a LevelModel.")
+    model, failures = functools.partial(_run, plan.runner, None), fitted.failures
+    if isinstance(fitted, Composite) and not fitted.is_continuous:
+        whole, asked = fitted, event
+        fitted, event = deciding(fitted, event, inputs, bool(inputs.random))
+        model = model if fitted is whole else functools.partial(_run, plan.runner, asked)
     band = functools.partial(fitted.bands, confidence=result.confidence)
-    states = fitted.failures.states if fitted.failures else None
-    surrogate = focal_response(
-        inputs, CountedFunction(fitted.predict, SURROGATE_EVALUATIONS, band, states=states), plan.reach, None
-    )
+    function = CountedFunction(fitted.predict, SURROGATE_EVALUATIONS, band, failures=failures, confidence=result.confidence)
+    surrogate = focal_response(inputs, function, plan.reach, None)
     sides = [(False, result.argmin, result.lower), (True, result.argmax, result.upper)]
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):
         sides = sides[1:]
-    model = functools.partial(_run, plan.runner)
     moved, slack = unrounded(event, fitted, inputs, bool(inputs.random))
     event = event if slack else moved  # Once settled, it holds the same outputs of the model.
     members = [

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 from ..arrays import Seed
 from ..errors import InputError
-from ..events import Event, System, below
+from ..events import FAILURE, Event, System
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
 from ..methods.plan import Question
@@ -23,7 +23,6 @@ AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | Predictor | FittedSurrog
 Progress: TypeAlias = bool | Callable[[Step], object] | None
 Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
 
-_FAILURE = below(0)
 
 
 def _label(model: AnyModel) -> str | None:
@@ -39,7 +38,7 @@ def about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
         model, label, event = (
             (model if isinstance(model, LevelModel) else plain(model)).output(event),
             str(event),
-            _FAILURE,
+            FAILURE,
         )
     elif label:
         label = str(event).replace("g", label)
@@ -60,7 +59,7 @@ def _of_output(name: Any, model: AnyModel, **options: Any) -> Any:
 def probability(
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = _FAILURE,
+    event: Event | System = FAILURE,
     *,
     method: object = None,
     surrogate: AnySurrogate = "auto",
@@ -282,7 +281,7 @@ def sensitivity(
 def pinching(
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = _FAILURE,
+    event: Event | System = FAILURE,
     *,
     method: object = None,
     surrogate: AnySurrogate = "auto",

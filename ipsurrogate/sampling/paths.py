@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..results.estimate import Estimate
-from .response import CENTRAL, HIGH, LOW, CountedFunction, Outputs
+from .response import CENTRAL, FAILED, HIGH, LEAST, LOW, CountedFunction, Outputs
 from .sampler import RISK_A_SIDE
 
 FOLLOWED = 384
@@ -100,6 +100,10 @@ def follow(
     outputs, distinct = Outputs.joined(list(parts)), sorted(ends) if has_sets else [min(ends)]
     x = np.vstack([outputs.where[end] for end in distinct])
     smooth, noise = function.paths(x, count, rng, has_sets)
+    if function.failures and not has_sets:  # A point's two ends differ on the paths on which its run would fail.
+        is_failed, distinct = np.add(*function.failures.paths(x, count, rng, False)) <= 0, sorted(ends)
+        smooth = np.hstack([np.where(is_failed, -FAILED if end == LEAST else FAILED, smooth) for end in distinct])
+        noise = np.tile(noise, len(distinct))
     bands = np.hstack([outputs.ends[end] for end in distinct])
     if has_sets:
         smooth += bands[CENTRAL] - function(x)[CENTRAL]
@@ -108,7 +112,7 @@ def follow(
 
     def by_part(table: Array) -> list[dict[int, Array]]:
         pieces = [np.split(half, cuts, axis=1) for half in np.split(table, len(distinct), axis=1)]
-        return [{end: pieces[k * has_sets][part] for k, end in enumerate(sorted(ends))} for part in range(len(parts))]
+        return [{end: pieces[k % len(distinct)][part] for k, end in enumerate(sorted(ends))} for part in range(len(parts))]
 
     return [Followed(*pair) for pair in zip(*map(by_part, tables), strict=True)]
 

@@ -13,6 +13,8 @@ from ..arrays import Array, Function, band_around
 from ..errors import OutOfRuns
 from ..events import Event
 from ..inputs.joint import Inputs
+from ..surrogates.failures import failure_states
+from ..surrogates.kriging.boundary import Boundary
 
 CENTRAL, LOW, HIGH = 0, 1, 2  # The rows of a band: the prediction, and the ends of its error bar.
 LEAST, MOST = 0, 1  # The ends of a focal interval.
@@ -40,8 +42,10 @@ class CountedFunction:
         For a surrogate: the probability that its band leaves out.
     may_fail : bool, default False
         Whether `value` gives NaN for a failed run.
-    states : callable, optional
-        For a surrogate of a model that fails: returns 1 where a run may fail, 2 where it should, and 3 where it would.
+    failures : Boundary, optional
+        For a surrogate of a model that fails: where it does.
+    confidence : float, default 0.95
+        That of the band of `failures`.
     paths : callable, optional
         For a surrogate: draws from its joint posterior, as `Posterior.paths` does.
     step : callable, optional
@@ -56,13 +60,14 @@ class CountedFunction:
         by_member: Callable[[Array, Array], Array] | None = None,
         unseen: float = 0.0,
         may_fail: bool = False,
-        states: Function | None = None,
+        failures: Boundary | None = None,
+        confidence: float = 0.95,
         paths: Callable[[Array, int, np.random.Generator, bool], tuple[Array, Array]] | None = None,
         step: Function | None = None,
     ) -> None:
         self._value, self._band, self._by_member = value, band, by_member
         self.allowance, self.unseen, self.paths, self.step = allowance, unseen, paths, step
-        self._states, self.may_fail = states, may_fail or states is not None
+        self.failures, self._confidence, self.may_fail = failures, confidence, may_fail or failures is not None
         self.spent = 0
         self.is_surrogate = band is not None
         self.is_memberwise = by_member is not None
@@ -81,9 +86,9 @@ class CountedFunction:
         if self._by_member and member and member[1].ndim == 1:
             own = self._by_member(*member)
             rows = band_around(own, rows[LOW], rows[HIGH]) if band else own[None]
-        if self._states:
-            rows = np.vstack([rows, self._states(x)]) if band else np.where(self._states(x) > 1, np.nan, rows)
-        return rows
+        if self.failures and band:
+            return np.vstack([rows, failure_states(self.failures, x, self._confidence)])
+        return np.where(self.failures.predict(x) <= 0, np.nan, rows) if self.failures else rows
 
     def as_end(self, rows: Array, end: int) -> Array:
         """Return what a call gave as one end of the focal intervals, which differ only where runs fail."""

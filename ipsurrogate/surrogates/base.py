@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -20,10 +21,10 @@ from ..plain import Resumable
 from ..results import Runs
 from ..threads import in_parallel, serial_blas
 from .design import FILLING, Domain
-from .failures import FailureMap
 from .rounding import Rounding
 
 if TYPE_CHECKING:
+    from .kriging.boundary import Boundary
     from .kriging.posterior import Posterior
 
 MOST_RUNS = 2000
@@ -87,14 +88,27 @@ class FittedSurrogate(ABC):
         The number of smooth pieces that it found the model to be the least or greatest of.
     """
 
-    loo_error: float
     description: str
     branches = 1
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         self.runs = runs
         self.posterior = posterior
-        self.failures = FailureMap(runs) if len(runs.failed) else None
+
+    @functools.cached_property
+    def loo_error(self) -> float:
+        """The root-mean-square of `left_out_errors`, over the outputs' standard deviation."""
+        if self.is_flat:
+            return 0.0
+        width = np.ptp(self.runs.y)
+        return float(np.sqrt(np.mean((self.left_out_errors / width) ** 2) / np.var(self.runs.y / width)))
+
+    @functools.cached_property
+    def failures(self) -> Boundary | None:
+        """The boundary within which the model fails to run, if it ever did."""
+        from .failures import failure_boundary
+
+        return failure_boundary(self.runs, self.posterior.transforms.inputs) if len(self.runs.failed) else None
 
     @property
     def is_flat(self) -> bool:

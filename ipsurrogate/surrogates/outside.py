@@ -127,11 +127,6 @@ class FittedPredictor(FittedSurrogate):
                 continue
         return errors
 
-    @functools.cached_property
-    def loo_error(self) -> float:  # type: ignore[override]
-        """The root-mean-square of those errors, over the outputs' standard deviation."""
-        return 0.0 if self.is_flat else float(np.sqrt(np.mean((self.left_out_errors / self.runs.y.std()) ** 2)))
-
     def save(self, path: Any) -> None:
         """Refuse, since only a pickle could hold the predictor."""
         raise InputError(

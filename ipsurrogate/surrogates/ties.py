@@ -25,6 +25,8 @@ def unrounded(event: Event, fitted: FittedSurrogate, inputs: Inputs, is_sampled:
     Unless the event `is_sampled`, a tie is at a corner that has been run, and only even steps move the ends.
     """
     runs, rounding = fitted.runs, fitted.rounding
+    if fitted.posterior.is_margin:  # Each of its limits has been moved already.
+        return event, 0.0
     rounding = rounding if rounding and rounding.is_even else None
     if rounding:
         is_coarse = is_sampled and _is_coarse(fitted)

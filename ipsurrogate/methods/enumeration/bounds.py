@@ -69,6 +69,9 @@ class EnumeratedBound(_Enumerated):
         self._near_misses: list[Array] = []
         self._found: tuple[float, float, float, float] | None = None  # The four totals of `_measure`.
 
+    def ask_about(self, event: Event) -> None:
+        self.event, self.ends = event, needed_ends(event, self._upper)
+
     def _margins(self, outputs: Outputs) -> Array:
         """Return rows for the prediction, and for the edges of the band that lower and raise the signed bound."""
         end = min(self.ends)

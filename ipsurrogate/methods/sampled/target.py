@@ -8,14 +8,22 @@ import numpy as np
 
 from ...arrays import Array, Function, row_keys
 from ...errors import InputError
+from ...events import FAILURE, Event, System
 from ...learning import checks
 from ...learning.target import Assessment, Care, Claim, Target
+from ...models.model import Model
 from ...results import Runs
 from ...results.estimate import Estimate
 from ...sampling.adaptive import AdaptiveSampling, least_evaluations
 from ...sampling.bounds.base import Estimator
 from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
-from ...surrogates.base import FittedSurrogate
+from ...surrogates.base import FittedSurrogate, Surrogate, Trainer
+from ...surrogates.design import Domain
+from ...surrogates.divided import EventTrainer
+from ...surrogates.kriging import GaussianProcess
+from ...surrogates.kriging.boundary import Boundary
+from ...surrogates.margins import deciding
+from ...surrogates.systems import SystemTrainer
 from ...surrogates.ties import unrounded
 from ..plan import Plan
 
@@ -77,13 +85,31 @@ class SampledTarget(Target):
         """Return the runs; for a system, with its outputs scaled by their spreads in the runs of the first fit."""
         if not self.event or self.event.edges != (0.0,) or runs.outputs is None:
             return [runs]
+        return [dataclasses.replace(runs, y=self._balanced(runs).pick(runs.outputs))]
+
+    def _balanced(self, runs: Runs) -> Model:
+        assert runs.outputs is not None
         self._scaled_by = self._scaled_by or len(runs)
-        model = self.plan.runner.model.balanced(runs.outputs[: self._scaled_by])
-        return [dataclasses.replace(runs, y=model.pick(runs.outputs))]
+        return self.plan.runner.model.balanced(runs.outputs[: self._scaled_by])
+
+    def trainer(self, surrogate: Surrogate, domain: Domain, rng: np.random.Generator) -> Trainer:
+        """Return the surrogate's own trainer; or for an event, one that may divide kriging's runs, or its outputs."""
+        if self.event is None or type(surrogate) is not GaussianProcess:
+            return super().trainer(surrogate, domain, rng)
+        make = functools.partial(EventTrainer, functools.partial(surrogate.trainer, domain, rng=rng))
+        system = self.plan.runner.model.chosen
+        if isinstance(system, System) and self.event == FAILURE:
+            return SystemTrainer(make, system, self._balanced)
+        return make(self.event)
+
+    @property
+    def _is_sampled(self) -> bool:
+        return bool(self.plan.inputs.random) and not self.plan.method.reads_corners
 
     def assess(self, surrogates: Sequence[FittedSurrogate], care: Care) -> Assessment:
-        (fitted,), is_quick = surrogates, care is Care.QUICK
-        sampling = self._sampling_on(fitted)
+        (whole,), is_quick = surrogates, care is Care.QUICK
+        fitted, event = deciding(whole, self.event, self.plan.inputs, self._is_sampled) if self.event else (whole, None)
+        sampling = self._sampling_on(fitted, event, whole.failures if self.may_fail else None)
         sampling.aim(thorough=not is_quick)
         weighted = sampling.weigh(_THOROUGH_PILOTS if not is_quick else 1 if self.sampler.is_shared else 2)
         # Equal outputs give no error to go by. Only exploratory runs can tell whether they hold everywhere.
@@ -91,40 +117,43 @@ class SampledTarget(Target):
         may_be_last = care is Care.FINAL or excess <= 1
         if may_be_last and not is_quick:
             sampling.refine(SAMPLING_SHARE)
+        x = np.vstack([fitted.runs.x[:0], *(points.x for points in weighted)])
+        weights = np.concatenate([[], *(points.weights for points in weighted)])
         return Assessment(
             excess,
-            np.vstack([fitted.runs.x[:0], *(points.x for points in weighted)]),
-            np.concatenate([[], *(points.weights for points in weighted)]),
+            x,
+            weights,
             [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators],
             self._headline(),
-            self._checks(fitted) if may_be_last else [],
+            self._checks(fitted, event, x, weights) if may_be_last else [],
             groups=np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted]),
         )
 
-    def _checks(self, fitted: FittedSurrogate) -> list[Array]:
-        if self.event is None:
+    def _checks(self, fitted: FittedSurrogate, event: Event | None, x: Array, weights: Array) -> list[Array]:
+        if event is None:
             return checks.across_gap(self.plan.inputs, fitted.runs)
         mattering = [estimator for estimator in self.estimators if estimator.rarity() > self.negligible]
         deepest = [estimator.deepest for estimator in mattering if estimator.deepest and self.may_fail]
         near = [] if fitted.is_flat else [x for estimator in self.estimators for x in estimator.near_misses()]
-        untested = checks.untested(near, fitted, self.event, self.plan.tolerance.confidence)
-        event, is_likely = self.event, self._headline()[0].value > 0.5
+        untested = checks.untested(near, fitted, event, self.plan.tolerance.confidence)
+        is_likely = self._headline()[0].value > 0.5
         wild = checks.across_gap(self.plan.inputs, fitted.runs, lambda y: (event.margin(y, y) <= 0) != is_likely)
+        untested += checks.on_limit_state(x, weights, fitted, event, self.plan.rng) if self._is_sampled else []
         return checks.past_failure(deepest, fitted.runs, event) + untested + wild
 
-    def _sampling_on(self, fitted: FittedSurrogate) -> AdaptiveSampling:
+    def _sampling_on(self, fitted: FittedSurrogate, event: Event | None, failures: Boundary | None) -> AdaptiveSampling:
         plan, inputs = self.plan, self.plan.inputs
         value: Function = fitted.predict
         band: Function = functools.partial(
             fitted.bands if self.event else fitted.printed_bands, confidence=plan.tolerance.confidence
         )
         has_paths = fitted.has_paths
-        if self.event:  # The surrogate is of the output before the model rounds it.
-            event, slack = unrounded(self.event, fitted, inputs, bool(inputs.random) and not plan.method.reads_corners)
+        if event:  # The surrogate is of the output before the model rounds it.
+            event, slack = unrounded(event, fitted, inputs, self._is_sampled)
             self._edges, has_paths = event.edges, has_paths and not slack
             band = _widened(band, slack)
             for estimator in self.estimators:
-                estimator.event = event
+                estimator.ask_about(event)
         if plan.method.reads_corners:  # A corner's output may tie with a threshold, which only its run shows.
             value, band = _exact_at_runs(value, fitted.runs), _exact_at_runs(band, fitted.runs)
         # Equal outputs give a band no width, so all that is left is the limit for an event unseen in so many runs.
@@ -135,7 +164,8 @@ class SampledTarget(Target):
             band,
             fitted.memberwise(inputs.generators()),
             1.0 - (1.0 - plan.tolerance.confidence) ** (1 / len(fitted.runs)) if is_blind else 0.0,
-            states=fitted.failures.states if fitted.failures and self.may_fail else None,
+            failures=failures,
+            confidence=plan.tolerance.confidence,
             paths=functools.partial(_paths, fitted, self.event is None) if has_paths else None,
             step=fitted.rounding.step if fitted.rounding else None,
         )

@@ -56,6 +56,9 @@ class Estimator(Resumable, ABC):
         """Start on a new model or surrogate, keeping earlier proposals as first guesses."""
         self.sampler, self.is_settled, self.is_agreed, self.is_thorough = sampler, False, True, thorough
 
+    def ask_about(self, event: Event) -> None:
+        """For a probability: take up the event as the next surrogate expresses it."""
+
     def screen(self) -> Array:
         """Return the members that a search starts from. Between two runs, the corners and a few others will do."""
         candidates = self.sampler.candidates
@@ -72,10 +75,10 @@ class Estimator(Resumable, ABC):
         return bool(self.sampler.is_adaptive and self.inputs.random) * np.maximum(0.0, 1.0 - sizes / RELIABLE)
 
     def can_follow(self, draws: Sequence[Draws]) -> bool:
-        """Return whether paths describe the doubt in these draws. They say nothing of failed runs or open tails."""
+        """Return whether paths describe the doubt in these draws. In a focal element, an end must be bounded."""
         is_bounded = all(np.abs(band).max() < FAILED / 2 for some in draws for band in some.outputs.ends.values())
         has_paths = self.sampler.function.paths is not None and path_count(self.tolerance.confidence) > 0
-        return has_paths and is_bounded and bool(self.inputs.random)
+        return has_paths and (is_bounded or not self.inputs.has_sets) and bool(self.inputs.random)
 
     def follow(self, parts: Sequence[Outputs], ends: frozenset[int]) -> list[Followed]:
         """Follow one set of paths through the draws of all `parts`."""

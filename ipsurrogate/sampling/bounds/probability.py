@@ -53,7 +53,7 @@ class ProbabilityBound(OuterOptimisation):
         self, inputs: Inputs, event: Event, upper: bool, tolerance: Tolerance, rng: np.random.Generator
     ) -> None:
         super().__init__(inputs, upper, tolerance, rng)
-        self.event, self.ends = event, needed_ends(event, upper)
+        self.ask_about(event)
         self.floor = probability_floor(tolerance)
         self.is_flipped = False
         self._cover: Mixture | None = None
@@ -66,6 +66,9 @@ class ProbabilityBound(OuterOptimisation):
         self._noise_factor = 1.0  # What the model's noise does to the bound.
 
     # What the set is
+
+    def ask_about(self, event: Event) -> None:
+        self.event, self.ends = event, needed_ends(event, self.upper)
 
     def _margin(self, outputs: Outputs, row: int) -> Array:
         """Return a score that is at most 0 in the set."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ..base import Surrogate, Trainer
+from ..base import Surrogate
 from ..design import Domain
 from .covariance import SMOOTHNESSES
 from .trainer import KrigingTrainer
@@ -31,5 +31,5 @@ class GaussianProcess(Surrogate):
         if self.smoothness is not None and self.smoothness not in SMOOTHNESSES:
             raise InputError(f"smoothness must be 1.5, 2.5, math.inf or None, not {self.smoothness!r}.")
 
-    def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
+    def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> KrigingTrainer:
         return KrigingTrainer(domain, thresholds, rng, self.smoothness)

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr
 from ...arrays import Array
 from ...plain import saveable
 from ...results import Runs
+from .censoring import beyond_limit
 from .covariance import Covariance
 from .posterior import Posterior
 from .process import Process, fit_process
@@ -27,6 +28,7 @@ _PRICE, _PRICE_AN_INPUT = 10.0, 0.5  # The log evidence that a further branch mu
 _STIFF, _EASED, _LOOSE = 1e4, 30.0, 1e-4  # The ridge penalties on the squares of a piece, as they are let go.
 _PHASES = (6, 2, 3)  # The iterations with each of those three.
 _MOST_LIMITS, _CLEAR = 12, 1.0  # The runs that may hold a branch back, unless it clears them by so many deviations.
+_REFUTED = 8.0  # The standard deviations by which branches may miss one of their own runs.
 _LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 
 
@@ -67,7 +69,8 @@ class Branched(Posterior):
         """The runs beyond those that a plane through each branch would take."""
         return sum(branch.spare_runs for branch in self.branches)
 
-    def mean_at(self, mapped: Array) -> Array:
+    def mean(self, x: Array) -> Array:
+        mapped = self.transforms.inputs(x)
         return self.sign * np.min([self.sign * branch.mean_at(mapped) for branch in self._held_back], axis=0)
 
     def _active(self, x: Array) -> tuple[Array, Array, Array]:
@@ -82,6 +85,18 @@ class Branched(Posterior):
             ends = self.transforms.to_latent(outputs)
             std[rows] = np.maximum(std[rows], np.minimum(rival[rows], (ends[1] - ends[0]) / 2))
         return active, mean, std
+
+    def contradicts(self, runs: Runs, thresholds: tuple[float, ...]) -> bool:
+        """Return whether it is sure that one of its own runs lies across a threshold from where it does.
+
+        The branches then do not hand over where they cross, as at a jump.
+        """
+        latent, edges = self.transforms.to_latent(runs.y), self.transforms.to_latent(np.array(thresholds))[:, None]
+        rows = np.flatnonzero(((self.mean(runs.x) - edges) * (latent - edges) < 0).any(axis=0))
+        if not len(rows):
+            return False
+        mean, std = self.moments_at(runs.x[rows])
+        return bool((np.abs(mean - latent[rows]) > _REFUTED * np.sqrt(std**2 + self.transforms.blur(runs.y[rows]))).any())
 
     def moments_at(self, x: Array) -> Array:
         return np.array(self._active(x)[1:])
@@ -119,15 +134,15 @@ def _held_back(branch: Process, sites: Array, limits: Array, sign: float) -> Pro
         row = int(np.where(scores > -_RIVAL, scores, np.inf).argmin())  # One that is sure would only be torn.
         if not -_RIVAL < (score := scores[row]) < _CLEAR:
             break
-        hazard = math.exp(-0.5 * score**2 - log_ndtr(score)) / math.sqrt(2 * math.pi)
-        total, gap = stds[row] ** 2 / (hazard * (hazard + score)), sign * stds[row] / (hazard + score)
+        farther, gain = beyond_limit(score)
+        total, gap = stds[row] ** 2 / gain, sign * stds[row] * farther
         rows, values, variances = [*rows, row], [*values, mean[row] + gap], [*variances, total - stds[row] ** 2]
         mean = mean + covariance[row] * gap / total
         covariance = covariance - np.outer(covariance[row], covariance[row]) / total
     return branch.with_runs(sites[rows], np.array(values), np.array(variances)) if rows else branch
 
 
-def _memberships(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> tuple[Array, Array]:
+def memberships(branches: Sequence[Process], labels: Array, sign: float, runs: Runs) -> tuple[Array, Array]:
     """Return, ``(branches, runs)``, the log density of each output on a branch, and the log chance that it lies beyond.
 
     Each run is judged with itself left out. `labels` may be shorter than `runs`.
@@ -165,7 +180,7 @@ def fit_branches(
             fit_process(transforms, sites[labels == k], latent[labels == k], start, steps)
             for k, start in enumerate(starts)
         )
-        on, beyond = _memberships(branches, labels, sign, runs)
+        on, beyond = memberships(branches, labels, sign, runs)
         # The outputs must fit their own branch, and the other branches must keep out of the way.
         evidence = (
             sum(branch.evidence for branch in branches) + beyond.sum() - beyond[labels, np.arange(len(runs))].sum()
@@ -190,7 +205,7 @@ def fit_branches(
 
 def refit_branches(old: Branched, runs: Runs, transforms: Transforms, whole: Process, steps: int) -> Branched | None:
     """Give new runs to their likeliest branch, and fit again."""
-    on, beyond = _memberships(old.branches, old.labels, old.sign, runs)
+    on, beyond = memberships(old.branches, old.labels, old.sign, runs)
     starts = [branch.covariance for branch in old.branches]
     return fit_branches(runs, transforms, whole, (on - beyond).argmax(axis=0), old.sign, starts, steps, _REFITS)
 

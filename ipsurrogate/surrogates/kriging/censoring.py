@@ -1,4 +1,4 @@
-"""Runs that say only that the output lies in an interval, as a rounded one does.
+"""Runs that say only that the output lies in an interval, as a rounded one does, or on one side of a limit.
 
 Rounding passes for noise while the posterior is wider than a step. Once it is narrower, a run near the edge of a step
 says much and one in the middle nothing, and regression would be biased by where the runs were put. So each interval is
@@ -6,6 +6,7 @@ replaced by the noisy run that has the same effect on the mean and the variance:
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -18,6 +19,16 @@ _NARROW = 0.3  # An interval under so many standard deviations wide is as good a
 _SOFTNESS = 0.03  # Each edge is blurred by this share of the width, so that runs which no path fits do little harm.
 _LEAST_GAIN = 1e-6  # The least share of a variance that a run is taken to remove.
 _FARTHEST = 30.0  # In standard deviations: an interval farther off is drawn in to this.
+_SIDE_SWEEPS, _SIDE_DAMPING, _SIDE_SETTLED = 60, 0.6, 0.02  # The same three for sides, which start from farther off.
+
+
+def beyond_limit(scores: Array) -> tuple[Array, Array]:
+    """Return the noisy runs that stand for lying beyond a limit, for forecasts so many deviations beyond it.
+
+    Each is given by how many deviations farther than its forecast it lies, and the share of the variance it removes.
+    """
+    hazard = np.exp(-0.5 * scores**2 - log_ndtr(scores)) / math.sqrt(2 * math.pi)
+    return 1.0 / (hazard + scores), hazard * (hazard + scores)
 
 
 def as_noisy_runs(mean: Array, variance: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -53,3 +64,48 @@ def propagated(prior: Array, low: Array, high: Array) -> tuple[Array, Array]:
         if np.abs(moves * np.sqrt(variance)).max() < _SETTLED:
             break
     return outputs, blur
+
+
+class Sided(NamedTuple):
+    """Noisy runs, `outputs` with the variance `blur`, that stand for runs of which only the side of a limit is known.
+
+    `means` and `stds` are what the other runs say of each, and `evidence` is the log probability of all the sides.
+    """
+
+    outputs: Array
+    blur: Array
+    means: Array
+    stds: Array
+    evidence: float
+    weights: Array
+    inverse: Array  # The lower triangle of the inverse of the noisy runs' covariance.
+
+
+def propagated_sides(prior: Array, signs: Array, limits: Array, start: Sided | None = None) -> Sided | None:
+    """Return what stands for ``signs * (latent - limits) >= 0``, or None if the covariance `prior` is singular.
+
+    The evidence is equation 3.65 of Rasmussen and Williams (2006).
+    """
+    size = np.diagonal(prior)
+    outputs, blur = (start.outputs, start.blur) if start else (limits + signs * np.sqrt(size) / 8, size / 16)
+    for sweep in range(_SIDE_SWEEPS):
+        root, failed = lapack.dpotrf(prior + np.diag(blur), lower=True, overwrite_a=True)
+        if failed:
+            return None
+        weights, volume = lapack.dpotrs(root, outputs, lower=True)[0], np.log(np.diagonal(root)).sum()
+        inverse = lapack.dpotri(root, lower=True, overwrite_c=True)[0]
+        precision = np.diagonal(inverse)
+        means, variances = outputs - weights / precision, np.maximum(1.0 / precision - blur, 1e-9 * blur)
+        stds = np.sqrt(variances)
+        scores = signs * (means - limits) / stds
+        gaps, gains = beyond_limit(scores.clip(-_FARTHEST, _FARTHEST))
+        gains = gains.clip(_LEAST_GAIN, 1.0 - _LEAST_GAIN)
+        moves = signs * gaps * gains - stds * weights
+        if max(np.abs(moves).max(), np.abs(gains - variances * precision).max()) < _SIDE_SETTLED:
+            break
+        if sweep < _SIDE_SWEEPS - 1:
+            held, new = (1.0 - _SIDE_DAMPING) / blur, _SIDE_DAMPING * gains / (1.0 - gains) / variances
+            wanted = means + signs * stds * gaps * (gains > _LEAST_GAIN)
+            outputs, blur = (held * outputs + new * wanted) / (held + new), 1.0 / (held + new)
+    evidence = log_ndtr(scores).sum() - volume + 0.5 * (weights**2 / precision - np.log(precision) - outputs * weights).sum()
+    return Sided(outputs, blur, means, stds, float(evidence), weights, inverse)

@@ -83,15 +83,20 @@ class Covariance:
         Few runs cannot fix many hyperparameters. Length scales are drawn to each other, with heavy tails so that an
         idle input can leave, and the runs must make a case for noise and for each ridge.
         """
-        lengths, (process, _, _, noise) = self.logs[:-4], self.logs[-4:]
+        (value, gradient), (process, _, _, noise) = self.length_prior(), self.logs[-4:]
+        value -= 0.5 * (process / _AMPLITUDE_STD) ** 2
+        value -= _NOISE_PRICE * noise + _RIDGE_PRICE * self.ridges.size
+        of_variances = [-process / _AMPLITUDE_STD**2, 0.0, 0.0, -_NOISE_PRICE]
+        return float(value), np.concatenate([gradient, of_variances, np.zeros(self.ridges.size)])
+
+    def length_prior(self) -> tuple[float, Array]:
+        """Return the part of that which is for the length scales."""
+        lengths = self.logs[:-4]
         apart, common = lengths - lengths.mean(), (lengths.mean() - _usual_log_length(len(lengths))) / _LENGTH_STD
         common = min(common, 0.0) if len(self.ridges) else common  # The ridges may be all that the model varies along.
         pull = -_TIE * apart / (_TIE + apart**2)
-        value = -_TIE / 2 * np.log1p(apart**2 / _TIE).sum() - 0.5 * common**2 - 0.5 * (process / _AMPLITUDE_STD) ** 2
-        value -= _NOISE_PRICE * noise + _RIDGE_PRICE * self.ridges.size
-        gradient = pull - pull.mean() - common / (_LENGTH_STD * len(lengths))
-        of_variances = [-process / _AMPLITUDE_STD**2, 0.0, 0.0, -_NOISE_PRICE]
-        return float(value), np.concatenate([gradient, of_variances, np.zeros(self.ridges.size)])
+        value = -_TIE / 2 * np.log1p(apart**2 / _TIE).sum() - 0.5 * common**2
+        return value, pull - pull.mean() - common / (_LENGTH_STD * len(lengths))
 
     def gradient(self, x: Array, misfit: Array, parts: list[Array], slope: Array) -> Array:
         """Return half the derivative of the runs' covariance in each hyperparameter, summed against `misfit`."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ...arrays import Array
 from ...results import Runs
 from ..design import Domain
 from ..rounding import find_rounding
@@ -44,6 +45,12 @@ def input_maps(domain: Domain, runs: Runs, rng: np.random.Generator) -> list[Inp
     return [InputMap.fitted(typical, columns, choice) for choice in choices]
 
 
+def merit_of(posterior: Posterior, y: Array) -> float:
+    """Return the log evidence on the scale of the true outputs `y`. A warp has a free origin, so it pays a price."""
+    transforms = posterior.transforms
+    return posterior.evidence + transforms.log_volume(y) - _WARP_PRICE * bool(transforms.warp.knee)
+
+
 class Forms:
     """Fits and compares forms on one set of `runs`, with these input `maps` and `smoothnesses` to choose from."""
 
@@ -59,9 +66,8 @@ class Forms:
         self._thresholds, self._rng, self._rounding = thresholds, rng, find_rounding(runs)
 
     def merit(self, posterior: Posterior) -> float:
-        """Return the log evidence on the scale of the true outputs. A warp has a free origin, so it pays a price."""
-        transforms = posterior.transforms
-        return posterior.evidence + transforms.log_volume(self._runs.y) - _WARP_PRICE * bool(transforms.warp.knee)
+        """Return `merit_of` a fit to these runs."""
+        return merit_of(posterior, self._runs.y)
 
     def _transforms(self, input_map: InputMap, warp: OutputWarp) -> Transforms:
         return Transforms.fitted(input_map, warp, self._runs.y, self._rounding)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -45,10 +46,12 @@ class Posterior(ABC):
     evidence: float
     inflation: float = 1.0
     shared: float = 1.0
+    is_margin: ClassVar[bool] = False
+    """Whether it is not of the model's output, but of a margin that is at most 0 in the event."""
 
     @abstractmethod
-    def mean_at(self, mapped: Array) -> Array:
-        """Return the latent mean at a few mapped points."""
+    def mean(self, x: Array) -> Array:
+        """Return the latent mean at a few points."""
 
     @abstractmethod
     def moments_at(self, x: Array) -> Array:
@@ -72,15 +75,18 @@ class Posterior(ABC):
     def spare_runs(self) -> int:
         """The runs beyond those that a plane through them, and any ridges, would take."""
 
+    @property
+    def source(self) -> "Posterior":
+        """The posterior whose errors it has, but for their size."""
+        return self
+
     def sharpened(self) -> "Posterior":
         """Return it with each rounded output taken as the interval that it is."""
         return self
 
     def predict(self, x: Array) -> Array:
         """Return the predicted outputs."""
-        return blockwise(
-            lambda part: self.transforms.from_latent(self.mean_at(self.transforms.inputs(part))), x, 3 * len(self.sites)
-        )
+        return blockwise(lambda part: self.transforms.from_latent(self.mean(part)), x, 3 * len(self.sites))
 
     def moments(self, x: Array) -> Array:
         """Return the latent mean and standard deviation, ``(2, n)``, before any inflation."""
@@ -93,9 +99,20 @@ class Posterior(ABC):
         curve by chance, so the band has a least width, which fades as spare runs confirm the fit.
         """
         mean, std = self.moments(x)
-        quantile = float(stdtrit(self._freedom, (1.0 + confidence) / 2))
-        half = quantile * np.hypot(self.inflation * std, self._least_std)
+        half = self.quantile(confidence) * self.widened(std)
         return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
+
+    def quantile(self, confidence: float) -> float:
+        """Return the half-width of the band, in `widened` standard deviations."""
+        return float(stdtrit(self._freedom, (1.0 + confidence) / 2))
+
+    def widened(self, std: Array) -> Array:
+        """Return standard deviations as the checks have shown them to be."""
+        return np.hypot(self.inflation * std, self._least_std)
+
+    def shows_side_alone(self, x: Array) -> Array:
+        """Return whether a run at each point would tell it only on which side of 0 the latent output lies."""
+        return np.zeros(len(x), dtype=bool)
 
     @property
     def _freedom(self) -> float:
@@ -116,18 +133,21 @@ class Posterior(ABC):
         Each path has a scale of its own, which makes it Student's as the band is. Each point has noise of its own,
         unless it `shares_noise`. That is stratified along `x`, so that a few points in order stand for many.
         """
-        (mean, std), covariance = self.moments(x), self.joint(x)
+        mean, outputs = self.moments(x)[0], self.transforms.from_latent
+        errors, noise = self.errors(x, rng.standard_normal((count, 1)), rng, shares_noise)
+        return outputs(mean + errors), (outputs(mean + noise) - outputs(mean - noise)) / 2
+
+    def errors(self, x: Array, lean: Array, rng: np.random.Generator, shares_noise: bool) -> tuple[Array, Array]:
+        """Return the latent errors and the noise of some paths. `lean` ``(count, 1)`` draws the error they share."""
+        std, covariance, count = self.moments(x)[1], self.joint(x), len(lean)
         # Pivoting ends at the rank that the points have, and what is left over is as good as noise.
         root, order, rank, _ = lapack.dpstrf(covariance / np.outer(std, std), tol=_RESOLVED, lower=True)
         root = np.tril(root[:, :rank])[np.argsort(order)] * std[:, None]
         smooth = np.sqrt(np.minimum(np.einsum("ij,ij->i", root, root), std**2))
-        common = rng.standard_normal((count, 1)) * np.hypot(
-            self.inflation * self._shares(std) * smooth, self._least_std
-        )
+        common = lean * np.hypot(self.inflation * self._shares(std) * smooth, self._least_std)
         errors = self.inflation * rng.standard_normal((count, rank)) @ root.T + common
         scales = np.sqrt(self._freedom / rng.chisquare(self._freedom, (count, 1)))
         levels = (rng.random((count, 1)) + _GOLDEN * np.arange(len(x)) * (not shares_noise)) % 1.0
         noise = ndtri(levels.clip(1e-9)) * np.sqrt(std**2 - smooth**2 + 1e-15 * std**2)
         noise *= rng.lognormal(-(_NOISE_DOUBT**2), _NOISE_DOUBT, (count, 1))  # This keeps its mean square.
-        outputs = self.transforms.from_latent
-        return outputs(mean + scales * errors), (outputs(mean + noise) - outputs(mean - noise)) / 2
+        return scales * errors, noise

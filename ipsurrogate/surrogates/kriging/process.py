@@ -62,7 +62,8 @@ class Process(Posterior):
 
     @functools.cached_property
     def _coefficients(self) -> tuple[Array, Array]:
-        return self.covariance.amplitude * self.weights, self.weights @ self._site_features
+        coefficients = self.coefficients_for(self.weights)
+        return coefficients[: len(self.sites)], coefficients[len(self.sites) :]
 
     @functools.cached_property
     def _inverse_root(self) -> Array:
@@ -72,14 +73,22 @@ class Process(Posterior):
     def _whitener(self) -> Array:
         return np.hstack([self.covariance.amplitude * self._inverse_root, self._inverse_root @ self._site_features])
 
+    def coefficients_for(self, weights: Array) -> Array:
+        """Return the factor on each of `terms`, for outputs at the same runs that have these `weights`."""
+        return np.append(self.covariance.amplitude * weights, weights @ self._site_features)
+
+    def mean(self, x: Array) -> Array:
+        return self.mean_at(self.transforms.inputs(x))
+
     def mean_at(self, mapped: Array) -> Array:
+        """Return the same at mapped points."""
         from ..kernels import process_mean
 
         mean = np.empty(len(mapped))
         process_mean(self.covariance.extended(mapped), *self._geometry, *self._coefficients, mean)
         return mean
 
-    def _terms(self, mapped: Array) -> Array:
+    def terms(self, mapped: Array) -> Array:
         """Return the correlations with the runs, and under them the trend's features."""
         from ..kernels import process_correlations
 
@@ -88,10 +97,14 @@ class Process(Posterior):
         terms[len(self.sites) :] = self.covariance.features(mapped).T
         return terms
 
+    def _explained(self, terms: Array) -> Array:
+        """Return a root of the covariance that the runs remove."""
+        return self._whitener @ terms
+
     def moments_at(self, x: Array) -> Array:
         mapped = self.transforms.inputs(x)
-        terms, prior = self._terms(mapped), self.covariance.variance(mapped)
-        explained = self._whitener @ terms
+        terms, prior = self.terms(mapped), self.covariance.variance(mapped)
+        explained = self._explained(terms)
         variance = np.maximum(prior - np.einsum("ij,ij->j", explained, explained), 1e-13 * prior)
         return np.array([np.concatenate(self._coefficients) @ terms, np.sqrt(variance) * self._local_scales(terms)])
 
@@ -100,8 +113,8 @@ class Process(Posterior):
 
     def joint_at(self, mapped: Array) -> Array:
         """Return the same at mapped points."""
-        terms = self._terms(mapped)
-        explained, scales = self._whitener @ terms, self._local_scales(terms)
+        terms = self.terms(mapped)
+        explained, scales = self._explained(terms), self._local_scales(terms)
         return (self.covariance.between(mapped, mapped) - explained.T @ explained) * scales * scales[:, None]
 
     @functools.cached_property
@@ -155,11 +168,14 @@ class Process(Posterior):
         """Return twice the derivative of the evidence in the runs' covariance."""
         return np.outer(self.weights, self.weights) - self._inverse_root.T @ self._inverse_root
 
+    @functools.cached_property
+    def _precision(self) -> Array:
+        return np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
+
     def leave_one_out(self) -> Array:
         if self.plain is not None:
             return self.plain.leave_one_out()
-        precision = np.einsum("ij,ij->j", self._inverse_root, self._inverse_root)
-        return np.array([self.weights / precision, precision**-0.5])
+        return np.array([self.weights / self._precision, self._precision**-0.5])
 
 
 def fit_process(transforms: Transforms, sites: Array, latent: Array, start: Covariance, steps: int) -> Process:

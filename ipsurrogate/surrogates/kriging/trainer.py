@@ -34,8 +34,6 @@ class FittedProcess(FittedSurrogate):
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         super().__init__(runs, posterior)
-        errors, width, transforms = self.left_out_errors, np.ptp(runs.y), posterior.transforms
-        self.loo_error = math.sqrt(np.mean((errors / width) ** 2) / np.var(runs.y / width)) if transforms.scale else 0.0
         self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
         self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
 
@@ -51,10 +49,19 @@ class FittedProcess(FittedSurrogate):
         return self.posterior.bands(self._as_array(x), confidence)
 
 
+def whole_of(posterior: Posterior) -> Process:
+    """Return the one process on all the runs that lies behind a fit, with the fit's inflation if it is that fit."""
+    if isinstance(posterior, Branched):
+        return posterior.whole
+    assert isinstance(posterior, Process)
+    plain = posterior.plain
+    return dataclasses.replace(plain, inflation=posterior.inflation, shared=posterior.shared) if plain else posterior
+
+
 class KrigingTrainer(Trainer):
     """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
 
-    carried = ("_maps", "_whole", "_branched", "_current", "_fitted", "_forecasts", "_lost", "_chosen_at", "_tuned_at")
+    carried = ("maps", "_whole", "_branched", "_current", "_fitted", "_forecasts", "_lost", "_chosen_at", "_tuned_at")
 
     def __init__(
         self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator, smoothness: float | None = None
@@ -62,7 +69,7 @@ class KrigingTrainer(Trainer):
         super().__init__(domain, rng)
         self._thresholds = thresholds
         self._smoothnesses = SMOOTHNESSES if smoothness is None else (smoothness,)
-        self._maps: list[InputMap] = []
+        self.maps: list[InputMap] = []
         self._whole: Process | None = None
         self._branched: Branched | None = None
         self._current: Posterior | None = None
@@ -73,6 +80,17 @@ class KrigingTrainer(Trainer):
 
     def prepare(self) -> None:
         _warm_up()
+
+    @property
+    def current(self) -> Posterior:
+        """The last fit."""
+        assert self._current is not None
+        return self._current
+
+    @property
+    def fitted_at(self) -> int:
+        """The number of runs at the last careful fit."""
+        return len(self._fitted.sites) if self._fitted else 0
 
     def _plausible(self, rivals: list[Branched], whole: Process) -> list[Branched]:
         """Drop forms that dip far outside the one process's band, where no run is left to show whether they should.
@@ -120,14 +138,14 @@ class KrigingTrainer(Trainer):
         )
         steps = FULL_STEPS if with_care or is_surprised else _FEW_STEPS if len(runs) >= _RETUNE * self._tuned_at else 0
         self._tuned_at = len(runs) if steps else self._tuned_at
-        self._maps = self._maps or input_maps(self.domain, runs, self.rng)
-        forms = Forms(runs, self._maps, self._smoothnesses, self._thresholds, self.rng)
+        self.maps = self.maps or input_maps(self.domain, runs, self.rng)
+        forms = Forms(runs, self.maps, self._smoothnesses, self._thresholds, self.rng)
         # A ridge can be turned until a few runs in a hidden region look like the far end of a smooth slope.
         with_ridges = not self._forecasts.was_blind
         is_fit = old is not None and old.transforms.scale and (with_ridges or not len(old.covariance.ridges))
         if old is None or not is_fit or not old.transforms.warp.suits(runs.y):
             guess = Covariance.guess(max(1, self.domain.dimension), self._smoothnesses[len(self._smoothnesses) // 2])
-            whole, is_due = forms.tuned(self._maps[0], OutputWarp(), guess), True
+            whole, is_due = forms.tuned(self.maps[0], OutputWarp(), guess), True
         else:
             whole = forms.tuned(old.transforms.inputs, old.transforms.warp, old.covariance, steps)
         if is_due:
@@ -135,7 +153,7 @@ class KrigingTrainer(Trainer):
 
         tried = [forms.refitted(self._branched, whole, max(steps, _FEW_STEPS))] if self._branched else []
         tried += [forms.split(whole)] if is_due or (with_care and self._branched) else []
-        rivals = [rival for rival in tried if rival]
+        rivals = [rival for rival in tried if rival and not rival.contradicts(runs, self._thresholds)]
         if with_care and self.is_ending and old is not None:
             rivals = self._plausible(rivals, whole)
         branched = max(rivals, key=forms.merit, default=None)
@@ -165,6 +183,10 @@ class KrigingTrainer(Trainer):
         """Tune the hyperparameters, and choose the form again if the runs have grown or surprised."""
         self._fitted = self._update(runs, with_care=True)
         return FittedProcess(runs, self._fitted)
+
+    def update(self, runs: Runs, with_care: bool) -> FittedProcess:
+        """Return what `fit` does, or else what `follow` does as a surrogate."""
+        return self.fit(runs) if with_care else FittedProcess(runs, self.follow(runs))
 
 
 class JudgedTrainer(Trainer):
