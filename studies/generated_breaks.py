@@ -77,7 +77,12 @@ class Space:
 
 def _surface(rng: Rng) -> Surface:
     """Return a tilted surface that bends, twists and waves."""
-    angle, tilt, (bend, twist), wave = rng.uniform(0, 7), rng.uniform(0.3, 1.5), rng.normal(0, 0.06, 2), rng.uniform(0, 0.3)
+    angle, tilt, (bend, twist), wave = (
+        rng.uniform(0, 7),
+        rng.uniform(0.3, 1.5),
+        rng.normal(0, 0.06, 2),
+        rng.uniform(0, 0.3),
+    )
 
     def surface(p: Array, q: Array) -> Array:
         along, across = np.cos(angle) * p + np.sin(angle) * q, np.cos(angle) * q - np.sin(angle) * p
@@ -184,7 +189,9 @@ def system(rng: Rng) -> Problem:
 
     def model(x: Array) -> Array:
         first, p, q, _ = space.scores(x)
-        return limits * np.exp(rates * np.column_stack([first - surface(p, q) for surface in surfaces]) - rates * heights)
+        return limits * np.exp(
+            rates * np.column_stack([first - surface(p, q) for surface in surfaces]) - rates * heights
+        )
 
     event = ips.any_of([ips.all_of({int(k): ips.above(limits[k]) for k in group}) for group in groups])
     return space.problem(model, level, event)

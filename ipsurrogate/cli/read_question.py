@@ -151,7 +151,10 @@ def _event(entry: Entry) -> Any:
             return between(*(end.numbers() for end in item.each(2, "[-1, 1]")))
         if key in ("below", "above"):
             return (below if key == "below" else above)(item.numbers())
-        return (any_of if key == "any_of" else all_of)({name: _event(part) for name, part in item.items()})
+        system = any_of if key == "any_of" else all_of
+        if isinstance(item.value, list):
+            return system([_event(part) for part in item.each()])
+        return system({name: _event(part) for name, part in item.items()})
 
 
 def _named(entry: Entry, kinds: Mapping[str, Any], what: str, **readers: Callable[[Entry], Any]) -> Any:

@@ -30,7 +30,9 @@ def untested(near_misses: list[Array], fitted: FittedSurrogate, event: Event, co
     return points
 
 
-def on_limit_state(x: Array, weights: Array, fitted: FittedSurrogate, event: Event, rng: np.random.Generator) -> list[Array]:
+def on_limit_state(
+    x: Array, weights: Array, fitted: FittedSurrogate, event: Event, rng: np.random.Generator
+) -> list[Array]:
     """Return some of the points in doubt, drawn by their `weights`, until branches have been tested where they matter.
 
     Branches may be all but exact wherever they have been run, and still hand over in another place than they cross.

@@ -273,9 +273,7 @@ class Loop:
         is_whole = bool(assessment.runs) and not assessment.is_accurate
         claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
         failing = x[rows], shares, share, fitted.failures and fitted.failures.departure.covariance
-        return Stage(
-            *candidates, *failing, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
-        )
+        return Stage(*candidates, *failing, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole)
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
         return resample(weights, _CANDIDATES, self.rng) if weights.sum() > 0 else (np.empty(0, int), weights[:0])
@@ -301,7 +299,9 @@ class Loop:
         situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
         x = self._acquired(situation, size - exploratory - at_boundary)
         if at_boundary:
-            x = np.vstack([x, self._where_runs_fail(stage, replace(situation, running=np.vstack([known[1], x])), at_boundary)])
+            x = np.vstack(
+                [x, self._where_runs_fail(stage, replace(situation, running=np.vstack([known[1], x])), at_boundary)]
+            )
         for _ in range(size - len(x)):
             taken = np.vstack([*known, required, x])
             new = taken[:0] if is_owing else self.exploration.probe(stage.claims, taken, posterior)
@@ -318,7 +318,11 @@ class Loop:
     def _where_runs_fail(self, stage: Stage, situation: Situation, count: int) -> Array:
         """Return the points that say most of the boundary within which the model fails."""
         boundary = failure_boundary(self.runs, situation.posterior.transforms.inputs, stage.of_failures)
-        changes = {"x": stage.uncertain, "weights": stage.uncertain_weights, "groups": np.zeros(len(stage.uncertain), int)}
+        changes = {
+            "x": stage.uncertain,
+            "weights": stage.uncertain_weights,
+            "groups": np.zeros(len(stage.uncertain), int),
+        }
         return VarianceReduction().choose(replace(situation, thresholds=(0.0,), posterior=boundary, **changes), count)
 
     def _acquired(self, situation: Situation, count: int) -> Array:

@@ -23,7 +23,7 @@ from ..sampling.checking.bounds import NEGLIGIBLE, checked_bounds
 from ..sampling.checking.member import Member
 from ..sampling.checking.sweep import HIDDEN, Sweep
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
-from ..surrogates.margins import Composite, deciding
+from ..surrogates.composite.margins import Composite, deciding
 from ..surrogates.ties import unrounded
 from .functions import AnyInputs, Progress, about
 from .options import ask
@@ -33,7 +33,7 @@ _MATTERING = 1e-3  # A lower bound under this share of the upper need not be con
 _CLOSE, _CLOSE_BRACKET = 1.3, 2.0  # To agree, the bars must be within this factor: a sample's, and an enclosure's.
 _MOST_EMPTY, _NOTED_EMPTY = 0.25, 0.05  # The shares of empty half-spaces that forbid agreeing, and that are told.
 
-_SLIGHT = 1e-305
+_SLIGHT = 1e-305  # A margin this near to 0 counts for its sign alone.
 
 
 def cross_check(
@@ -167,7 +167,9 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
         fitted, event = deciding(fitted, event, inputs, bool(inputs.random))
         model = model if fitted is whole else functools.partial(_run, plan.runner, asked)
     band = functools.partial(fitted.bands, confidence=result.confidence)
-    function = CountedFunction(fitted.predict, SURROGATE_EVALUATIONS, band, failures=failures, confidence=result.confidence)
+    function = CountedFunction(
+        fitted.predict, SURROGATE_EVALUATIONS, band, failures=failures, confidence=result.confidence
+    )
     surrogate = focal_response(inputs, function, plan.reach, None)
     sides = [(False, result.argmin, result.lower), (True, result.argmax, result.upper)]
     if not (inputs.parameters or inputs.has_sets or plan.runner.may_fail):

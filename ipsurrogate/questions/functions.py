@@ -24,7 +24,6 @@ Progress: TypeAlias = bool | Callable[[Step], object] | None
 Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
 
 
-
 def _label(model: AnyModel) -> str | None:
     """Return the name of the output that a model was narrowed to."""
     chosen = plain(model).chosen

@@ -33,7 +33,7 @@ def answer(result: Result) -> str:
     if isinstance(result, Bounds):
         verdict = f" Against the limit given, the {'' if result.kind == 'guaranteed' else 'estimated '}verdict is "
         bars = result.lower_ci, result.upper_ci
-        text = _between(result, _subject(result.question), (result.lower, result.upper), bars)
+        text = _between(result, _subject(result.short_question), (result.lower, result.upper), bars)
         if isinstance(result, CrossCheck):
             return f"{_OUTCOMES[result.outcome]} {text}"
         return text + f"{verdict}{result.verdict}." * bool(result.verdict)
@@ -107,6 +107,13 @@ def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) 
     if result.kind == "guaranteed":
         condition = f", provided that {result.assumption}" if result.assumption else ""
         return f"{opening} is guaranteed to lie between {low} and {high}{condition}."
+    if vagueness := getattr(result, "vagueness", None):
+        span = low if low == high else f"{low} to {high}"
+        inner = " The true bounds may be wider still, since a search can only fall short." * (result.kind == "inner")
+        return (
+            f"With the {result.bar_name}s, {subject} is known only to lie between {least} and {most}. It is estimated "
+            f"at {span}, but {vagueness}.{inner}"
+        )
     if result.kind == "inner":
         return (
             f"At the values searched, {subject} runs from {low} to {high}. A search can only fall short, so the true "

@@ -16,6 +16,8 @@ from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
 
+_LONGEST_QUESTION = 200  # The characters that a heading gives to the question.
+
 
 @saveable
 @dataclass(frozen=True)
@@ -92,13 +94,25 @@ class Result:
     def _notes(self) -> list[str]:
         return []
 
+    def _lead(self) -> list[str]:
+        """Return what must be read before the table."""
+        return []
+
     def _rows(self) -> list[tuple[str, ...]]:
         """Return the table of the answer, with its header first."""
         return []
 
+    @property
+    def short_question(self) -> str:
+        """The `question`, without the middle of a system of very many outputs."""
+        if len(self.question) <= _LONGEST_QUESTION:
+            return self.question
+        start, end = self.question[: _LONGEST_QUESTION // 2], self.question[-_LONGEST_QUESTION // 4 :]
+        return f"{start.rpartition(' ')[0]} ... {end.partition(' ')[2]}"
+
     def _heading(self) -> str:
         route = "the true model" if self.surrogate is None else self.surrogate.description
-        return f"{self.question}: {self.kind}, by {self.method} on {route}"
+        return f"{self.short_question}: {self.kind}, by {self.method} on {route}"
 
     @property
     def vouching(self) -> str | None:
@@ -121,7 +135,7 @@ class Result:
     def _table(self, rows: Sequence[tuple[str, ...]]) -> str:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n  ".join([self._heading(), *lines, *self._remarks()])
+        return "\n  ".join([self._heading(), *self._lead(), *lines, *self._remarks()])
 
     def _is_tabular(self) -> bool:
         """Return whether `_rows` is what it prints, which is not so if a subclass prints in its own way."""
@@ -133,7 +147,11 @@ class Result:
     def _repr_html_(self) -> str:
         if not self._is_tabular():
             return element("pre", str(self))
-        body = html_table(self._rows(), self._heading()) + html_list(self._remarks())
+        body = (
+            "".join(element("p", line) for line in self._lead())
+            + html_table(self._rows(), self._heading())
+            + html_list(self._remarks())
+        )
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 

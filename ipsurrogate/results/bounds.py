@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .base import Pair, Result, digits_for
+from .base import Pair, Result, digits_for, outward
+
+_VAGUE, _NEGLIGIBLE = 10.0, 1e-12  # A bar is vague if it spans this factor, unless all of it is under this probability.
+_LISTED, _LEAST_LISTED = 6, 0.005  # The most modes that are printed, and the least share of one.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +46,8 @@ class Bounds(Result):
         The runs that failed and were bounded. `failures` says where and why, for the first 1,000.
     verdict : {"safe", "unsafe", "undecided"} or None
         None unless the method was given a limit.
+    modes : dict of str to float
+        For a system on a surrogate: each member's share of the upper bound, the largest first. They sum to 1.
     question, method : str
         What was asked, and the name of the method that answered.
     effective_sample_size : (float, float) or None
@@ -61,6 +66,28 @@ class Bounds(Result):
     argmax: dict[str, float]
     effective_sample_size: Pair | None = None
     verdict: Literal["safe", "unsafe", "undecided"] | None = None
+    modes: dict[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def vagueness(self) -> str | None:
+        """Says which estimates of a probability mean little, since their bars span more than a factor of ten."""
+        bars = {"lower": self.lower_ci, "upper": self.upper_ci}
+        sides = [side for side, (low, high) in bars.items() if high > max(_VAGUE * low, _NEGLIGIBLE)]
+        if not sides or not self.question.startswith("P(") or self.kind == "guaranteed":
+            return None
+        if self.lower_ci == self.upper_ci:
+            return "the bar spans more than a factor of ten, so the estimate means little"
+        if len(sides) == 2:
+            return "both bars span more than a factor of ten, so the estimates mean little"
+        return f"the bar of the {sides[0]} bound spans more than a factor of ten, so its estimate means little"
+
+    @property
+    def leading_modes(self) -> str | None:
+        """The largest of `modes` in words, if there are any."""
+        shown = [f"{name} {share:.0%}" for name, share in self.modes.items() if share >= _LEAST_LISTED][:_LISTED]
+        rest = sum(list(self.modes.values())[len(shown) :])
+        shown += [f"{len(self.modes) - len(shown)} more {rest:.0%}"] * (rest >= _LEAST_LISTED)
+        return f"shares of the upper bound: {', '.join(shown)}" if shown else None
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the bounds and their error bars against the runs spent. Needs the extra ``[plot]``.
@@ -79,7 +106,13 @@ class Bounds(Result):
 
     def _notes(self) -> list[str]:
         is_early = self.verdict in ("safe", "unsafe") and not self.converged
-        return [f"verdict: {self.verdict}" + ", so the search stopped early" * is_early] if self.verdict else []
+        verdict = self.verdict and f"verdict: {self.verdict}" + ", so the search stopped early" * is_early
+        return [note for note in (self.leading_modes, verdict) if note]
+
+    def _lead(self) -> list[str]:
+        if not self.vagueness:
+            return []
+        return [f"known only to lie in {outward((self.lower_ci[0], self.upper_ci[1]), 2)}: {self.vagueness}"]
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]
@@ -92,4 +125,6 @@ class Bounds(Result):
             rows.append(
                 (side, *self.cells(value, bar, side == "upper"), ", ".join(shown[:6] + ["..."] * (len(shown) > 6)))
             )
+        if self.vagueness:  # The bar comes first.
+            rows = [(side, bar, value if side else "rough estimate", where) for side, value, bar, where in rows]
         return rows

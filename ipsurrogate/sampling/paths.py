@@ -112,7 +112,9 @@ def follow(
 
     def by_part(table: Array) -> list[dict[int, Array]]:
         pieces = [np.split(half, cuts, axis=1) for half in np.split(table, len(distinct), axis=1)]
-        return [{end: pieces[k % len(distinct)][part] for k, end in enumerate(sorted(ends))} for part in range(len(parts))]
+        return [
+            {end: pieces[k % len(distinct)][part] for k, end in enumerate(sorted(ends))} for part in range(len(parts))
+        ]
 
     return [Followed(*pair) for pair in zip(*map(by_part, tables), strict=True)]
 

@@ -1,11 +1,15 @@
-"""What the runs have shown of the solver itself: that it rounds its output, or adds noise to it."""
+"""What the runs have shown of the solver itself: that it rounds its output, adds noise to it, or jumps."""
 
 import numpy as np
 
+from ..events import output_name
 from .base import FittedSurrogate
+from .composite.divided import FittedDivided
+from .composite.systems import FittedSystem
 
 _LEAST_SPARE = 15  # Fewer spare runs cannot tell noise from a shape that they have yet to resolve.
 _NOISY_SHARE = 0.4  # Noise is named once it is this share of a typical run's leave-one-out deviation.
+_MOST_FOUND = 6  # Those of a system's outputs that are listed.
 _LEAST_NOISE = 1e-4  # In standard deviations of the outputs. Less than this does not matter.
 _MOST_KURTOSIS = 6.0  # Errors with heavier tails come from a jump or a crease, which only a few runs are near.
 
@@ -23,8 +27,22 @@ def noise_of(fitted: FittedSurrogate) -> float:
     return float(np.ptp(transforms.from_latent(ends)) / 2)
 
 
+def is_rough(fitted: FittedSurrogate) -> bool:
+    """Return whether some output is rounded or noisy."""
+    if isinstance(fitted, FittedSystem):
+        return any(is_rough(part) for place, part in enumerate(fitted.parts.values()) if place in fitted.leaders)
+    return not isinstance(fitted, FittedDivided) and bool(fitted.rounding or noise_of(fitted))
+
+
 def findings(fitted: FittedSurrogate) -> tuple[str, ...]:
     """Return them in words."""
+    if isinstance(fitted, FittedSystem):
+        own = [(key, part) for place, ((key, _), part) in enumerate(fitted.parts.items()) if place in fitted.leaders]
+        return tuple(f"{output_name(key)}: {found}" for key, part in own for found in findings(part))[:_MOST_FOUND]
+    if isinstance(fitted, FittedDivided) and fitted.event:
+        return ("the outputs jump or turn sharply at the limit state, which was learnt from their signs",)
+    if isinstance(fitted, FittedDivided):
+        return ("the output jumps from one smooth surface to another",)
     found = []
     if (rounding := fitted.rounding) and not rounding.is_even:
         found.append(f"the output is rounded to uneven steps of about {rounding.step(np.median(fitted.runs.y)):.2g}")

@@ -14,20 +14,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..events import Event, System
 from ..inputs.joint import Inputs
 from ..results import Runs
 from ..results.base import as_plain
 from ..threads import serial_blas
 from .base import MOST_RUNS, FittedSurrogate
-from .kriging.branches import Branched
-from .kriging.covariance import Covariance
-from .kriging.posterior import Posterior
-from .kriging.process import Process, fit_process
+from .composite.divided import FittedDivided
+from .composite.systems import FittedSystem, fitted_system
+from .kriging.boundary import fit_boundary
+from .kriging.records import covariance_from, input_map_from, posterior_from, record_of, require
 from .kriging.trainer import FittedProcess
-from .kriging.transforms import InputMap, OutputWarp, Transforms
-from .rounding import Rounding
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FORMAT = "ipsurrogate surrogate"
 _LARGEST_FILE = 256 * 2**20
@@ -39,27 +38,7 @@ def _checksum(body: Any) -> int:
 
 def save(fitted: Any, path: str | os.PathLike[str]) -> None:
     """Write a surrogate. An earlier file is replaced only by a whole one."""
-
-    posterior = fitted.posterior
-    whole = posterior.whole if isinstance(posterior, Branched) else posterior.plain or posterior
-    body = {
-        "runs": fitted.runs,
-        "frame": whole.transforms,
-        "covariance": whole.covariance,
-        "inflation": posterior.inflation,
-        "shared": posterior.shared,
-    }
-    if isinstance(posterior, Branched):
-        covariances = [branch.covariance for branch in posterior.branches]
-        body["branches"] = {
-            "frame": posterior.transforms,
-            "labels": posterior.labels,
-            "sign": posterior.sign,
-            "covariances": covariances,
-        }
-    if hasattr(fitted, "expansion"):
-        body["chaos"] = _chaos_data(fitted)
-    body = as_plain(body)
+    body = as_plain({"runs": fitted.runs, **_body(fitted)})
     target = Path(path)
     partial = target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
@@ -70,6 +49,33 @@ def save(fitted: Any, path: str | os.PathLike[str]) -> None:
     except OSError as error:
         partial.unlink(missing_ok=True)
         raise InputError(f"{path} cannot be written: {error.strerror}. Check the path and the disk.") from error
+
+
+def _body(fitted: FittedSurrogate) -> dict[str, Any]:
+    if isinstance(fitted, FittedSystem):
+        parts, system = list(fitted.parts.values()), fitted.system
+        leaders = [{"place": place, **_body(parts[place])} for place in fitted.leaders]
+        scales = list(system.scales.items())
+        return {"system": _system_data(system), "scales": scales, "columns": fitted.columns, "leaders": leaders}
+    body = record_of(fitted.posterior)
+    if isinstance(fitted, FittedDivided):
+        boundary, sides = fitted.boundary, fitted.sides
+        body["division"] = {
+            "event": fitted.event,
+            "inside": boundary.is_inside,
+            "inputs": boundary.transforms.inputs,
+            "covariance": boundary.departure.covariance,
+            "guide": next((k for k, side in enumerate(sides) if side.posterior is boundary.guide), None),
+            "sides": [_body(side) for side in sides],
+        }
+    if hasattr(fitted, "expansion"):
+        body["chaos"] = _chaos_data(fitted)
+    return body
+
+
+def _system_data(system: System) -> dict[str, Any]:
+    members = [[key, _system_data(part) if isinstance(part, System) else part] for key, part in system.events.items()]
+    return {"is_series": system.is_series, "members": members}
 
 
 def _chaos_data(fitted: Any) -> dict[str, Any]:
@@ -120,18 +126,13 @@ def load_surrogate(path: str | os.PathLike[str], inputs: Inputs | Mapping[str, A
         raise InputError(f"{path} has format {data['format_version']}, from a newer ipsurrogate. Upgrade to open it.")
     family = None if inputs is None else Inputs(inputs).generators()
     try:
-        _require(data["crc"] == _checksum(data["surrogate"]), "its checksum is wrong")
+        require(data["crc"] == _checksum(data["surrogate"]), "its checksum is wrong")
         with serial_blas():
             return _rebuilt(data["surrogate"], family)
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}). Restore it from a copy, or fit again.") from error
-
-
-def _require(condition: Any, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)
 
 
 def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
@@ -140,13 +141,19 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     table = body["runs"]
     named = tuple(table.get("output_names") or ()) or None  # files of release 0.1 have none
     runs = Runs(table["names"], table["x"], table["y"], table["outputs"], table["failed"] or None, named)
-    _require(0 < len(runs) <= 3 * MOST_RUNS, "it has no runs, or too many")
+    require(0 < len(runs) <= 3 * MOST_RUNS, "it has no runs, or too many")
     if family is not None:
         runs.check_names(family.names, "The saved surrogate")
-    inflation, share = float(body["inflation"]), float(body.get("shared", 1.0))  # Format 1 takes all error as shared.
-    posterior = dataclasses.replace(_posterior(body, runs).sharpened(), inflation=inflation, shared=share)
+    if "system" in body:
+        system = dataclasses.replace(_system(body["system"]), scales={key: float(s) for key, s in body["scales"]})
+        outputs = np.asarray(runs.outputs)[:, body["columns"]].T
+        own = {
+            part["place"]: _kriging(part, Runs(runs.names, runs.x, outputs[part["place"]])) for part in body["leaders"]
+        }
+        return fitted_system(runs, system, body["columns"], own)
     if (chaos := body.get("chaos")) is None:
-        return FittedProcess(runs, posterior)
+        return _kriging(body, runs)
+    posterior = posterior_from(body, runs)
     shared = runs, posterior, _regression(chaos), chaos["design"]
     if chaos["form"] == "A":
         return FittedChaos(*shared)
@@ -155,39 +162,30 @@ def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
     return FittedMemberChaos(*shared, family, chaos["degree"])
 
 
-def _process(transforms: dict[str, Any], covariance: dict[str, Any], runs: Runs, rows: Any = slice(None)) -> Process:
+def _event(data: dict[str, Any]) -> Event:
+    return Event(-np.inf if data["low"] is None else data["low"], np.inf if data["high"] is None else data["high"])
 
-    mapping = transforms["inputs"]
-    inputs = InputMap(
-        mapping["columns"], *(np.array(mapping[key], dtype=float) for key in ("knees", "centre", "scale"))
+
+def _system(data: dict[str, Any]) -> System:
+    members = {key: _system(part) if "members" in part else _event(part) for key, part in data["members"]}
+    return System(members, bool(data["is_series"]))
+
+
+def _kriging(body: dict[str, Any], runs: Runs) -> FittedSurrogate:
+    plain = FittedProcess(runs, posterior_from(body, runs))
+    if (division := body.get("division")) is None:
+        return plain
+    is_inside, inputs, guide = np.array(division["inside"], bool), input_map_from(division["inputs"]), division["guide"]
+    halves = [Runs(runs.names, runs.x[rows], runs.y[rows]) for rows in (~is_inside, is_inside)]
+    sides = [
+        FittedProcess(half, posterior_from(side, half)) for half, side in zip(halves, division["sides"], strict=True)
+    ]
+    covariance, guiding = (
+        covariance_from(division["covariance"], len(inputs.centre)),
+        None if guide is None else sides[guide].posterior,
     )
-    found = transforms.get("rounding")  # Format 1 has no rounding and no ridges.
-    rounding = found and Rounding(np.array(found["levels"], float), np.array(found["steps"], float), found["is_even"])
-    scales = Transforms(inputs, OutputWarp(**transforms["warp"]), transforms["centre"], transforms["scale"], rounding)
-    logs, sites = np.array(covariance["logs"], dtype=float), inputs(runs.x[rows])
-    _require(logs.shape == (sites.shape[1] + 4,), "its length scales do not match its inputs")
-    ridges = np.reshape(covariance.get("ridges", []), (-1, sites.shape[1])).astype(float)
-    start = Covariance(logs, covariance["smoothness"] or np.inf, ridges)
-    return fit_process(scales, sites, scales.to_latent(runs.y[rows]), start, 0)
-
-
-def _posterior(body: dict[str, Any], runs: Runs) -> Posterior:
-
-    whole = _process(body["frame"], body["covariance"], runs)
-    if (split := body.get("branches")) is None:
-        return whole
-    labels = np.array(split["labels"], dtype=int)
-    branches = tuple(_process(split["frame"], item, runs, labels == k) for k, item in enumerate(split["covariances"]))
-    transforms = branches[0].transforms
-    return Branched(
-        transforms=transforms,
-        sites=transforms.inputs(runs.x),
-        evidence=0.0,
-        branches=branches,
-        labels=labels,
-        sign=split["sign"],
-        whole=whole,
-    )
+    boundary = fit_boundary(runs.x, is_inside, inputs, covariance, 0, guiding, guide == 1)
+    return FittedDivided(plain, sides, boundary, division["event"] and _event(division["event"]))
 
 
 def _regression(chaos: dict[str, Any]) -> Any:
@@ -204,12 +202,12 @@ def _regression(chaos: dict[str, Any]) -> Any:
             else functools.partial(np.interp, xp=item["map"]["xp"], fp=item["map"]["fp"])
         )
         shifts, norms = (np.array(item[key], dtype=float) for key in ("shifts", "norms"))
-        _require(
+        require(
             shifts.ndim == norms.ndim == 1 and 0 <= indices.min() <= indices.max() < min(len(shifts), len(norms)),
             "a degree is out of range",
         )
         axes.append(Axis(shifts, norms, item["centre"], item["scale"], straighten, highest=item["highest"]))
-    _require(
+    require(
         indices.shape == (*coefficients.shape, len(axes)) and len(axes) == len(chaos["columns"]),
         "its terms do not match",
     )

@@ -8,7 +8,7 @@ from ...learning.stopping import Stop
 from ...sampling.bounds.base import RELIABLE, Estimator
 from ...sampling.bounds.mean import MeanBound
 from ...surrogates.base import MOST_RUNS
-from ...surrogates.findings import findings
+from ...surrogates.findings import is_rough
 from ..conclusion import AS_START, GO_ON, GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar
 from .target import SAMPLING_SHARE, SampledTarget
 
@@ -35,7 +35,7 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
             f"All {len(fitted.runs)} runs gave the output {fitted.runs.y[0]:g}, which says nothing of regions that no "
             "run came near. Check that the model reads its inputs, and return a continuous margin if you can."
         )
-    elif fitted and findings(fitted) and any(bar.estimate.excess > 1 for bar in bars):
+    elif fitted and is_rough(fitted) and any(bar.estimate.excess > 1 for bar in bars):
         notes.append(
             "The outputs look noisy or rounded, and the error bars include that. Further runs narrow them only slowly: "
             "tighten the solver's tolerances, or have it print more digits, if you can."

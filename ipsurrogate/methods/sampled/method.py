@@ -26,6 +26,7 @@ from ..base import Grid, Method, checked_grid
 from ..conclusion import build_bounds, build_result
 from ..plan import Plan
 from .diagnosis import diagnosis
+from .modes import mode_shares
 from .target import SampledTarget
 
 _AT_LIMIT = 0.02  # A run within this share of the outputs' standard deviation of the limit state has reached it.
@@ -76,6 +77,7 @@ class EstimatingMethod(Method, ABC):
             upper,
             argmin=inputs.labelled(estimators[0].theta),
             argmax=inputs.labelled(estimators[-1].theta),
+            modes=mode_shares(target, learnt) if learnt and target.event else {},
             effective_sample_size=None if self.reads_corners else (lower.size, upper.size),
             **diagnosis(target, learnt, ("lower bound", "upper bound") if is_imprecise else ("estimate",)),
         )

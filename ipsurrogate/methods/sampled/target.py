@@ -18,12 +18,12 @@ from ...sampling.adaptive import AdaptiveSampling, least_evaluations
 from ...sampling.bounds.base import Estimator
 from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from ...surrogates.base import FittedSurrogate, Surrogate, Trainer
+from ...surrogates.composite.contest import EventTrainer
+from ...surrogates.composite.margins import deciding
+from ...surrogates.composite.systems import SystemTrainer
 from ...surrogates.design import Domain
-from ...surrogates.divided import EventTrainer
 from ...surrogates.kriging import GaussianProcess
 from ...surrogates.kriging.boundary import Boundary
-from ...surrogates.margins import deciding
-from ...surrogates.systems import SystemTrainer
 from ...surrogates.ties import unrounded
 from ..plan import Plan
 
@@ -96,7 +96,11 @@ class SampledTarget(Target):
         """Return the surrogate's own trainer; or for an event, one that may divide kriging's runs, or its outputs."""
         if self.event is None or type(surrogate) is not GaussianProcess:
             return super().trainer(surrogate, domain, rng)
-        make = functools.partial(EventTrainer, functools.partial(surrogate.trainer, domain, rng=rng))
+        kriging = surrogate
+
+        def make(event: Event) -> EventTrainer:
+            return EventTrainer(kriging.trainer(domain, event.edges, rng), event)
+
         system = self.plan.runner.model.chosen
         if isinstance(system, System) and self.event == FAILURE:
             return SystemTrainer(make, system, self._balanced)

@@ -48,6 +48,9 @@ class Estimator(Resumable, ABC):
     deepest: tuple[Array, float] | None = None
     """For a probability: a draw deep in the event, and the margin beyond which too little mass lies to matter."""
 
+    in_event: WeightedPoints | None = None
+    """For a probability on a surrogate: the points of draws in the event, with their weights."""
+
     def __init__(self, inputs: Inputs, tolerance: Tolerance, rng: np.random.Generator) -> None:
         self.inputs, self.tolerance, self.rng = inputs, tolerance, rng
         self.theta = inputs.centre

@@ -115,6 +115,16 @@ class ProbabilityBound(OuterOptimisation):
             _, self._cover, likeliest = self._joint_failures(self._widest)
             if self.sense < 0:
                 self.optima[self._widest].rivals.append(likeliest)
+            if self.sampler.function.failures and self.upper != self.is_flipped:
+                # The output gives no sign of where runs fail, so it cannot lead a simulation there.
+                toward = self.sampler.joint_failures("runs", self._to_failed_runs, self.floor, self.rng)[1]
+                self._cover = Mixture.blend([(1.0, self._cover), (1.0, toward)])
+
+    def _to_failed_runs(self, z: Array, thetas: Array) -> Array:
+        function, inputs = self.sampler.function, self.inputs
+        assert function.failures is not None
+        x = np.clip(inputs.boxes(z, thetas), *inputs.extent(_FAR + 2.0)).mean(axis=0)
+        return function.failures.bands(x, self.tolerance.confidence)[LOW]
 
     def _score(self, z: Array, theta: Array, row: int) -> Array:
         rough = bool(self.inputs.random)
@@ -264,7 +274,7 @@ class ProbabilityBound(OuterOptimisation):
         if wide.size >= RELIABLE and central.size >= _HITS_FOR_PATHS and central.value > self.floor:
             self._follow_paths(self.contenders(sample))
 
-        self._find_deepest(sample.at(self.theta))
+        self._note_draws(sample.at(self.theta))
         weighted, estimate = [], self.estimate()
         urgency = 1.0 if estimate.excess > 1 else _MET_URGENCY
         for row in (CENTRAL, WIDE if self.sense < 0 or not central.value else NARROW):
@@ -328,10 +338,15 @@ class ProbabilityBound(OuterOptimisation):
         fall, rise = (middle - low) / max(middle, 1.0), (high - middle) / np.clip(middle, _LEAST_MIDDLE, 1.0)
         return Doubt(value * fall, value * rise, value * (middle - 1.0), value * (1.0 - self._shrink), self._growth)
 
-    def _find_deepest(self, draws: Draws) -> None:
+    def _note_draws(self, draws: Draws) -> None:
+        """Set `in_event` and `deepest`."""
         margins = self._margin(draws.outputs, CENTRAL)
         rows = np.flatnonzero((margins <= 0) & (margins > -FAILED / 2) & (draws.weights > 0))
-        self.deepest = None
+        is_in = (margins <= 0) != self.is_flipped
+        self.deepest, self.in_event = (
+            None,
+            WeightedPoints(draws.outputs.where[min(self.ends)][is_in], draws.weights[is_in]),
+        )
         if len(rows) and not self.is_flipped:
             rows, share = rows[np.argsort(margins[rows])], min(0.5, max(self.tolerance.rtol, _LEAST_RTOL) / 2)
             masses = np.cumsum(draws.weights[rows]) / draws.weights[rows].sum()

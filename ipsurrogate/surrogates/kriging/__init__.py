@@ -11,6 +11,7 @@ from ..base import Surrogate
 from ..design import Domain
 from .covariance import SMOOTHNESSES
 from .trainer import KrigingTrainer
+from .wide import MANY_INPUTS, WideTrainer
 
 
 @dataclass(frozen=True)
@@ -32,4 +33,6 @@ class GaussianProcess(Surrogate):
             raise InputError(f"smoothness must be 1.5, 2.5, math.inf or None, not {self.smoothness!r}.")
 
     def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> KrigingTrainer:
-        return KrigingTrainer(domain, thresholds, rng, self.smoothness)
+        return (WideTrainer if domain.dimension > MANY_INPUTS else KrigingTrainer)(
+            domain, thresholds, rng, self.smoothness
+        )

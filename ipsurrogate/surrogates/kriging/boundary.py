@@ -1,14 +1,14 @@
 """A boundary, learnt from the side of it on which each run lies: Gaussian-process classification.
 
 A latent process is below 0 on the inner side. Each run says only that much, and expectation propagation turns it into a
-noisy run. A sign is one bit, so the process may start from a *guide*: the smooth outputs on one side, whose contours the
-boundary often follows. The runs then need only say which contour it is, and how far it departs from that.
+noisy run. A sign is one bit, so the process may start from a *guide*: the smooth outputs on one side, whose contours
+the boundary often follows. The runs then need only say which contour it is, and how far it departs from that.
 """
 
 import functools
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.linalg import cho_solve
@@ -18,7 +18,7 @@ from ...arrays import Array
 from ...plain import saveable
 from ..base import blockwise
 from .censoring import Sided, propagated_sides
-from .covariance import Covariance
+from .covariance import Covariance, misfit_of
 from .posterior import Posterior
 from .process import Process
 from .transforms import InputMap, OutputWarp, Transforms
@@ -138,7 +138,7 @@ def _tuned(start: Covariance, sites: Array, signs: Array, offsets: Array, blur: 
         if (sided := propagated_sides(covariance.of_runs(sites, parts, blur), signs, -offsets, last)) is None:
             return 1e10, np.zeros_like(logs)
         last, (prior, prior_gradient) = sided, _log_prior(covariance)
-        misfit = np.outer(sided.weights, sided.weights) - sided.inverse - sided.inverse.T + np.diag(np.diagonal(sided.inverse))
+        misfit = misfit_of(sided.weights, sided.inverse)
         return -sided.evidence - prior, -covariance.gradient(sites, misfit, parts, slope) - prior_gradient
 
     limits = np.vstack([start.limits()[:-4], [(_LOWEST, _HIGHEST)] * 4])
@@ -148,7 +148,13 @@ def _tuned(start: Covariance, sites: Array, signs: Array, offsets: Array, blur: 
 
 
 def fit_boundary(
-    x: Array, is_inside: Array, inputs: InputMap, start: Covariance, steps: int, guide: Posterior | None = None, is_guide_inside: bool = False
+    x: Array,
+    is_inside: Array,
+    inputs: InputMap,
+    start: Covariance,
+    steps: int,
+    guide: Posterior | None = None,
+    is_guide_inside: bool = False,
 ) -> Boundary:
     """Fit the sides of the points `x`, tuning from `start` for at most `steps` evaluations.
 
@@ -174,10 +180,16 @@ def fit_boundary(
             rows = np.argsort(signs * (sided.means + offsets) / sided.stds)[:_MOST_TUNED]
         start = _tuned(start, sites[rows], signs[rows], offsets[rows], blur[rows], steps)
     covariance, sided = propagated(start)
-    shared = {"transforms": Transforms(inputs, OutputWarp(), 0.0, 1.0), "sites": sites}
+    shared: dict[str, Any] = {"transforms": Transforms(inputs, OutputWarp(), 0.0, 1.0), "sites": sites}
     evidence = sided.evidence + _log_prior(covariance)[0]
     departure = Departure(
-        **shared, evidence=evidence, covariance=covariance, weights=sided.weights, latent=sided.outputs, blur=sided.blur + blur, is_whole=guide is None
+        **shared,
+        evidence=evidence,
+        covariance=covariance,
+        weights=sided.weights,
+        latent=sided.outputs,
+        blur=sided.blur + blur,
+        is_whole=guide is None,
     )
     return Boundary(
         **shared,

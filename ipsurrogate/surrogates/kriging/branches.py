@@ -96,7 +96,9 @@ class Branched(Posterior):
         if not len(rows):
             return False
         mean, std = self.moments_at(runs.x[rows])
-        return bool((np.abs(mean - latent[rows]) > _REFUTED * np.sqrt(std**2 + self.transforms.blur(runs.y[rows]))).any())
+        return bool(
+            (np.abs(mean - latent[rows]) > _REFUTED * np.sqrt(std**2 + self.transforms.blur(runs.y[rows]))).any()
+        )
 
     def moments_at(self, x: Array) -> Array:
         return np.array(self._active(x)[1:])

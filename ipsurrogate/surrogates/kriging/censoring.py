@@ -107,5 +107,7 @@ def propagated_sides(prior: Array, signs: Array, limits: Array, start: Sided | N
             held, new = (1.0 - _SIDE_DAMPING) / blur, _SIDE_DAMPING * gains / (1.0 - gains) / variances
             wanted = means + signs * stds * gaps * (gains > _LEAST_GAIN)
             outputs, blur = (held * outputs + new * wanted) / (held + new), 1.0 / (held + new)
-    evidence = log_ndtr(scores).sum() - volume + 0.5 * (weights**2 / precision - np.log(precision) - outputs * weights).sum()
+    evidence = (
+        log_ndtr(scores).sum() - volume + 0.5 * (weights**2 / precision - np.log(precision) - outputs * weights).sum()
+    )
     return Sided(outputs, blur, means, stds, float(evidence), weights, inverse)

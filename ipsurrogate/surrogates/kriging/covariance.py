@@ -181,5 +181,12 @@ class Covariance:
         return (1.0 + JITTER) * (self.amplitude + self.features(x) ** 2 @ self.trend_variances) + self.noise
 
 
+def misfit_of(weights: Array, inverse: Array) -> Array:
+    """Return twice the evidence's derivative in the runs' covariance, from the lower triangle of its `inverse`."""
+    misfit = np.outer(weights, weights) - inverse - inverse.T
+    misfit[np.diag_indices_from(misfit)] += np.diagonal(inverse)
+    return misfit
+
+
 def _usual_log_length(dimension: int) -> float:
     return math.log(2.0 * math.sqrt(dimension))

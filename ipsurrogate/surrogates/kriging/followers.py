@@ -5,6 +5,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve
@@ -65,8 +66,8 @@ def general_process(like: Process) -> Process:
     lengths = Covariance.guess(dimension, _GENERAL_SMOOTHNESS, _GENERAL_LENGTH).logs[:-4]
     covariance = Covariance(np.append(lengths, np.log(_GENERAL_VARIANCES)), _GENERAL_SMOOTHNESS)
     transforms, zeros = Transforms(like.transforms.inputs, OutputWarp(), 0.0, 1.0), np.zeros(len(like.sites))
-    shared = {"inflation": _GENERAL_INFLATION, "shared": like.shared}
-    return dataclasses.replace(fit_process(transforms, like.sites, zeros, covariance, 0), **shared)  # type: ignore[arg-type]
+    shared: dict[str, Any] = {"inflation": _GENERAL_INFLATION, "shared": like.shared}
+    return dataclasses.replace(fit_process(transforms, like.sites, zeros, covariance, 0), **shared)
 
 
 def follower(leader: Process, runs: Runs, thresholds: tuple[float, ...]) -> Follower:
@@ -75,8 +76,8 @@ def follower(leader: Process, runs: Runs, thresholds: tuple[float, ...]) -> Foll
     warp = held.warp if held.warp.suits(np.append(y, thresholds)) else OutputWarp()
     transforms = Transforms.fitted(held.inputs, warp, y, find_rounding(runs) if held.rounding else None)
     weights = cho_solve((leader.root, True), transforms.to_latent(y), check_finite=False)
-    shared = {"sites": leader.sites, "evidence": 0.0, "shared": leader.shared}
-    fitted = Follower(transforms=transforms, leader=leader, weights=weights, **shared)  # type: ignore[arg-type]
+    shared: dict[str, Any] = {"sites": leader.sites, "evidence": 0.0, "shared": leader.shared}
+    fitted = Follower(transforms=transforms, leader=leader, weights=weights, **shared)
     own, leaders = (math.sqrt(np.mean(np.divide(*each.leave_one_out()) ** 2)) for each in (fitted, leader))
     return dataclasses.replace(fitted, inflation=leader.inflation * max(1.0, own / max(leaders, 1.0)))
 

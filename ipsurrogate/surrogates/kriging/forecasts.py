@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ...arrays import Array
 from ...plain import saveable
 from .censoring import as_noisy_runs
 from .posterior import UNSEEN_LEAN, Posterior
+
+P = TypeVar("P", bound=Posterior)
 
 _FIRST_SURPRISES, _MOST_SURPRISE = (2.5, -2.5), 6.0  # Until it has a record, a model is taken to be too sure.
 _LEAST_MEMORY, _MEMORY_SHARE = 4.0, 1 / 8  # A surprise fades over so many runs, or this share of them all.
@@ -70,7 +73,7 @@ class Forecasts:
         """Return the largest surprise among the last `count` runs."""
         return float(np.abs(self.surprises[len(_FIRST_SURPRISES) :][::-1][:count]).max(initial=0.0))
 
-    def calibrated(self, posterior: Posterior, y: Array, thresholds: tuple[float, ...]) -> Posterior:
+    def calibrated(self, posterior: P, y: Array, thresholds: tuple[float, ...]) -> P:
         """Widen a process to the errors that it has really made: in leaving runs out, and in forecasting new ones.
 
         Where recent forecasts lean one way by more than chance explains, paths share that error.

@@ -12,7 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Kernel
 
 from ...arrays import Array
-from .covariance import Covariance
+from .covariance import Covariance, misfit_of
 
 _STOPPING = {"ftol": 1e-5, "gtol": 0.02, "maxls": 8}  # When L-BFGS-B stops, and how long its line searches are.
 
@@ -64,20 +64,42 @@ class PenalisedRegressor(GaussianProcessRegressor):
     ) -> Any:
         """Return the log posterior density of `theta`, and its gradient on request."""
         covariance = self.kernel_.covariance if theta is None else self.kernel_.covariance.at(theta)
-        x, y = self.X_train_, self.y_train_
-        parts, slope = covariance.parts(x)
-        root, failed = lapack.dpotrf(covariance.of_runs(x, parts, self.alpha), lower=True, overwrite_a=True)
-        if failed:
-            return (-1e10, np.zeros_like(covariance.hyperparameters)) if eval_gradient else -1e10
-        weights, _ = lapack.dpotrs(root, y, lower=True)
-        prior, prior_gradient = covariance.log_prior()
-        value = -0.5 * y @ weights - np.log(np.diagonal(root)).sum() - 0.5 * len(y) * math.log(2 * math.pi) + prior
-        if not eval_gradient:
-            return value
-        inverse, _ = lapack.dpotri(root, lower=True, overwrite_c=True)
-        misfit = np.outer(weights, weights) - inverse - inverse.T
-        misfit[np.diag_indices_from(misfit)] += np.diagonal(inverse)
-        return value, covariance.gradient(x, misfit, parts, slope) + prior_gradient
+        value, gradient = _log_posterior(covariance, self.X_train_, self.y_train_, self.alpha, eval_gradient)
+        return (value, gradient) if eval_gradient else value
+
+
+def _log_posterior(
+    covariance: Covariance, x: Array, y: Array, blur: Array | float, with_gradient: bool
+) -> tuple[float, Array]:
+    """Return the log posterior density of the hyperparameters, and its gradient. `blur` may be a whole covariance."""
+    parts, slope = covariance.parts(x)
+    matrix = covariance.of_runs(x, parts) + blur if np.ndim(blur) == 2 else covariance.of_runs(x, parts, blur)
+    root, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    if failed:
+        return -1e10, np.zeros_like(covariance.hyperparameters)
+    weights, _ = lapack.dpotrs(root, y, lower=True)
+    prior, prior_gradient = covariance.log_prior()
+    value = -0.5 * y @ weights - np.log(np.diagonal(root)).sum() - 0.5 * len(y) * math.log(2 * math.pi) + prior
+    if not with_gradient:
+        return value, prior_gradient[:0]
+    inverse, _ = lapack.dpotri(root, lower=True, overwrite_c=True)
+    return value, covariance.gradient(x, misfit_of(weights, inverse), parts, slope) + prior_gradient
+
+
+def tuned_beside(
+    start: Covariance, x: Array, y: Array, beside: Array, steps: int, limits: Array
+) -> tuple[Covariance, float]:
+    """Tune a process whose runs have the further covariance `beside`. Return it, and its log posterior density."""
+
+    def objective(hyperparameters: Array) -> tuple[float, Array]:
+        value, gradient = _log_posterior(start.at(hyperparameters), x, y, beside, True)
+        return -value, -gradient
+
+    if not steps:
+        return start, _log_posterior(start, x, y, beside, False)[0]
+    first, options = np.clip(start.hyperparameters, *limits.T), {"maxfun": steps, **_STOPPING}
+    found = minimize(objective, first, jac=True, bounds=limits, method="L-BFGS-B", options=options)
+    return start.at(found.x), -found.fun
 
 
 def fit_regressor(x: Array, y: Array, start: Covariance, steps: int, blur: Array | float = 0.0) -> PenalisedRegressor:

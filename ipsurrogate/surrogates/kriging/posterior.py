@@ -16,6 +16,9 @@ from .transforms import Transforms
 UNSEEN_LEAN = 3.0
 """So many over n is the square of the shared error, in standard deviations, that n runs cannot rule out."""
 
+SCORED_FREEDOM = 4
+"""Student's degrees of freedom with which forecasts are scored, so that one miss does not decide everything."""
+
 _LEAST_FREEDOM, _RUNS_A_DEGREE = 1.5, 2  # Student's degrees of freedom for a band: the fewest, and spare runs for each.
 _RESOLVED = 1e-4  # Paths follow each point's error down to this share of its variance.
 _NOISE_DOUBT = 0.2  # The standard deviation of the logarithm of the size of the noise.
@@ -101,6 +104,16 @@ class Posterior(ABC):
         mean, std = self.moments(x)
         half = self.quantile(confidence) * self.widened(std)
         return self.transforms.from_latent(mean + np.array([[0.0], [-1.0], [1.0]]) * half)
+
+    def log_density(self, x: Array, y: Array, finest: float = 1e-300) -> Array:
+        """Return, but for a constant, that of its forecasts at the outputs `y`. They have Student's tails."""
+        mean, std = self.moments(x)
+        std = np.sqrt(self.widened(std) ** 2 + self.transforms.blur(y))
+        low, middle, high = self.transforms.from_latent(mean + np.array([[-1.0], [0.0], [1.0]]) * std)
+        spread = (high - low) / 2 + finest
+        return -np.log(spread) - (SCORED_FREEDOM + 1) * np.log(
+            np.hypot(1.0, (y - middle) / spread / math.sqrt(SCORED_FREEDOM))
+        )
 
     def quantile(self, confidence: float) -> float:
         """Return the half-width of the band, in `widened` standard deviations."""

@@ -17,6 +17,7 @@ from .forecasts import Forecasts
 from .forms import FULL_STEPS, Forms, input_maps
 from .posterior import Posterior
 from .process import Process, fit_process
+from .projection import Projected
 from .transforms import InputMap, OutputWarp, Transforms
 
 _FEW_STEPS = 8  # The evaluations in a short tuning.
@@ -36,6 +37,10 @@ class FittedProcess(FittedSurrogate):
         super().__init__(runs, posterior)
         self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
         self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
+        if isinstance(posterior, Projected):
+            count, sign = len(posterior.axes.coefficients), posterior.axes.sign
+            which = f"the {'least' if sign > 0 else 'greatest'} of " if sign and count > 1 else ""
+            self.description += f" on {which}{count} combination{'s' * (count > 1)} of the inputs"
 
     @property
     def left_out_errors(self) -> Array:
@@ -51,7 +56,7 @@ class FittedProcess(FittedSurrogate):
 
 def whole_of(posterior: Posterior) -> Process:
     """Return the one process on all the runs that lies behind a fit, with the fit's inflation if it is that fit."""
-    if isinstance(posterior, Branched):
+    if isinstance(posterior, Branched | Projected):
         return posterior.whole
     assert isinstance(posterior, Process)
     plain = posterior.plain
@@ -61,7 +66,17 @@ def whole_of(posterior: Posterior) -> Process:
 class KrigingTrainer(Trainer):
     """Keeps the last fit as the start of the next, and a record of how well each new run was forecast."""
 
-    carried = ("maps", "_whole", "_branched", "_current", "_fitted", "_forecasts", "_lost", "_chosen_at", "_tuned_at")
+    carried: ClassVar[tuple[str, ...]] = (
+        "maps",
+        "_whole",
+        "_branched",
+        "_current",
+        "_fitted",
+        "_forecasts",
+        "_lost",
+        "_chosen_at",
+        "_tuned_at",
+    )
 
     def __init__(
         self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator, smoothness: float | None = None
@@ -80,6 +95,11 @@ class KrigingTrainer(Trainer):
 
     def prepare(self) -> None:
         _warm_up()
+
+    def for_part(self) -> "KrigingTrainer":
+        """Return a new trainer like it, for a part of the runs."""
+        smoothness = self._smoothnesses[0] if len(self._smoothnesses) == 1 else None
+        return KrigingTrainer(self.domain, self._thresholds, self.rng, smoothness)
 
     @property
     def current(self) -> Posterior:
@@ -176,7 +196,7 @@ class KrigingTrainer(Trainer):
     def follow(self, runs: Runs) -> Posterior:
         """Take in new runs, with at most a short tuning."""
         if self._current is not None and len(self._current.sites) == len(runs):
-            return self._current
+            return self.current
         return self._update(runs, with_care=False)
 
     def fit(self, runs: Runs) -> FittedProcess:

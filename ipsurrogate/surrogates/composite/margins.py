@@ -14,16 +14,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..events import FAILURE, Event, joined
-from ..inputs.joint import Inputs
-from ..plain import saveable
-from .base import FittedSurrogate, blockwise
-from .kriging.followers import means_of, moments_of
-from .kriging.posterior import Posterior
-from .kriging.trainer import FittedProcess
-from .kriging.transforms import OutputWarp, Transforms
-from .ties import unrounded
+from ...arrays import Array
+from ...events import FAILURE, Event, joined
+from ...inputs.joint import Inputs
+from ...plain import saveable
+from ..base import FittedSurrogate, blockwise
+from ..kriging.followers import means_of, moments_of
+from ..kriging.posterior import Posterior
+from ..kriging.trainer import FittedProcess
+from ..kriging.transforms import OutputWarp, Transforms
+from ..ties import unrounded
 
 _SLACK_STDS = 2.0  # The doubt about where a limit lies counts as so many standard deviations.
 _CHUNK = 2048  # The points that are evaluated at a time, since each has a value for every limit.
@@ -225,4 +225,6 @@ def deciding(fitted: FittedSurrogate, event: Event, inputs: Inputs, is_sampled: 
         return fitted, event
     margin, runs = Margin.of(gate), fitted.runs
     y = np.abs(margin.predict(runs.x)).clip(_SURE) * np.where(event.margin(runs.y, runs.y) > 0, 1.0, -1.0)
-    return FittedProcess(replace(runs, y=y), margin), FAILURE
+    view = FittedProcess(replace(runs, y=y), margin)
+    view.branches = max(len(getattr(limit.posterior, "branches", "1")) for limit in gate.limits)
+    return view, FAILURE

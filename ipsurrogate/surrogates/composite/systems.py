@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..events import FAILURE, Event, Mode, System
-from ..inputs.joint import Inputs
-from ..models.model import Model
-from ..results import Runs
-from .base import FittedSurrogate, Trainer, blockwise
-from .divided import EventTrainer, FittedDivided
-from .kriging.followers import follower, general_process, means_of
-from .kriging.posterior import Posterior
-from .kriging.trainer import FittedProcess, whole_of
+from ...arrays import Array
+from ...events import FAILURE, Event, Mode, System
+from ...inputs.joint import Inputs
+from ...models.model import Model
+from ...results import Runs
+from ..base import FittedSurrogate, Trainer, blockwise
+from ..kriging.followers import follower, general_process, means_of
+from ..kriging.posterior import Posterior
+from ..kriging.trainer import FittedProcess, whole_of
+from .contest import EventTrainer
+from .divided import FittedDivided
 from .margins import Composite, Gate, Margin, gate_of
 
 _FEW_MODES, _MOST_LEADERS = 6, 40  # Up to so many modes, all lead. The most that do.
@@ -38,13 +39,18 @@ class FittedSystem(Composite):
     ----------
     parts : dict of (str or int, Event) to FittedSurrogate
         By each output's name or column, and its event.
+    columns : list of int
+        Where the output of each is among those of the runs.
     leaders : list of int
         The places among those of the ones that have kriging of their own.
     """
 
-    def __init__(self, runs: Runs, system: System, parts: list[FittedSurrogate], leaders: list[int]) -> None:
+    def __init__(
+        self, runs: Runs, system: System, columns: list[int], parts: list[FittedSurrogate], leaders: list[int]
+    ) -> None:
         super().__init__(runs, parts[leaders[0]].posterior)
         self.system, self.parts, self.leaders = system, dict(zip(system.modes, parts, strict=True)), leaders
+        self.columns = columns
         self.branches = max(part.branches for part in parts)
         self.is_continuous = not any(isinstance(part, FittedDivided) for part in parts)
         self.description = f"a Gaussian process for each of {len(parts)} modes"
@@ -79,27 +85,31 @@ class FittedSystem(Composite):
         def limit(mode: Mode) -> Any:
             return gate_of(self.parts[mode], mode[1], inputs, is_sampled)
 
-        return self.system.fold(limit, Gate) if event == FAILURE else None
+        gate: Any = self.system.fold(limit, Gate)
+        return gate if event == FAILURE else None
 
 
-def fitted_system(runs: Runs, system: System, columns: Array, own: dict[int, FittedSurrogate]) -> FittedSystem:
-    """Return the surrogate of a system whose modes have the outputs `columns`, and whose leaders have their `own`."""
+def fitted_system(runs: Runs, system: System, columns: list[int], own: dict[int, FittedSurrogate]) -> FittedSystem:
+    """Return the surrogate of a system whose modes are in some `columns`, and whose leaders have their `own`."""
+    outputs = np.asarray(runs.outputs)[:, columns].T
     wholes = {place: whole_of(own[place].posterior) for place in sorted(own) if not own[place].is_flat}
-    likeness = _likeness(columns, list(wholes))
+    likeness = _likeness(outputs, list(wholes))
     general = functools.cache(lambda: general_process(whole_of(own[min(wholes or own)].posterior)))
     parts = dict(own)
     for place, (_, event) in enumerate(system.modes):
         if place not in own:
-            seen = Runs(runs.names, runs.x, columns[place])
-            alike = [list(wholes.values())[likeness[place].argmax()]] if likeness[place].max(initial=0) >= _ALIKE else []
+            seen = Runs(runs.names, runs.x, outputs[place])
+            alike = (
+                [list(wholes.values())[likeness[place].argmax()]] if likeness[place].max(initial=0) >= _ALIKE else []
+            )
             fits = [FittedProcess(seen, follower(leader, seen, event.edges)) for leader in [*alike, general()]]
             parts[place] = min(fits, key=lambda fitted: fitted.loo_error)
-    return FittedSystem(runs, system, [parts[place] for place in sorted(parts)], sorted(own))
+    return FittedSystem(runs, system, columns, [parts[place] for place in sorted(parts)], sorted(own))
 
 
-def _likeness(columns: Array, places: list[int]) -> Array:
+def _likeness(outputs: Array, places: list[int]) -> Array:
     """Return the size of the correlation of each output with each of those in some `places`."""
-    centred = columns - columns.mean(axis=1, keepdims=True)
+    centred = outputs - outputs.mean(axis=1, keepdims=True)
     centred /= np.abs(centred).max(axis=1, keepdims=True) + 1e-300
     centred /= np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300
     return np.abs(centred @ centred[places].T)
@@ -113,7 +123,9 @@ class SystemTrainer(Trainer):
 
     carried = ("_collapsed", "_leaders", "_trainers", "_ill_suited")
 
-    def __init__(self, make: Callable[[Event], EventTrainer], system: System, balanced: Callable[[Runs], Model]) -> None:
+    def __init__(
+        self, make: Callable[[Event], EventTrainer], system: System, balanced: Callable[[Runs], Model]
+    ) -> None:
         self._make, self._modes, self._balanced = make, system.modes, balanced
         self._collapsed = make(FAILURE)  # It serves runs that hold only the margin.
         super().__init__(self._collapsed.domain, self._collapsed.rng)
@@ -128,14 +140,17 @@ class SystemTrainer(Trainer):
     def prepare(self) -> None:
         self._collapsed.prepare()
 
-    def _promote(self, columns: Array) -> None:
-        margins = np.array([event.margin(y, y) for (_, event), y in zip(self._modes, columns, strict=True)])
+    def _promote(self, outputs: Array) -> None:
+        margins = np.array([event.margin(y, y) for (_, event), y in zip(self._modes, outputs, strict=True)])
         with np.errstate(over="ignore"):
-            reach = np.where(np.ptp(columns, axis=1) > 0, margins.min(axis=1) / (columns.std(axis=1) + 1e-300), np.inf)
+            reach = np.where(np.ptp(outputs, axis=1) > 0, margins.min(axis=1) / (outputs.std(axis=1) + 1e-300), np.inf)
         for place in np.argsort(reach, kind="stable").tolist():
             if place in self._leaders or len(self._leaders) == _MOST_LEADERS:
                 continue
-            is_unlike = reach[place] < _WITHIN_REACH and _likeness(columns[[place, *self._leaders]], [0])[1:].max(initial=0.0) < _ALIKE
+            is_unlike = (
+                reach[place] < _WITHIN_REACH
+                and _likeness(outputs[[place, *self._leaders]], [0])[1:].max(initial=0.0) < _ALIKE
+            )
             if is_unlike or place in self._ill_suited or not self._leaders or len(self._modes) <= _FEW_MODES:
                 self._leaders.append(place)
                 self._trainers.append(self._make(self._modes[place][1]))
@@ -144,13 +159,14 @@ class SystemTrainer(Trainer):
         model = self._balanced(runs)
         assert isinstance(model.chosen, System)
         assert runs.outputs is not None
-        columns = runs.outputs[:, [model.column(key) for key, _ in self._modes]].T
+        columns = [model.column(key) for key, _ in self._modes]
+        outputs = runs.outputs[:, columns].T
         if with_care or not self._leaders:
-            self._promote(columns)
+            self._promote(outputs)
         own = {}
         for place, trainer in zip(self._leaders, self._trainers, strict=True):
             trainer.is_ending = self.is_ending
-            own[place] = trainer.update(Runs(runs.names, runs.x, columns[place]), with_care)
+            own[place] = trainer.update(Runs(runs.names, runs.x, outputs[place]), with_care)
         return fitted_system(runs, model.chosen, columns, own)
 
     def fit(self, runs: Runs) -> FittedSurrogate:
