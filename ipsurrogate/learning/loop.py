@@ -272,8 +272,9 @@ class Loop:
             aimed = self._required(fitted, replace(assessment, checks=()), left // stopping.EXPLORE_EVERY + 1)
         is_whole = bool(assessment.runs) and not assessment.is_accurate
         claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
-        failing = x[rows], shares, share, fitted.failures and fitted.failures.departure.covariance
-        return Stage(*candidates, *failing, required, aimed, claims, assessment.is_accurate, gaps, left, is_whole)
+        held = fitted.failures.departure.covariance if fitted.failures else None
+        rest = required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
+        return Stage(*candidates, x[rows], shares, share, held, *rest)
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
         return resample(weights, _CANDIDATES, self.rng) if weights.sum() > 0 else (np.empty(0, int), weights[:0])
@@ -318,7 +319,7 @@ class Loop:
     def _where_runs_fail(self, stage: Stage, situation: Situation, count: int) -> Array:
         """Return the points that say most of the boundary within which the model fails."""
         boundary = failure_boundary(self.runs, situation.posterior.transforms.inputs, stage.of_failures)
-        changes = {
+        changes: dict[str, Any] = {
             "x": stage.uncertain,
             "weights": stage.uncertain_weights,
             "groups": np.zeros(len(stage.uncertain), int),

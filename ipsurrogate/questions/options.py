@@ -95,7 +95,7 @@ def ask(
     steps = start.history if isinstance(start, Result) and start.question == str(question) else ()
 
     def work(runner: Runner, stream: np.random.Generator) -> Any:
-        with showing(progress, runner) as show:
+        with showing(progress, runner, question.event is not None) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
             plan = Plan(question, runner, inputs, method, surrogate, tolerance, stream, *learning, is_default, reason)
             try:

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..models.runner import Runner
 from ..results import Step
+from ..results.base import is_vague, outward
 
 _LARGEST_TOTAL = 10_000  # a larger budget is a cap that is rarely reached, so a share of it would mislead
 
@@ -23,15 +24,22 @@ def _is_watched() -> bool:
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def _print_step(step: Step) -> None:
-    print(f"{step.runs:>7,} runs: lower {step.lower:.4g}, upper {step.upper:.4g}", file=sys.stderr, flush=True)
+def _caution(step: Step, is_probability: bool) -> str:
+    if is_probability and (is_vague(step.lower_ci) or is_vague(step.upper_ci)):
+        return f" (rough: anywhere in {outward((step.lower_ci[0], step.upper_ci[1]), 2)})"
+    return ""
 
 
 @contextlib.contextmanager
-def showing(progress: Any, runner: Runner) -> Iterator[Callable[[Step], object] | None]:
+def showing(progress: Any, runner: Runner, is_probability: bool) -> Iterator[Callable[[Step], object] | None]:
     """Yield the function to give each step to. By default it draws a bar, on a terminal or in a notebook only."""
+
+    def print_step(step: Step) -> None:
+        line = f"{step.runs:>7,} runs: lower {step.lower:.4g}, upper {step.upper:.4g}{_caution(step, is_probability)}"
+        print(line, file=sys.stderr, flush=True)
+
     if progress is not None or not _is_watched():
-        yield _print_step if progress is True else progress or None
+        yield print_step if progress is True else progress or None
         return
     from tqdm import tqdm
 
@@ -44,7 +52,7 @@ def showing(progress: Any, runner: Runner) -> Iterator[Callable[[Step], object] 
 
         def show(step: Step) -> None:
             advance()
-            bar.set_postfix_str(f"bounds [{step.lower:.4g}, {step.upper:.4g}]")
+            bar.set_postfix_str(f"bounds [{step.lower:.4g}, {step.upper:.4g}]{_caution(step, is_probability)}")
 
         runner.on_runs = advance
         yield show

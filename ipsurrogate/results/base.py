@@ -16,6 +16,7 @@ from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
 
+_VAGUE, _NEGLIGIBLE = 10.0, 1e-12  # A bar is vague if it spans this factor, unless all of it is under this probability.
 _LONGEST_QUESTION = 200  # The characters that a heading gives to the question.
 
 
@@ -177,6 +178,11 @@ def digits_for(value: float, width: float) -> int:
     if 0 < width < abs(value):
         return min(15, max(3, math.ceil(math.log10(abs(value) / width)) + 2))
     return 3 if width else 6
+
+
+def is_vague(bar: Pair) -> bool:
+    """Return whether the error bar of a probability spans more than a factor of ten."""
+    return bar[1] > max(_VAGUE * bar[0], _NEGLIGIBLE)
 
 
 def outward(bar: Pair, digits: int) -> str:

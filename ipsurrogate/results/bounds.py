@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .base import Pair, Result, digits_for, outward
+from .base import Pair, Result, digits_for, is_vague, outward
 
-_VAGUE, _NEGLIGIBLE = 10.0, 1e-12  # A bar is vague if it spans this factor, unless all of it is under this probability.
 _LISTED, _LEAST_LISTED = 6, 0.005  # The most modes that are printed, and the least share of one.
 
 
@@ -72,7 +71,7 @@ class Bounds(Result):
     def vagueness(self) -> str | None:
         """Says which estimates of a probability mean little, since their bars span more than a factor of ten."""
         bars = {"lower": self.lower_ci, "upper": self.upper_ci}
-        sides = [side for side, (low, high) in bars.items() if high > max(_VAGUE * low, _NEGLIGIBLE)]
+        sides = [side for side, bar in bars.items() if is_vague(bar)]
         if not sides or not self.question.startswith("P(") or self.kind == "guaranteed":
             return None
         if self.lower_ci == self.upper_ci:

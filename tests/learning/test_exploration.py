@@ -214,7 +214,7 @@ def test_a_probe_goes_to_the_likeliest_hole_that_the_surrogate_is_only_fairly_su
     x = np.concatenate([np.linspace(-4, 0.2, 22), np.linspace(1.2, 4, 15)])[:, None]
     runs = ips.Runs(("x",), x, 3 - x[:, 0] + 0.3 * np.sin(6 * x[:, 0]))
     posterior = ips.GaussianProcess(1.5).fit_runs(runs, inputs, rng=0).posterior
-    target = SimpleNamespace(thresholds=(0.0,), negligible=1e-14)
+    target = SimpleNamespace(seen_by=lambda _: (ips.below(0), (0.0,)), negligible=1e-14)
     exploration = Exploration(Shells(inputs, target), Domain(inputs), np.random.default_rng(0))
     ((point,),) = exploration.probe([Claim(1e-3, inputs.centre)], x, posterior)
     assert 0.4 < point < 1.0

@@ -146,6 +146,9 @@ class EnumeratedBound(_Enumerated):
             is_claimed = ((margins[CENTRAL] > 0) == self._upper) & matters
             closest = np.where(is_claimed, np.abs(margins[CENTRAL]), np.inf).argmin()
             self._near_misses = [outputs.where[end][closest] for end in sorted(self.ends) if is_claimed.any()]
+        if self.event:
+            is_in = margins[CENTRAL] <= 0
+            self.in_event = WeightedPoints(outputs.where[min(self.ends)][is_in], masses.ravel()[is_in])
         most, widest = self._total(outer[HIGH])
         worth = (masses + widest).ravel() * (outer[HIGH] - outer[LOW])
         weighted = [WeightedPoints(outputs.where[end], worth / (worth.sum() or 1.0)) for end in sorted(self.ends)]

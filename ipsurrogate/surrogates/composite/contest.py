@@ -26,30 +26,24 @@ from .margins import Gate, Margin, gate_of
 _PLAIN, _BY_SIGN, _BY_JUMP = _FORMS = range(3)
 _FIRST_LEADS = (0.0, -1.5, 1.0)  # In log scores, where each form starts. A jump has been borne out by the outputs.
 _LEADS_AT_GAP = (0.0, 2.5, 1.0)  # The same, if the outputs leap across the limit state.
-_FAR_BEHIND, _KEPT = (
-    8.0,
-    0.5,
-)  # No form falls farther behind the best. The one in use is kept unless it is so far behind.
+_FAR_BEHIND, _KEPT = 8.0, 0.5  # No form falls farther behind the best. The one in use gets this much more.
 _SUREST = 6.0  # In standard deviations: how far a miss counts against a form.
 _DRAWS, _WIDENING, _DOUBTED = 2048, 1.8, 0.95  # The sample on which a form's doubt is weighed, and its band.
-_LEAST_MASS, _MOST_VAGUE = (
-    1e-7,
-    6.0,
-)  # That sample resolves no less. Vagueness never outweighs a form that is far ahead.
-# Outputs may mislead if so many runs are forecast with less than this sureness, though each is as far from the limit
-# state as this share of the farthest on its side.
+_LEAST_MASS, _MOST_VAGUE = 1e-7, 6.0  # That sample resolves no less. Vagueness cannot undo the greatest lead.
+# Outputs may mislead if at least so many runs are forecast with less than this sureness, though each is as far from
+# the limit state as this share of the farthest on its side.
 _MISLED_RUNS, _UNSURE, _FAR_SHARE = 2, 2.0, 0.1
 _SEARCH = 1.25  # The growth of the runs that calls for a new search for a jump.
 
 
-def _misled(fitted: FittedSurrogate, event: Event) -> int:
-    """Return of how many runs one process on the others is unsure, though their outputs are far from the limit state."""
+def _may_mislead(fitted: FittedSurrogate, event: Event) -> bool:
+    """Return whether most runs that leave one process unsure of their side lie far from the limit state."""
     y, whole = fitted.runs.y, whole_of(fitted.posterior)
     (errors, stds), margins = whole.leave_one_out(), event.margin(y, y)
     ends = whole.transforms.from_latent(whole.transforms.to_latent(y) - errors + np.outer([-1, 1], _UNSURE * stds))
     is_unsure = np.where(margins > 0, event.margin(*ends) <= 0, event.margin(*ends[::-1]) > 0)
     farthest = np.where(margins > 0, margins.max(), -margins.min())
-    return int(np.sum(is_unsure & (np.abs(margins) >= _FAR_SHARE * farthest)))
+    return np.sum(is_unsure & (np.abs(margins) >= _FAR_SHARE * farthest)) >= max(_MISLED_RUNS, is_unsure.sum() / 2)
 
 
 class EventTrainer(Trainer):
@@ -80,7 +74,9 @@ class EventTrainer(Trainer):
 
     def _divided(self, form: int, plain: FittedSurrogate, is_inside: Array, with_care: bool) -> FittedDivided:
         event = self._event if form == _BY_SIGN else None
-        return self._divisions[form - 1].update(plain, is_inside, event, self._plain.maps, with_care)
+        return self._divisions[form - 1].update(
+            plain, is_inside, event, self._plain.maps, with_care, form == self._chosen
+        )
 
     def _score(self, runs: Runs) -> None:
         """Credit each form with the log probability that it gave to the side of each new run."""
@@ -122,7 +118,7 @@ class EventTrainer(Trainer):
         is_ahead = lead is not None and lead > _FIRST_LEADS[_BY_SIGN]
         # With many inputs a smooth model leaves as many runs in doubt, and signs are far too slow to be of help there.
         may_help = self.domain.dimension <= MANY_INPUTS or self._has_gap(plain.runs)
-        is_due = is_ahead or (may_help and _misled(plain, self._event) >= _MISLED_RUNS)
+        is_due = is_ahead or (may_help and _may_mislead(plain, self._event))
         return is_inside if is_due and is_inside.any() and not is_inside.all() else None
 
     def _by_jump(self, plain: FittedSurrogate) -> Array | None:

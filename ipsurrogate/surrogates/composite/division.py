@@ -20,6 +20,7 @@ from .divided import FittedDivided
 
 _SUREST_PLACE = 3.0  # In standard deviations: how far a run's place may count against what its output says.
 _RECHOOSE = 1.25  # The growth of the runs that calls for a new choice of form.
+_IDLE_GROWTH = 1.6  # That which calls for a careful fit of a side, while another form is in use.
 _STEPS, _FEW_STEPS = 12, 4  # The evaluations in the tuning of a new form of boundary, and of the present one.
 _SMOOTHNESSES = (2.5, 1.5)  # Those of a boundary. Signs cannot vouch for a smoother one.
 _GUIDING_SPARE = 2  # The spare runs that a side needs to guide the boundary.
@@ -46,9 +47,15 @@ class Division(Resumable):
         return np.append(known, inner + log_ndtr(-scores) > outer + log_ndtr(scores))
 
     def update(
-        self, plain: FittedSurrogate, is_inside: Array, event: Event | None, maps: list[InputMap], with_care: bool
+        self,
+        plain: FittedSurrogate,
+        is_inside: Array,
+        event: Event | None,
+        maps: list[InputMap],
+        with_care: bool,
+        is_used: bool,
     ) -> FittedDivided:
-        """Fit the two sides and the boundary."""
+        """Fit the two sides and the boundary. The sides get less care unless the division `is_used`."""
         runs, last = plain.runs, self.boundary
         if last is not None and (is_inside[: len(last.is_inside)] != last.is_inside).any():
             self._sides = [self._make(), self._make()]  # Their records are of other runs.
@@ -56,7 +63,9 @@ class Division(Resumable):
         for trainer, rows in zip(self._sides, (~is_inside, is_inside), strict=True):
             trainer.rng = np.random.default_rng(len(runs))
             own = Runs(runs.names, runs.x[rows], runs.y[rows])
-            sides.append(trainer.update(own, with_care and len(own) > trainer.fitted_at))
+            sides.append(
+                trainer.update(own, with_care and len(own) > (1.0 if is_used else _IDLE_GROWTH) * trainer.fitted_at)
+            )
         guides: dict[int | None, Posterior | None] = {None: None}
         guides |= {
             k: s.posterior for k, s in enumerate(sides) if not s.is_flat and s.posterior.spare_runs >= _GUIDING_SPARE

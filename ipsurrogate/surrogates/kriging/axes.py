@@ -56,7 +56,7 @@ def _smooth(
 
 
 def smooth_rivals(whole: Process, last: Projected | None, runs: Runs) -> list[Projected]:
-    """Return new fits with a smooth link: on the leading slopes of the `whole` process, and on one more than the `last`."""
+    """Return new fits with a smooth link: on the leading slopes of `whole`, and on one axis more than `last`."""
     transforms = Transforms.fitted(whole.transforms.inputs, OutputWarp(), runs.y, whole.transforms.rounding)
     slopes = whole.slopes()
     count = 1 if last is None or last.axes.sign else min(_MOST_AXES, len(last.axes.coefficients) + 1)
@@ -74,7 +74,7 @@ def smooth_rivals(whole: Process, last: Projected | None, runs: Runs) -> list[Pr
 def _pieces(
     features: Array, latent: Array, start: Array, phases: tuple[tuple[float, float], ...]
 ) -> tuple[float, Array]:
-    """Return the loss of sparse planes whose least fits the outputs, by a lasso on a soft minimum that is hardened by degrees."""
+    """Return a loss, and sparse planes whose least fits the outputs: a lasso on a minimum that hardens by degrees."""
 
     def objective(flat: Array, softness: float, penalty: float) -> tuple[float, Array]:
         planes = flat.reshape(start.shape)
@@ -104,23 +104,22 @@ def _creased(whole: Process, transforms: Transforms, runs: Runs, planes: Array, 
 
 
 def creased_rivals(whole: Process, maps: list[InputMap], runs: Runs, rng: np.random.Generator) -> list[Projected]:
-    """Return new fits that are the least or the greatest of several combinations: afresh, and with more than the `last`."""
-    rivals = []
+    """Return the two best new fits that are the least or the greatest of several combinations."""
+    found = []
     for inputs, sign in itertools.product(maps, (1.0, -1.0)):
         transforms = Transforms.fitted(inputs, OutputWarp(), runs.y, whole.transforms.rounding)
         features, latent = np.column_stack([np.ones(len(runs)), inputs(runs.x)]), sign * transforms.to_latent(runs.y)
         plane = np.linalg.solve(features.T @ features + np.eye(features.shape[1]), features.T @ latent)
         starts = plane + _SCATTER * rng.standard_normal((_STARTS, _FIRST_PIECES, len(plane)))
         starts[..., 0] += _RAISED
-        rivals.append(
+        found.append(
             (
                 *min((_pieces(features, latent, start, _PHASES) for start in starts), key=lambda fit: fit[0]),
                 transforms,
                 sign,
             )
         )
-    rivals = [
+    return [
         _creased(whole, transforms, runs, planes, sign)
-        for _, planes, transforms, sign in sorted(rivals, key=lambda fit: fit[0])[:2]
+        for _, planes, transforms, sign in sorted(found, key=lambda fit: fit[0])[:2]
     ]
-    return rivals
