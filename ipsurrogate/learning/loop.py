@@ -259,7 +259,7 @@ class Loop:
         x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
         states = failure_states(fitted.failures, x, _DOUBTED) if fitted.failures else np.zeros(len(x))
         rows, shares = self._thinned(weights * (states < 2))
-        candidates = x[rows], shares, None if assessment.groups is None else assessment.groups[rows]
+        groups = None if assessment.groups is None else assessment.groups[rows]
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
         gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
@@ -271,10 +271,10 @@ class Loop:
         elif assessment.excess <= stopping.ROUGHLY_KNOWN and self._shells.mattering(assessment.claims):
             aimed = self._required(fitted, replace(assessment, checks=()), left // stopping.EXPLORE_EVERY + 1)
         is_whole = bool(assessment.runs) and not assessment.is_accurate
-        claims, (rows, shares) = list(assessment.claims), self._thinned(uncertain)
+        claims, (doubted, their_shares) = list(assessment.claims), self._thinned(uncertain)
         held = fitted.failures.departure.covariance if fitted.failures else None
-        rest = required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
-        return Stage(*candidates, x[rows], shares, share, held, *rest)
+        plans = required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
+        return Stage(x[rows], shares, groups, x[doubted], their_shares, share, held, *plans)
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
         return resample(weights, _CANDIDATES, self.rng) if weights.sum() > 0 else (np.empty(0, int), weights[:0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,8 +14,8 @@ from ...plain import Resumable
 from ...results import Runs
 from ..base import FittedSurrogate
 from ..kriging.boundary import Boundary, first_guess, fit_boundary
-from ..kriging.posterior import Posterior
-from ..kriging.trainer import KrigingTrainer
+from ..kriging.covariance import Covariance
+from ..kriging.trainer import FittedProcess, KrigingTrainer
 from ..kriging.transforms import InputMap
 from .divided import FittedDivided
 
@@ -46,6 +47,16 @@ class Division(Resumable):
         outer, inner = (trainer.current.log_density(x, y, finest) for trainer in self._sides)
         return np.append(known, inner + log_ndtr(-scores) > outer + log_ndtr(scores))
 
+    def _fitted_sides(self, runs: Runs, is_inside: Array, growth: float) -> list[FittedProcess]:
+        """Fit each side, with care if its runs have grown by more than this factor."""
+        if (last := self.boundary) is not None and (is_inside[: len(last.is_inside)] != last.is_inside).any():
+            self._sides = [self._make(), self._make()]  # Their records are of other runs.
+        sides = []
+        for trainer, rows in zip(self._sides, (~is_inside, is_inside), strict=True):
+            trainer.rng, own = np.random.default_rng(len(runs)), Runs(runs.names, runs.x[rows], runs.y[rows])
+            sides.append(trainer.update(own, with_care=len(own) > growth * max(trainer.fitted_at, 0.5)))
+        return sides
+
     def update(
         self,
         plain: FittedSurrogate,
@@ -57,43 +68,30 @@ class Division(Resumable):
     ) -> FittedDivided:
         """Fit the two sides and the boundary. The sides get less care unless the division `is_used`."""
         runs, last = plain.runs, self.boundary
-        if last is not None and (is_inside[: len(last.is_inside)] != last.is_inside).any():
-            self._sides = [self._make(), self._make()]  # Their records are of other runs.
-        sides = []
-        for trainer, rows in zip(self._sides, (~is_inside, is_inside), strict=True):
-            trainer.rng = np.random.default_rng(len(runs))
-            own = Runs(runs.names, runs.x[rows], runs.y[rows])
-            sides.append(
-                trainer.update(own, with_care and len(own) > (1.0 if is_used else _IDLE_GROWTH) * trainer.fitted_at)
-            )
-        guides: dict[int | None, Posterior | None] = {None: None}
-        guides |= {
-            k: s.posterior for k, s in enumerate(sides) if not s.is_flat and s.posterior.spare_runs >= _GUIDING_SPARE
-        }
+        sides = self._fitted_sides(runs, is_inside, math.inf if not with_care else 1.0 if is_used else _IDLE_GROWTH)
+        able = [k for k, side in enumerate(sides) if not side.is_flat and side.posterior.spare_runs >= _GUIDING_SPARE]
 
-        def fresh(guide: int | None, inputs: InputMap) -> tuple[int | None, Boundary]:
-            start = first_guess(len(inputs.centre), _SMOOTHNESSES[0], guide is not None)
-            return guide, fit_boundary(runs.x, is_inside, inputs, start, _STEPS, guides[guide], guide == 1)
+        def fitted(
+            guide: int | None, inputs: InputMap, start: Covariance | None = None, steps: int = _STEPS
+        ) -> Boundary:
+            start = start or first_guess(len(inputs.centre), _SMOOTHNESSES[0], guide is not None)
+            guiding = None if guide is None else sides[guide].posterior
+            return fit_boundary(runs.x, is_inside, inputs, start, steps, guiding, guide == 1)
 
-        def best(*rivals: tuple[int | None, Boundary]) -> tuple[int | None, Boundary]:
-            return max(rivals, key=lambda rival: rival[1].evidence)
-
-        if last is None or self._guide not in guides:
-            guide, boundary = fresh(None, maps[-1])
+        if last is None or self._guide not in (None, *able):
+            self._guide, boundary = None, fitted(None, maps[-1])
         else:
-            guide, start, steps = self._guide, last.departure.covariance, _FEW_STEPS * with_care
-            boundary = fit_boundary(runs.x, is_inside, last.transforms.inputs, start, steps, guides[guide], guide == 1)
+            boundary = fitted(self._guide, last.transforms.inputs, last.departure.covariance, _FEW_STEPS * with_care)
         if with_care and len(runs) >= _RECHOOSE * self._chosen_at:
             inputs, self._chosen_at = boundary.transforms.inputs, len(runs)
-            guide, boundary = best((guide, boundary), *(fresh(other, inputs) for other in guides if other != guide))
+            rivals = {guide: boundary if guide == self._guide else fitted(guide, inputs) for guide in (None, *able)}
+            # The evidence would remember that a guide helped the first runs, long after its errors had become a limit.
+            self._guide, boundary = max(rivals.items(), key=lambda rival: rival[1].left_out_score)
             held = boundary.departure.covariance
             starts = [(other, held) for other in maps if other.is_bent != inputs.is_bent]
             starts += [
                 (inputs, held.converted(s).with_noise(held.noise)) for s in _SMOOTHNESSES if s != held.smoothness
             ]
-            rivals = [
-                (guide, fit_boundary(runs.x, is_inside, *start, _STEPS, guides[guide], guide == 1)) for start in starts
-            ]
-            guide, boundary = best((guide, boundary), *rivals)
-        self._guide, self.boundary = guide, boundary
+            boundary = max([boundary, *(fitted(self._guide, *start) for start in starts)], key=lambda fit: fit.evidence)
+        self.boundary = boundary
         return FittedDivided(plain, sides, boundary, event)

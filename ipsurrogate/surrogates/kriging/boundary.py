@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.linalg import cho_solve
 from scipy.optimize import minimize
+from scipy.special import log_ndtr
 
 from ...arrays import Array
 from ...plain import saveable
@@ -84,6 +85,11 @@ class Boundary(Posterior):
     @property
     def spare_runs(self) -> int:
         return max(_SPARE, self.departure.spare_runs)
+
+    @property
+    def left_out_score(self) -> float:
+        """The sum of the log probabilities that the other runs give to the side of each."""
+        return float(log_ndtr(np.where(self.is_inside, -1.0, 1.0) * np.divide(*self.cavities)).sum())
 
     def mean(self, x: Array) -> Array:
         return self.departure.mean(x) + (self.slope * self.guide.mean(x) if self.guide else 0.0)
