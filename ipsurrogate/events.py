@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -139,6 +140,8 @@ class System:
                 "A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}, or is a list of "
                 "other systems."
             )
+        if any(isinstance(part, System) and not isinstance(key, str | Integral) for key, part in events.items()):
+            raise InputError("The label of a subsystem must be text, such as 'ties'. Or give the systems as a list.")
         object.__setattr__(self, "events", dict(events))
         if self.fold(lambda _: 0, lambda _, depths: 1 + max(depths)) > _DEEPEST:
             raise InputError(f"Systems may be nested at most {_DEEPEST} deep. List those of one kind side by side.")
@@ -190,7 +193,7 @@ def any_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
     Parameters
     ----------
     events : mapping of str or int to Event or System, or list of System
-        Events by the name or column of each output. A subsystem may stand under any label.
+        Events by the name or column of each output. A subsystem may stand under any name.
 
     Returns
     -------

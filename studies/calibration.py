@@ -1,8 +1,9 @@
 """Do the 95% error bars hold, and are they tight? Generated problems, at a starved and at an ample budget.
 
-``python studies/calibration.py [first count]``; only the full study, of problems 0 to 323, is saved.
+``python studies/calibration.py [first count]``; only the full study, of problems 0 to 407, is saved.
 
-Two problems in three behave like solvers, and the third has a closed form. Any 27 problems in a row hold every shape.
+Of the first 324, two in three behave like solvers, and the third has a closed form; any 27 in a row hold all their
+shapes. The other 84 break: they snap, hinge, jump, crash, say only pass or fail, or have several outputs.
 Errors and half-widths are relative to the reference, and coverage makes no allowance for the reference's own error.
 """
 
@@ -13,6 +14,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import generated
+import generated_breaks
 import generated_solvers
 import numpy as np
 from efficiency import attempt
@@ -22,7 +24,8 @@ from ipsurrogate.problems import Problem
 
 RTOL = 0.05
 GROUPS = ("starved", "ample")
-SHAPES = (*generated_solvers.SHAPES, *(shape.__name__ for shape in generated.SHAPES))
+SHAPES = (*generated_solvers.SHAPES, *(shape.__name__ for shape in generated.SHAPES + generated_breaks.SHAPES))
+UNBROKEN, ALL = 324, 408  # The problems that do not break, and all of them.
 
 
 def generate(number: int) -> tuple[str, Problem]:
@@ -46,7 +49,7 @@ def judged(done: dict[str, Any], rtol: float) -> dict[str, Any]:
 
 
 def job(number: int) -> list[dict[str, Any]]:
-    shape, problem = generate(number)
+    shape, problem = generated_breaks.generate(number) if UNBROKEN <= number < ALL else generate(number)
     return [
         {"shape": shape, "group": group, **judged(attempt(problem, budget, number, rtol=RTOL), RTOL)}
         for group, budget in budgets(number, problem).items()
@@ -85,7 +88,7 @@ def summarise(attempts: Sequence[dict[str, Any]], shapes: Sequence[str] = SHAPES
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:] or (0, 324))
+    first, count = map(int, sys.argv[1:] or (0, ALL))
     done = run_jobs(job, [(number,) for number in range(first, first + count)])
     rows = summarise([item for pair in done for item in pair])
     raise SystemExit(publish(None if sys.argv[1:] else "calibration", rows))

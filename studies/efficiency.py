@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,12 +30,19 @@ TARGETS = {
 }
 
 
+def _factor(values: Sequence[float], exact: float) -> float:
+    """Return the factor by which the farthest of some values is off."""
+    return float(np.exp(np.abs(np.log(np.maximum(values, 1e-100) / max(exact, 1e-100))).max()))
+
+
 def compared(result: ips.Bounds, reference: tuple[float, float], seconds: float) -> dict[str, Any]:
     """Judge positive bounds. Those under 1e-12 have no relative error, but their bars must still cover them."""
     pairs = list(zip((result.lower, result.upper), (result.lower_ci, result.upper_ci), reference, strict=True))
     return {
         "errors": [abs(value / exact - 1) if exact > 1e-12 else 0.0 for value, _, exact in pairs],
         "halves": [(high - low) / 2 / exact if exact > 1e-12 else 0.0 for _, (low, high), exact in pairs],
+        "factors": [_factor([value], exact) for value, _, exact in pairs],
+        "reaches": [_factor(bar, exact) for _, bar, exact in pairs],
         "covered": [low <= exact <= high for _, (low, high), exact in pairs],
         "runs": result.calls,
         "converged": result.converged,

@@ -19,6 +19,7 @@ from ipsurrogate.arrays import Array
 from ipsurrogate.problems import Problem
 
 SPAN, DEPTH, BAY = 24.0, 2.0, 4.0  # of the truss, in metres
+DIAGONAL = np.hypot(BAY / 2, DEPTH)
 
 
 def _moments(sections: Array, loads: Array) -> Array:
@@ -26,17 +27,24 @@ def _moments(sections: Array, loads: Array) -> Array:
     return np.minimum.outer(sections, loads) * (SPAN - np.maximum.outer(sections, loads)) / SPAN
 
 
+def bar_forces() -> tuple[Array, Array]:
+    """Return the forces in the chords and in the diagonals (rows), from six unit loads and one at midspan (columns).
+
+    By the method of sections a chord carries the moment at the opposite joint over the depth, and a diagonal carries
+    the shear. The first and the last row of the chords are those of the supports, and are 0.
+    """
+    joints = np.arange(0, SPAN + 1, BAY / 2)
+    moments = _moments(joints, np.append(joints[1::2], SPAN / 2))
+    return moments / DEPTH, np.diff(moments, axis=0) / (BAY / 2) * DIAGONAL / DEPTH
+
+
 def _truss_flexibilities() -> tuple[Array, Array]:
     """Return the midspan deflection from each unit load, times the axial stiffness: of the chords, and of the web.
 
-    By the method of sections a chord carries the moment at the opposite joint over the depth, and a diagonal carries
-    the shear. Virtual work then sums force times virtual force times length.
+    Virtual work sums force times virtual force times length.
     """
-    joints = np.arange(0, SPAN + 1, BAY / 2)
-    moments = _moments(joints, np.append(joints[1::2], SPAN / 2))  # the six loads, then the virtual one
-    diagonal = np.hypot(BAY / 2, DEPTH)
-    chords, web = moments / DEPTH, np.diff(moments, axis=0) / (BAY / 2) * diagonal / DEPTH
-    return BAY * chords[:, -1] @ chords[:, :-1], diagonal * web[:, -1] @ web[:, :-1]
+    chords, web = bar_forces()
+    return BAY * chords[:, -1] @ chords[:, :-1], DIAGONAL * web[:, -1] @ web[:, :-1]
 
 
 _CHORDS, _WEB = _truss_flexibilities()
@@ -171,13 +179,17 @@ def rp57(x: Array) -> Array:
     return np.minimum(pair, disc)
 
 
-def _standard(count: int) -> list[object]:
+def standard(count: int) -> list[object]:
     return [ips.Normal(0, 1) for _ in range(count)]
+
+
+def truss_loads() -> list[object]:
+    return [ips.Gumbel((4.75e4, 5.25e4), 7.5e3) for _ in range(6)]
 
 
 def _truss_inputs() -> list[object]:
     members = [ips.LogNormal(mean, mean / 10) for mean in (2.1e11, 2.1e11, 2e-3, 1e-3)]
-    return [*members, *(ips.Gumbel((4.75e4, 5.25e4), 7.5e3) for _ in range(6))]
+    return [*members, *truss_loads()]
 
 
 _SOIL: list[object] = [
@@ -204,15 +216,15 @@ PROBLEMS: dict[str, Problem] = {
     "slope": problem(slope, _SOIL, (4.277e-3, 6.119e-2)),
     "printed_truss": problem(printed_truss, _truss_inputs(), (4.952e-4, 3.557e-3)),
     "remeshed_truss": problem(remeshed_truss, _truss_inputs(), (5.504e-4, 3.896e-3)),
-    "bar": problem(bar, [ips.LogNormal((0.95, 1.05), 0.1), *_standard(40)], (1.026e-3, 4.581e-3)),
+    "bar": problem(bar, [ips.LogNormal((0.95, 1.05), 0.1), *standard(40)], (1.026e-3, 4.581e-3)),
     "two_dof": problem(two_dof, _OSCILLATORS, (1.063e-3, 9.428e-3)),
-    "rp31": problem(rp31, _standard(2), (3.2267e-3, 3.2267e-3)),
+    "rp31": problem(rp31, standard(2), (3.2267e-3, 3.2267e-3)),
     "rp55": problem(rp55, [ips.Uniform(-1, 1) for _ in range(2)], (0.56001, 0.56001)),
-    "rp57": problem(rp57, _standard(2), (2.8238e-2, 2.8238e-2)),
-    "rastrigin": problem(rastrigin, _standard(2), (7.29e-2, 7.29e-2)),
-    "rp22": problem(rp22, _standard(2), (4.2073e-3, 4.2073e-3)),
+    "rp57": problem(rp57, standard(2), (2.8238e-2, 2.8238e-2)),
+    "rastrigin": problem(rastrigin, standard(2), (7.29e-2, 7.29e-2)),
+    "rp22": problem(rp22, standard(2), (4.2073e-3, 4.2073e-3)),
     "rp24": problem(rp24, [ips.Normal(10, 3) for _ in range(2)], (2.86e-3, 2.86e-3)),
-    "rp33": problem(rp33, _standard(3), (2.5756e-3, 2.5756e-3)),
+    "rp33": problem(rp33, standard(3), (2.5756e-3, 2.5756e-3)),
     "rp38": problem(rp38, _RP38, (8.05e-3, 8.05e-3)),
     "rp54": problem(rp54, [stats.expon() for _ in range(20)], (9.906e-4, 9.906e-4)),
 }

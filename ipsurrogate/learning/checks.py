@@ -11,6 +11,7 @@ from ..surrogates.base import FittedSurrogate
 _BORNE_OUT = 0.001  # The share of the outputs' range by which a near miss's band may pass that of the nearest run.
 _SAME_POINT = 2e-4  # The share of the runs' extent within which a near miss counts as run.
 _RUNS_A_BRANCH, _AT_LIMIT = 3, 0.02  # So many runs must lie within this share of the outputs' deviation of the limit.
+_BESIDE, _MOST_STRAYS = 0.02, 2  # A run within this share of their extent is beside another. The most tried at a time.
 # Outputs are wild if, among so many runs, one gap takes this share of their range. It is a jump once the runs on
 # its two sides are within this share of the runs' extent.
 _LEAST_FOR_GAP, _WILD_GAP, _JUMP_WIDTH = 10, 0.9, 0.01
@@ -61,10 +62,26 @@ def across_gap(inputs: Inputs, runs: Runs, matters: Function | None = None) -> l
     scaled = (x - np.median(x, axis=0)) / (np.ptp(x, axis=0) + 1e-300)
     wild = np.where(is_wild, np.linalg.norm(scaled, axis=1), np.inf).argmin()
     tame = np.where(is_wild, np.inf, np.linalg.norm(scaled - scaled[wild], axis=1)).argmin()
-    is_fixed = np.array([marginal.is_discrete or marginal.is_set for marginal in inputs.marginals])
+    is_fixed = _is_fixed(inputs)
     point = np.where(is_fixed, x[wild], (x[wild] + x[tame]) / 2)
     is_open = np.abs(scaled[wild] - scaled[tame])[~is_fixed].max(initial=0.0) > _JUMP_WIDTH
     return [point] if is_open and (x != point).any(axis=1).all() else []
+
+
+def _is_fixed(inputs: Inputs) -> Array:
+    """Return, for each input, whether a point between two runs may lie outside its support."""
+    return np.array([marginal.is_discrete or marginal.is_set for marginal in inputs.marginals])
+
+
+def beside_strays(inputs: Inputs, runs: Runs, strays: Array) -> list[Array]:
+    """Return points close to failed runs that stand alone. They fail too if those lie in a region."""
+    scales, points = np.ptp(runs.points, axis=0) + 1e-300, []
+    for stray in strays:
+        nearest = runs.x[np.linalg.norm((runs.x - stray) / scales, axis=1).argmin()]
+        if np.sort(np.linalg.norm((runs.points - stray) / scales, axis=1))[1] > _BESIDE:
+            step = min(0.5, _BESIDE / 2 / np.linalg.norm((nearest - stray) / scales))
+            points.append(np.where(_is_fixed(inputs), stray, stray + step * (nearest - stray)))
+    return [point for point in points if (runs.points != point).any(axis=1).all()][:_MOST_STRAYS]
 
 
 def past_failure(deepest: list[tuple[Array, float]], runs: Runs, event: Event) -> list[Array]:

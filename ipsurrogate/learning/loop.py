@@ -18,6 +18,7 @@ from ..results.estimate import Estimate
 from ..surrogates.base import FittedSurrogate, Surrogate, Trainer, checked_points
 from ..surrogates.design import FILLING, Domain
 from ..surrogates.failures import failure_boundary, failure_states
+from ..surrogates.kriging.boundary import Boundary
 from . import stopping
 from .acquisition import Acquisition, Situation, VarianceReduction
 from .coverage import Coverage, Shells
@@ -29,7 +30,8 @@ from .target import Assessment, Care, Target
 
 _CANDIDATES = 500  # The candidates that a stage keeps. An acquisition works on their covariance matrix.
 _SHORTEST_STAGE = 0.25  # Under an excess of 2 stages shrink with it, down to this share, so that few runs are in vain.
-_DOUBTED = 0.99  # The confidence of the band within which it is in doubt whether the model would fail.
+_DOUBTED = 0.98  # The confidence of the band within which it is in doubt whether the model would fail.
+_PROBES_OF_FAILURES = 5  # Once a run has failed, all but one in so many exploratory runs look for more such places.
 _MOST_UNCERTAIN = 0.7  # The largest share of runs that may go to finding where the model fails.
 
 
@@ -299,13 +301,13 @@ class Loop:
         thresholds, domain = self._target.seen_by(posterior)[1], self._domain
         situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
         x = self._acquired(situation, size - exploratory - at_boundary)
-        if at_boundary:
-            x = np.vstack(
-                [x, self._where_runs_fail(stage, replace(situation, running=np.vstack([known[1], x])), at_boundary)]
-            )
+        failing = stage.of_failures and failure_boundary(runs, posterior.transforms.inputs, stage.of_failures)
+        if failing and at_boundary:
+            x = np.vstack([x, _where_runs_fail(stage, situation, failing, x, at_boundary)])
         for _ in range(size - len(x)):
             taken = np.vstack([*known, required, x])
-            new = taken[:0] if is_owing else self.exploration.probe(stage.claims, taken, posterior)
+            probed = failing if failing and counts.in_gaps % _PROBES_OF_FAILURES else None if is_owing else posterior
+            new = self.exploration.probe(stage.claims, taken, probed) if probed else taken[:0]
             if not len(new):
                 new = self.exploration.in_gap(counts.in_gaps, stage.claims, taken, posterior)
             x = np.vstack([x, new])
@@ -315,16 +317,6 @@ class Loop:
         stage.left, stage.is_fruitless = stage.left - count, stage.is_fruitless and not len(required) + len(x)
         # Only an input with tails has a far outside. Elsewhere every point is one at which the model must work.
         return Asked.of(np.vstack([required, x]), len(required) * bool(self._domain.inputs.random))
-
-    def _where_runs_fail(self, stage: Stage, situation: Situation, count: int) -> Array:
-        """Return the points that say most of the boundary within which the model fails."""
-        boundary = failure_boundary(self.runs, situation.posterior.transforms.inputs, stage.of_failures)
-        changes: dict[str, Any] = {
-            "x": stage.uncertain,
-            "weights": stage.uncertain_weights,
-            "groups": np.zeros(len(stage.uncertain), int),
-        }
-        return VarianceReduction().choose(replace(situation, thresholds=(0.0,), posterior=boundary, **changes), count)
 
     def _acquired(self, situation: Situation, count: int) -> Array:
         """Return the acquisition's points, without any that it repeats."""
@@ -336,6 +328,13 @@ class Loop:
         except InputError as error:
             raise InputError(f"{self._acquisition!r} must choose finite points, of shape (k, d). {error}") from None
         return _new_rows(x, np.vstack([situation.tried, situation.running]))
+
+
+def _where_runs_fail(stage: Stage, situation: Situation, boundary: Boundary, chosen: Array, count: int) -> Array:
+    """Return the points that, with those `chosen`, say most of the `boundary` within which the model fails."""
+    x, running = stage.uncertain, np.vstack([situation.running, chosen])
+    shared = situation.tried, running, situation.rng, boundary, situation.domain, np.zeros(len(x), int)
+    return VarianceReduction().choose(Situation(x, stage.uncertain_weights, (0.0,), *shared), count)
 
 
 def _new_rows(x: Array, known: Array) -> Array:

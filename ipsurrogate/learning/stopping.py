@@ -25,6 +25,7 @@ _ENDED_WITHIN = 2.0  # Release 0.1 stopped at an excess of 1, but another fit of
 _RELEASED_QUOTA = 30  # It made at most so many exploratory runs.
 _MOST_GAPS = 30  # With many inputs no number of runs in gaps would be enough, and the result says so.
 _MOST_BRANCHES = 3  # Branches beyond so many call for no further ones.
+_FAILING_GAPS = 20  # A model that has failed in one place may in another, and no output gives a sign of where.
 _FLAT_GAPS = 30  # Equal outputs say nothing at all, and only exploratory runs can find one that differs.
 
 
@@ -59,7 +60,8 @@ def gaps_needed(surrogates: Sequence[FittedSurrogate], inputs: Inputs, exploring
     insides = sum(item.is_set or bool(item.free and not item.is_random) for item in inputs.marginals)
     # A known branch can mask another from the runs on the shell, and a model that has shown several may have more.
     further = min(max(fitted.branches for fitted in surrogates), _MOST_BRANCHES) - 1
-    return min(_MOST_GAPS, FIRST_GAPS + exploring * insides + further * (len(inputs) + 1))
+    where_runs_fail = _FAILING_GAPS * bool(len(surrogates[0].runs.failed) and inputs.random)
+    return min(_MOST_GAPS, FIRST_GAPS + exploring * insides + further * (len(inputs) + 1)) + where_runs_fail
 
 
 def owed(counts: Counts, gaps: int) -> int:

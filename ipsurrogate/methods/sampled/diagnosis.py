@@ -8,9 +8,12 @@ from ...learning.stopping import Stop
 from ...sampling.bounds.base import RELIABLE, Estimator
 from ...sampling.bounds.mean import MeanBound
 from ...surrogates.base import MOST_RUNS
+from ...surrogates.composite.systems import FittedSystem
 from ...surrogates.findings import is_rough
 from ..conclusion import AS_START, GO_ON, GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar
 from .target import SAMPLING_SHARE, SampledTarget
+
+_LISTED = 5  # The most outputs that a warning names.
 
 
 def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ...]) -> dict[str, Any]:
@@ -39,6 +42,17 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
         notes.append(
             "The outputs look noisy or rounded, and the error bars include that. Further runs narrow them only slowly: "
             "tighten the solver's tolerances, or have it print more digits, if you can."
+        )
+    if fitted and (strays := len(target.strays(fitted))):
+        failed_checks.append(
+            f"{strays} failed run(s) lie in no region that the other runs bear out, so runs may fail anywhere, and the "
+            "error bars allow for that. Mend the model, or give it retries if its faults pass."
+        )
+    if isinstance(fitted, FittedSystem) and not fitted.is_flat and (constant := fitted.constant_outputs):
+        notes.append(
+            f"These outputs were the same in all {len(fitted.runs)} runs, and are taken to be so everywhere: "
+            f"{', '.join(constant[:_LISTED])}{', ...' * (len(constant) > _LISTED)}. If one is a flag, a region where it is "
+            "raised may be missing: return a continuous margin if you can."
         )
     if sampler.is_inner:
         notes.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.function.is_memberwise)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import betaincinv, ndtr
 
 from ...errors import whole_number
 from ...events import Event
@@ -22,6 +22,7 @@ from ...sampling.bounds.mean import MeanBound
 from ...sampling.bounds.probability import ProbabilityBound
 from ...sampling.response import CountedFunction
 from ...sampling.sampler import REPLICATES, Sampler
+from ...surrogates.base import FittedSurrogate
 from ..base import Grid, Method, checked_grid
 from ..conclusion import build_bounds, build_result
 from ..plan import Plan
@@ -71,6 +72,7 @@ class EstimatingMethod(Method, ABC):
         lower, upper = headline()
         if learnt and target.event:
             lower, upper = _within_sight(learnt, target.event, lower, upper)
+            lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
         return build_bounds(
             plan,
             lower,
@@ -106,6 +108,16 @@ def _within_sight(learnt: Learnt, event: Event, lower: Estimate, upper: Estimate
     most = beyond if margins.min() > near or not upper.value else 0.0
     lower, upper = (replace(side, low=min(side.low, least), high=max(side.high, most)) for side in (lower, upper))
     return lower, upper
+
+
+def _with_strays(
+    target: SampledTarget, fitted: FittedSurrogate, lower: Estimate, upper: Estimate
+) -> tuple[Estimate, Estimate]:
+    """Widen the bars by the greatest rate of scattered failed runs that those seen allow (Clopper and Pearson)."""
+    if not (count := len(target.strays(fitted))):
+        return lower, upper
+    rate = float(betaincinv(count + 1, len(fitted.runs), (1.0 + target.plan.tolerance.confidence) / 2))
+    return replace(lower, low=lower.low * (1.0 - rate)), replace(upper, high=upper.high + rate * (1.0 - upper.high))
 
 
 def _run(target: SampledTarget) -> Learnt | None:

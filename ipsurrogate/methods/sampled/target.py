@@ -22,6 +22,7 @@ from ...surrogates.composite.contest import EventTrainer
 from ...surrogates.composite.margins import deciding
 from ...surrogates.composite.systems import SystemTrainer
 from ...surrogates.design import Domain
+from ...surrogates.failures import is_stray
 from ...surrogates.kriging import GaussianProcess
 from ...surrogates.kriging.boundary import Boundary
 from ...surrogates.ties import unrounded
@@ -129,9 +130,19 @@ class SampledTarget(Target):
             weights,
             [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators],
             self._headline(),
-            self._checks(fitted, event, x, weights) if may_be_last else [],
+            [
+                *self._checks(fitted, event, x, weights),
+                *checks.beside_strays(self.plan.inputs, whole.runs, self.strays(whole)),
+            ]
+            if may_be_last
+            else [],
             groups=np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted]),
         )
+
+    def strays(self, fitted: FittedSurrogate) -> Array:
+        """Return the failed runs that no region accounts for, if failed runs are part of the answer."""
+        failed, is_random = fitted.runs.failed, bool(self.plan.inputs.random)
+        return failed[is_stray(fitted.failures)] if self.may_fail and is_random and fitted.failures else failed[:0]
 
     def _checks(self, fitted: FittedSurrogate, event: Event | None, x: Array, weights: Array) -> list[Array]:
         if event is None:

@@ -25,7 +25,7 @@ from .margins import Gate, Margin, gate_of
 
 _PLAIN, _BY_SIGN, _BY_JUMP = _FORMS = range(3)
 _FIRST_LEADS = (0.0, -1.5, 1.0)  # In log scores, where each form starts. A jump has been borne out by the outputs.
-_LEADS_AT_GAP = (0.0, 2.5, 1.0)  # The same, if the outputs leap across the limit state.
+_LEADS_AT_GAP = (0.0, 2.5, 1.0)  # The same, if the outputs leap across the limit state, or level off.
 _FAR_BEHIND, _KEPT = 8.0, 0.5  # No form falls farther behind the best. The one in use gets this much more.
 _SUREST = 6.0  # In standard deviations: how far a miss counts against a form.
 _DRAWS, _WIDENING, _DOUBTED = 2048, 1.8, 0.95  # The sample on which a form's doubt is weighed, and its band.
@@ -112,13 +112,19 @@ class EventTrainer(Trainer):
         inner, outer = margins[margins <= 0], margins[margins > 0]
         return bool(len(inner) and len(outer) and outer.min() - inner.max() > np.ptp(max(outer, inner, key=len)))
 
+    def _has_plateau(self, plain: FittedSurrogate) -> bool:
+        """Return whether the outputs on one side are all the same or stop dead on the threshold, unrounded."""
+        margins = self._event.margin(plain.runs.y, plain.runs.y)
+        is_level = any(len(side) > 1 and not np.ptp(side) for side in (margins[margins <= 0], margins[margins > 0]))
+        return (is_level or margins.min() == 0) and plain.rounding is None
+
     def _by_sign(self, plain: FittedSurrogate) -> Array | None:
         """Return whether each run is in the event, if a division by that may be of use."""
         is_inside, lead = self._is_inside(plain.runs), self._leads[_BY_SIGN]
         is_ahead = lead is not None and lead > _FIRST_LEADS[_BY_SIGN]
         # With many inputs a smooth model leaves as many runs in doubt, and signs are far too slow to be of help there.
         may_help = self.domain.dimension <= MANY_INPUTS or self._has_gap(plain.runs)
-        is_due = is_ahead or (may_help and _may_mislead(plain, self._event))
+        is_due = is_ahead or self._has_plateau(plain) or (may_help and _may_mislead(plain, self._event))
         return is_inside if is_due and is_inside.any() and not is_inside.all() else None
 
     def _by_jump(self, plain: FittedSurrogate) -> Array | None:
@@ -140,7 +146,9 @@ class EventTrainer(Trainer):
         for form, sides in ((_BY_SIGN, self._by_sign(plain)), (_BY_JUMP, self._by_jump(plain))):
             if sides is not None:
                 fits[form] = self._divided(form, plain, sides, with_care=True)
-        firsts = (self._leads[_PLAIN] or 0.0) + np.array(_LEADS_AT_GAP if self._has_gap(runs) else _FIRST_LEADS)
+        firsts = (self._leads[_PLAIN] or 0.0) + np.array(
+            _LEADS_AT_GAP if self._has_gap(runs) or self._has_plateau(plain) else _FIRST_LEADS
+        )
         leads = {form: float(firsts[form]) if (lead := self._leads[form]) is None else lead for form in fits}
         gates = {form: self._gate(fitted) for form, fitted in fits.items() if len(fits) > 1}
         vagueness = self._vagueness(gates, len(runs)) if gates else {_PLAIN: 0.0}

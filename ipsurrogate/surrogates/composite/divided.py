@@ -70,9 +70,17 @@ class FittedDivided(Composite):
         x = self._as_array(x)
         return np.where(self.boundary.predict(x) > 0, *self._held(*(side.predict(x) for side in self.sides)))
 
+    def _band_of(self, side: FittedProcess, x: Array, confidence: float) -> Array:
+        """Return a side's band, which reaches over that of all the runs while it has too few for a plane."""
+        own = side.printed_bands(x, confidence)
+        if side.posterior.spare_runs > 0:
+            return own
+        _, low, high = self.posterior.bands(x, confidence)
+        return np.array([own[0], np.minimum(own[1], low), np.maximum(own[2], high)])
+
     def bands(self, x: Array, confidence: float) -> Array:
         x = self._as_array(x)
-        outer, inner = self._held(*(side.printed_bands(x, confidence) for side in self.sides))
+        outer, inner = self._held(*(self._band_of(side, x, confidence) for side in self.sides))
         likely, least, most = (np.where(row > 0, outer, inner) for row in self.boundary.bands(x, confidence))
         return np.array([likely[0], np.minimum(least[1], most[1]), np.maximum(least[2], most[2])])
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...events import FAILURE, Event, Mode, System
+from ...events import FAILURE, Event, Mode, System, output_name
 from ...inputs.joint import Inputs
 from ...models.model import Model
 from ...results import Runs
@@ -59,6 +59,11 @@ class FittedSystem(Composite):
     def left_out_errors(self) -> Array:
         outputs = {mode: part.runs.y + part.left_out_errors for mode, part in self.parts.items()}
         return self.system.margin_between(lambda mode: (outputs[mode],) * 2) - self.runs.y
+
+    @property
+    def constant_outputs(self) -> list[str]:
+        """The names of the outputs that were the same in all runs."""
+        return list(dict.fromkeys(output_name(key) for (key, _), part in self.parts.items() if part.is_flat))
 
     def outputs(self, x: Array) -> dict[Mode, Array]:
         """Return the predictions of each mode's output at a few points."""

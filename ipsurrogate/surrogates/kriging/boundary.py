@@ -7,7 +7,7 @@ the boundary often follows. The runs then need only say which contour it is, and
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -34,6 +34,8 @@ _STOPPING = {"ftol": 2e-3, "gtol": 0.1, "maxls": 5}  # When L-BFGS-B stops, and 
 _MOST_TUNED = 300  # The hyperparameters are tuned on at most so many runs: those nearest to the boundary.
 _INFLATION, _SHARED = 1.0, 0.3  # As in `Posterior`.
 _SPARE = 40  # The least spare runs. Signs fit no variance and no curve by chance, so its band is about normal.
+_CONFINED, _CERTAIN = 2.0, 6.0  # In standard deviations: where the tails start to be shortened, and where they end.
+_LEAST_NORMAL, _AS_KNOWN = 0.3, 1e-7  # The least share of a deviation that is normal; that of a known value's variance.
 _GUIDED_START = -4.0  # The log variance, relative to the guide's, from which a fit of the departure from it starts.
 
 
@@ -71,7 +73,7 @@ class Boundary(Posterior):
     `cavities` holds the mean and the standard deviation of the margin at each run, given the sides of the others.
     """
 
-    departure: Process
+    departure: Departure
     guide: Posterior | None
     slope: float
     is_inside: Array
@@ -94,12 +96,36 @@ class Boundary(Posterior):
     def mean(self, x: Array) -> Array:
         return self.departure.mean(x) + (self.slope * self.guide.mean(x) if self.guide else 0.0)
 
-    def moments_at(self, x: Array) -> Array:
+    @functools.cached_property
+    def _if_known(self) -> Departure:
+        """The departure, had the runs given its values."""
+        departure = self.departure
+        return replace(departure, blur=_AS_KNOWN * departure.covariance.variance(self.sites), is_whole=False)
+
+    def _moments(self, x: Array) -> tuple[Array, Array, Array]:
+        """Return the mean, the normal posterior's standard deviation, and the factor that shortens its tails.
+
+        The signs confine the values at the runs, so doubt about those has no long tail. A normal one would leave even
+        a run's own side in doubt. Only the doubt that would remain if those values were known is truly normal.
+        """
         (mean, std), (offset, variance) = self.departure.moments_at(x), _guidance(self.guide, self.slope, x)
-        return np.array([mean + offset, np.sqrt(std**2 + variance)])
+        mean, std, factors = mean + offset, np.sqrt(std**2 + variance), np.ones(len(x))
+        scores = np.abs(mean) / std
+        if len(rows := np.flatnonzero((scores > _CONFINED) & (scores < _CERTAIN))):
+            normal = np.sqrt(self._if_known.moments_at(x[rows])[1] ** 2 + variance[rows]) / std[rows]
+            shortened = _CONFINED + (scores[rows] - _CONFINED) / normal.clip(_LEAST_NORMAL, 1.0)
+            factors[rows] = scores[rows] / np.minimum(shortened, _CERTAIN)
+        return mean, std, factors
+
+    def moments_at(self, x: Array) -> Array:
+        mean, std, factors = self._moments(x)
+        return np.array([mean, factors * std])
 
     def joint(self, x: Array) -> Array:
-        return self.departure.joint(x) + (self.guide.inflation**2 * self.guide.joint(x) if self.guide else 0.0)
+        factors, guide = self._moments(x)[2], self.guide
+        return (self.departure.joint(x) + (guide.inflation**2 * guide.joint(x) if guide else 0.0)) * np.outer(
+            factors, factors
+        )
 
     def leave_one_out(self) -> Array:
         """Return minus the `cavities`' means, as if each run had given a margin of 0, and their deviations."""
