@@ -41,7 +41,8 @@ class Situation:
     rng : numpy.random.Generator
         The only source of randomness that may be used.
     posterior : Posterior
-        Kriging of all the runs that have ended. `predict` and `spread` give it in the output's own units.
+        Kriging of all the runs that have ended. `predict` and `spread` give it in the units of the `thresholds`. Those
+        are the output's own, or for a boundary or a system those of a margin that is at most 0 in the event.
     domain : Domain
         `distances` gives what is most often needed of it.
     groups : ndarray of shape (n,) or None

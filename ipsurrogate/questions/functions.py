@@ -80,7 +80,7 @@ def probability(
         Maps ``(n, d)`` points, with columns in the order of `inputs`, to ``(n,)`` outputs.
     inputs : Inputs
     event : Event or System, default ``below(0)``
-        A system, from `any_of` or `all_of`, is an event on several outputs.
+        A system, from `any_of` or `all_of`, is an event on several outputs, each of which gets its own kriging.
     method : method object, optional
         Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
     surrogate : "auto", GaussianProcess, PolynomialChaos, regressor, a fitted surrogate or None, default "auto"

@@ -397,3 +397,18 @@ def test_a_study_file_names_extensions_and_runs_asynchronously(cli):
     for key, message in (("batch = 2", "has no batches"), ('save_surrogate = "fit.json"', "can be saved")):
         code, _, error = cli(text + key, "check", "s.toml")
         assert code == 2 and message in error
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "[event.any_of]\nu.below = 1\nboth.all_of = { v.below = -1, u.above = 4.5 }\n",
+        "[event]\nany_of = [{ any_of.u.below = 1 }, { all_of = { v.below = -1, u.above = 4.5 } }]\n",
+    ],
+)
+def test_a_nested_system(event, cli):
+    model = '[model]\npython = "m.py:both"\nnamed = true\noutputs = ["u", "v"]\nstore = false\n'
+    inputs = '[inputs.a]\ndistribution = "normal"\nmean = 0\nstd = 1\n'
+    code, out, err = cli(f"{model}{inputs}{event}[run]\nsurrogate = false\nrtol = 0.05\n", "--json")
+    assert code == 0, err
+    assert json.loads(out)["upper"] == pytest.approx(stats.norm.sf(2) + stats.norm.sf(1.5), rel=0.05)

@@ -51,8 +51,8 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
     if isinstance(fitted, FittedSystem) and not fitted.is_flat and (constant := fitted.constant_outputs):
         notes.append(
             f"These outputs were the same in all {len(fitted.runs)} runs, and are taken to be so everywhere: "
-            f"{', '.join(constant[:_LISTED])}{', ...' * (len(constant) > _LISTED)}. If one is a flag, a region where it is "
-            "raised may be missing: return a continuous margin if you can."
+            f"{', '.join(constant[:_LISTED])}{', ...' * (len(constant) > _LISTED)}. If one is a flag, a region where "
+            "it is raised may be missing: return a continuous margin if you can."
         )
     if sampler.is_inner:
         notes.append(GRID_WARNING + " Form B always searches a grid: use form A." * sampler.function.is_memberwise)

@@ -580,6 +580,13 @@ def test_a_surrogate_of_format_2_opens_with_its_ridge_and_its_rounding():
     assert len(fitted.posterior.covariance.ridges) == 1 and fitted.rounding.step(np.array(0.0)) == pytest.approx(0.01)
 
 
+def test_a_surrogate_of_format_3_opens_with_its_system_and_its_boundary():
+    """It was fitted to the outputs ``a`` and ``b > 1``, and the event that the first is over 2 or the second is 1."""
+    fitted = ips.load_surrogate(STORED / "surrogate-3.json")
+    assert (fitted([[0, 0], [2.5, 0], [0, 1.5], [1.5, 0.5]]) <= 0).tolist() == [False, True, True, False]
+    assert "limit state" in fitted.parts[1, ips.above(1)].description
+
+
 def test_files_of_format_1_open(tmp_path):
     shutil.copy(STORED / "runs-1.db", tmp_path)
     result = corners(ips.Model(never_run, store=tmp_path / "runs-1.db", version="1"))
