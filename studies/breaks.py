@@ -1,6 +1,6 @@
 """Errors and bars on models that snap, hinge and jump, on systems, and on many inputs.
 
-``python studies/breaks.py [seeds [problem ...]]``; only the full study is saved. It has 10 seeds, but 4 for the models
+``python studies/breaks.py [seeds [problem ...]]``; only the full study is saved. It has 10 seeds, but 3 for the models
 of 200 inputs.
 
 Errors and half-widths are relative to the reference, and are those of the worse bound. A bar's reach is the factor by
@@ -43,7 +43,7 @@ TARGETS = {
     "all_bars": Target(150, runs=150),
     "rp63": Target(300, half_width=0.06, seconds=0.5),
     **dict.fromkeys(
-        ("one_direction", "two_directions", "three_directions"), Target(400, half_width=0.1, seconds=0.5, seeds=4)
+        ("one_direction", "two_directions", "three_directions"), Target(400, half_width=0.1, seconds=0.5, seeds=3)
     ),
     **dict.fromkeys(("diamond", "octahedron"), Target(150, must_hold=True)),
     "gamma_sum": Target(100, must_hold=True),

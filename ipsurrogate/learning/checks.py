@@ -1,6 +1,7 @@
 """Points at which an answer rests on the surrogate alone, and a single run can test it."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Array, Function
 from ..events import Event
@@ -11,6 +12,7 @@ from ..surrogates.base import FittedSurrogate
 _BORNE_OUT = 0.001  # The share of the outputs' range by which a near miss's band may pass that of the nearest run.
 _SAME_POINT = 2e-4  # The share of the runs' extent within which a near miss counts as run.
 _RUNS_A_BRANCH, _AT_LIMIT = 3, 0.02  # So many runs must lie within this share of the outputs' deviation of the limit.
+_OFFERED = 4  # Each is the one of so many draws that is farthest from the others.
 _BESIDE, _MOST_STRAYS = 0.02, 2  # A run within this share of their extent is beside another. The most tried at a time.
 # Outputs are wild if, among so many runs, one gap takes this share of their range. It is a jump once the runs on
 # its two sides are within this share of the runs' extent.
@@ -42,8 +44,12 @@ def on_limit_state(
     missing = _RUNS_A_BRANCH * fitted.branches - np.sum(np.abs(event.margin(y, y)) <= _AT_LIMIT * y.std())
     if fitted.branches == 1 or missing <= 0 or not weights.any():
         return []
-    rows = np.searchsorted(np.cumsum(weights) / weights.sum(), rng.random(missing))
-    return [point for point in x[np.unique(rows)] if (fitted.runs.points != point).any(axis=1).all()]
+    rows = np.searchsorted(np.cumsum(weights) / weights.sum(), rng.random((missing, _OFFERED)))
+    known, scales = fitted.runs.points, np.ptp(fitted.runs.points, axis=0) + 1e-300
+    for offered in x[rows]:
+        distances = cdist(offered / scales, known / scales).min(axis=1)
+        known = np.vstack([known, offered[[distances.argmax()]][: int(distances.any())]])
+    return list(known[fitted.runs.tried :])
 
 
 def across_gap(inputs: Inputs, runs: Runs, matters: Function | None = None) -> list[Array]:

@@ -243,7 +243,8 @@ class Trainer(Resumable, ABC):
         """Fit runs as if they had come a few at a time. That finds a better fit, and a record of its forecasts."""
         is_ending, self.is_ending, count = self.is_ending, False, max(self.least_runs, _LEAST_DESIGN)
         while count < len(runs):
-            self.fit(Runs(runs.names, runs.x[:count], runs.y[:count]))
+            outputs = None if runs.outputs is None else runs.outputs[:count]
+            self.fit(Runs(runs.names, runs.x[:count], runs.y[:count], outputs))
             count += max(1, round(self.stride * count))
         self.is_ending = is_ending
         return self.fit(runs)

@@ -49,7 +49,7 @@ def _may_mislead(fitted: FittedSurrogate, event: Event) -> bool:
 class EventTrainer(Trainer):
     """Trains kriging for one `event`, and divides the runs where that forecasts the event better.
 
-    Nothing but plain kriging draws on the study's random stream, so a smooth model's study is as it would be without.
+    Only plain kriging draws on the study's random stream, so a form that is never used leaves the study as it was.
     """
 
     carried = ("_plain", "_divisions", "_chosen", "_leads", "_last", "_searched_at")

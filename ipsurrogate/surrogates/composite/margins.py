@@ -19,6 +19,7 @@ from ...events import FAILURE, Event, joined
 from ...inputs.joint import Inputs
 from ...plain import saveable
 from ..base import FittedSurrogate, blockwise
+from ..kriging.branches import Branched
 from ..kriging.followers import means_of, moments_of
 from ..kriging.posterior import Posterior
 from ..kriging.trainer import FittedProcess
@@ -226,5 +227,6 @@ def deciding(fitted: FittedSurrogate, event: Event, inputs: Inputs, is_sampled: 
     margin, runs = Margin.of(gate), fitted.runs
     y = np.abs(margin.predict(runs.x)).clip(_SURE) * np.where(event.margin(runs.y, runs.y) > 0, 1.0, -1.0)
     view = FittedProcess(replace(runs, y=y), margin)
-    view.branches = max(len(getattr(limit.posterior, "branches", "1")) for limit in gate.limits)
+    parts = [limit.posterior for limit in gate.limits]
+    view.branches = max((len(part.branches) for part in parts if isinstance(part, Branched)), default=1)
     return view, FAILURE

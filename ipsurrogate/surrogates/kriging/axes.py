@@ -19,19 +19,11 @@ _SMOOTH_START, _CREASED_START = (1.0, 0.3, 0.01, 0.02), (1e-3, 1e-5, 1e-3, 0.03)
 _LINK_LENGTH = 3.0
 _FIRST_PIECES, _SCATTER, _RAISED = 12, 0.15, 0.7  # New pieces are copies of a plane, scattered, and moved off the runs.
 _STARTS = 3  # Such starts, for each scale and each sign.
-_PHASES = (
-    (0.3, 0.5),
-    (0.15, 0.3),
-    (0.07, 0.15),
-    (0.03, 0.1),
-)  # The softness and the lasso penalty, as both are let go.
-_ROBUST, _ROUNDED, _EVALUATIONS = (
-    0.15,
-    0.01,
-    200,
-)  # Where errors count linearly, the lasso's rounding, and each phase's work.
+# The softness of the minimum and the lasso's penalty, as both are let go, and the evaluations in each such phase.
+_PHASES, _EVALUATIONS = ((0.3, 0.5), (0.15, 0.3), (0.07, 0.15), (0.03, 0.1)), 200
+_ROBUST, _ROUNDED = 0.15, 0.01  # Beyond the first, errors count linearly. Within the second, the penalty is rounded.
 _LARGE = 0.1  # The penalty on a coefficient levels off beyond this, or it would merge pieces that share large ones.
-_LEAST_RUNS = 2.0  # A piece must be the least at so many runs.
+_FIRST_FLOOR = 0.1  # Each coefficient's first variance has this share of the mean of its piece added.
 
 
 def merit(fit: Projected, y: Array) -> float:
@@ -49,8 +41,8 @@ def _smooth(
     """Fit a link on some `directions`."""
     directions = np.linalg.qr(directions.T)[0].T
     squares = (directions**2).mean(axis=0)
-    variances = np.append(1e-30, (squares + squares.mean()) / 2 if variances is None else (variances[1:] + squares) / 2)
-    axes = Axes(np.pad(directions, ((0, 0), (1, 0))), np.tile(variances, (len(directions), 1)))
+    variances = (squares + (squares.mean() if variances is None else variances[1:])) / 2
+    axes = Axes.with_priors(np.pad(directions, ((0, 0), (1, 0))), variances, 0.0)
     start = first_fit(whole, transforms, runs, axes, _link(len(directions), _SMOOTH_START))
     return refined(start, runs, _STEPS)
 
@@ -59,10 +51,10 @@ def smooth_rivals(whole: Process, last: Projected | None, runs: Runs) -> list[Pr
     """Return new fits with a smooth link: on the leading slopes of `whole`, and on one axis more than `last`."""
     transforms = Transforms.fitted(whole.transforms.inputs, OutputWarp(), runs.y, whole.transforms.rounding)
     slopes = whole.slopes()
-    count = 1 if last is None or last.axes.sign else min(_MOST_AXES, len(last.axes.coefficients) + 1)
+    count = 1 if last is None else min(_MOST_AXES, len(last.axes.coefficients) + 1)
     leading = np.linalg.svd(slopes, full_matrices=False).Vh
     rivals = [_smooth(whole, transforms, runs, leading[:count])]
-    if last is not None and not last.axes.sign and len(last.axes.coefficients) < _MOST_AXES:
+    if last is not None and len(last.axes.coefficients) < _MOST_AXES:
         # What is left over bends most in this direction, among the inputs that matter (Li, 1992).
         terms, deviations = last.axes.terms(last.sites, 0)[:, 1:], np.sqrt(last.axes.variances[0, 1:])
         values, vectors = np.linalg.eigh((terms.T * last.link.weights) @ terms)
@@ -71,9 +63,7 @@ def smooth_rivals(whole: Process, last: Projected | None, runs: Runs) -> list[Pr
     return rivals
 
 
-def _pieces(
-    features: Array, latent: Array, start: Array, phases: tuple[tuple[float, float], ...]
-) -> tuple[float, Array]:
+def _pieces(features: Array, latent: Array, start: Array) -> tuple[float, Array]:
     """Return a loss, and sparse planes whose least fits the outputs: a lasso on a minimum that hardens by degrees."""
 
     def objective(flat: Array, softness: float, penalty: float) -> tuple[float, Array]:
@@ -88,19 +78,17 @@ def _pieces(
         return _ROBUST * losses.sum() + penalty * _LARGE * np.log1p(sizes / _LARGE).sum(), gradient.ravel()
 
     flat = start.ravel()
-    for phase in phases:
+    for phase in _PHASES:
         flat = minimize(objective, flat, phase, jac=True, method="L-BFGS-B", options={"maxfun": _EVALUATIONS}).x
-    return objective(flat, *phases[-1])[0], flat.reshape(start.shape)
+    return objective(flat, *_PHASES[-1])[0], flat.reshape(start.shape)
 
 
 def _creased(whole: Process, transforms: Transforms, runs: Runs, planes: Array, sign: float) -> Projected:
     """Fit the least of some `planes`, without those that are hardly ever the least."""
-    sites = transforms.inputs(runs.x)
-    planes = sign * planes[Axes(planes, planes, 1.0).shares(sites).sum(axis=0) >= _LEAST_RUNS]
-    variances = planes**2 + (planes[:, 1:] ** 2).mean(axis=1, keepdims=True) / 10
-    variances[:, 0] = 0.3
-    start = first_fit(whole, transforms, runs, Axes(planes, variances, sign), _link(1, _CREASED_START))
-    return refined(start, runs, _STEPS)
+    squares = planes[:, 1:] ** 2
+    variances = squares + _FIRST_FLOOR * squares.mean(axis=1, keepdims=True)
+    axes = Axes.with_priors(sign * planes, variances, sign).pruned(transforms.inputs(runs.x))
+    return refined(first_fit(whole, transforms, runs, axes, _link(1, _CREASED_START)), runs, _STEPS)
 
 
 def creased_rivals(whole: Process, maps: list[InputMap], runs: Runs, rng: np.random.Generator) -> list[Projected]:
@@ -112,13 +100,8 @@ def creased_rivals(whole: Process, maps: list[InputMap], runs: Runs, rng: np.ran
         plane = np.linalg.solve(features.T @ features + np.eye(features.shape[1]), features.T @ latent)
         starts = plane + _SCATTER * rng.standard_normal((_STARTS, _FIRST_PIECES, len(plane)))
         starts[..., 0] += _RAISED
-        found.append(
-            (
-                *min((_pieces(features, latent, start, _PHASES) for start in starts), key=lambda fit: fit[0]),
-                transforms,
-                sign,
-            )
-        )
+        loss, planes = min((_pieces(features, latent, start) for start in starts), key=lambda fit: fit[0])
+        found.append((loss, planes, transforms, sign))
     return [
         _creased(whole, transforms, runs, planes, sign)
         for _, planes, transforms, sign in sorted(found, key=lambda fit: fit[0])[:2]

@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.special import logsumexp, softmax
 
 from ...arrays import Array
@@ -27,6 +27,7 @@ from .transforms import Transforms
 SOFTNESS = 0.03
 """In latent units: the width over which the least of the combinations passes from one to another."""
 
+_JITTER = 1e-10  # The share of the greatest variance that is added to that of each run.
 _STEP = 1e-4  # That of a finite difference.
 _PULL, _LEAST_VARIANCE = 0.15, 1e-7  # The variances are drawn together as by so many coefficients, and have a floor.
 _LEAST_RUNS = 1.5  # A combination must be the least at so many runs.
@@ -48,6 +49,13 @@ class Axes:
     variances: Array
     sign: float = 0.0
 
+    @classmethod
+    def with_priors(cls, coefficients: Array, variances: Array, sign: float) -> Axes:
+        """Return axes whose coefficients, but for the constants, have these `variances`."""
+        table = np.full(coefficients.shape, _OF_OFFSET if sign else 1e-30)
+        table[:, 1:] = np.maximum(variances, _LEAST_VARIANCE)
+        return cls(coefficients, table, sign)
+
     def __call__(self, mapped: Array) -> Array:
         """Return the link's inputs."""
         along = mapped @ self.coefficients[:, 1:].T + self.coefficients[:, 0]
@@ -61,11 +69,14 @@ class Axes:
 
     def pruned(self, mapped: Array) -> Axes:
         """Return it without the combinations that are hardly ever the least."""
-        kept = self.shares(mapped).sum(axis=0) >= _LEAST_RUNS if self.sign else slice(None)
+        if not self.sign:
+            return self
+        counts = self.shares(mapped).sum(axis=0)
+        kept = counts >= min(_LEAST_RUNS, counts.max())
         return Axes(self.coefficients[kept], self.variances[kept], self.sign)
 
     @functools.cached_property
-    def _held(self) -> Array:
+    def held(self) -> Array:
         """The changes, in units of the prior deviations, that would only mix or stretch the combinations."""
         if self.sign:
             return np.empty((self.coefficients.shape[1], 0))
@@ -74,20 +85,25 @@ class Axes:
     def terms(self, mapped: Array, row: int) -> Array:
         """Return what a combination's free coefficients multiply, each in units of its prior deviation."""
         terms = np.column_stack([np.ones(len(mapped)), mapped]) * np.sqrt(self.variances[row])
-        return terms - (terms @ self._held) @ self._held.T
+        return terms - (terms @ self.held) @ self.held.T
 
     @functools.cached_property
     def whitened(self) -> Array:
         """The free part of the coefficients, in those units."""
         whitened = self.coefficients / np.sqrt(self.variances)
         whitened[:, 0] = 0.0  # The prior of a constant is centred where it is.
-        return whitened - (whitened @ self._held) @ self._held.T
+        return whitened - (whitened @ self.held) @ self.held.T
 
     def covariance(self, mapped: Array, slopes: Array, others: Array, their_slopes: Array) -> Array:
         """Return what the coefficients add to the covariance of two sets of points, with these slopes in each axis."""
         if not self.sign:
             return (slopes @ their_slopes.T) * (self.terms(mapped, 0) @ self.terms(others, 0).T)
         return np.hstack(self.features(mapped, slopes)) @ np.hstack(self.features(others, their_slopes)).T
+
+    def of_runs(self, sites: Array, slopes: Array) -> Array:
+        """Return the same for the runs, with enough on the diagonal to keep it solvable."""
+        matrix = self.covariance(sites, slopes, sites, slopes)
+        return matrix + _JITTER * np.diagonal(matrix).max() * np.eye(len(sites))
 
     def features(self, mapped: Array, slopes: Array) -> list[Array]:
         """Return the slope of the output in each of the `whitened` coefficients, axis by axis."""
@@ -143,7 +159,7 @@ class Projected(Posterior):
 
     @functools.cached_property
     def _of_axes(self) -> Array:
-        return self.axes.covariance(self.sites, self._site_slopes, self.sites, self._site_slopes)
+        return self.axes.of_runs(self.sites, self._site_slopes)
 
     @functools.cached_property
     def _inverse_root(self) -> Array:
@@ -190,25 +206,23 @@ def refined(last: Projected, runs: Runs, steps: int, with_tuning: bool = True) -
     for _ in range(steps):
         axes, covariance, slopes = last.axes, last.link.covariance, last.slopes(sites)
         along, features = axes(sites), axes.features(sites, slopes)
-        beside = axes.covariance(sites, slopes, sites, slopes) + np.diag(blur)
+        beside = axes.of_runs(sites, slopes) + np.diag(blur)
         targets = latent - along[:, 0] * bool(axes.sign) + np.sum(list(map(np.dot, features, axes.whitened)), axis=0)
         limits = covariance.limits()
         if axes.sign:  # A free link could take the place of the combinations' own size.
             limits[:-1] = covariance.logs[:-1, None]
         limits[-1, 0] = max(limits[-1, 0], covariance.logs[-1] - _QUIETER)
         covariance, evidence = tuned_beside(covariance, along, targets, beside, _TUNING_STEPS * with_tuning, limits)
-        root, failed = lapack.dpotrf(covariance.of_runs(along) + beside, lower=True)
-        if failed:
-            return replace(last, evidence=-math.inf)
-        weights = lapack.dpotrs(root, targets, lower=True)[0]
+        root = cholesky(covariance.of_runs(along) + beside, lower=True)
+        weights = cho_solve((root, True), targets)
         whitened, deviations = np.array([weights @ block for block in features]), np.sqrt(axes.variances)
-        coefficients, variances = axes.coefficients + (whitened - axes.whitened) * deviations, axes.variances
+        moved = replace(axes, coefficients=axes.coefficients + (whitened - axes.whitened) * deviations)
         if with_tuning:
             known = np.array([(solve_triangular(root, block, lower=True) ** 2).sum(axis=0) for block in features])
-            variances = _relearnt(replace(axes, coefficients=coefficients), known + (axes._held**2).sum(axis=1))
+            moved = _relearnt(moved, known + (axes.held**2).sum(axis=1))
         evidence -= 0.5 * float(((axes.coefficients / deviations - axes.whitened)[:, 1:] ** 2).sum())
         link = replace(last.link, sites=along, covariance=covariance, weights=weights, latent=targets, blur=blur)
-        last = replace(last, sites=sites, axes=Axes(coefficients, variances, axes.sign).pruned(sites), link=link)
+        last = replace(last, sites=sites, axes=moved.pruned(sites), link=link)
         # The step is of a linear model, so it is charged for how far it really leaves the runs from that.
         noise = covariance.noise + blur
         misses = (last.mean_at(sites) - latent + noise * weights) ** 2 / noise
@@ -216,11 +230,9 @@ def refined(last: Projected, runs: Runs, steps: int, with_tuning: bool = True) -
     return max(fits, key=lambda fit: fit.evidence)
 
 
-def _relearnt(axes: Axes, known: Array) -> Array:
-    """Return the prior variances by MacKay's rule, given the share of each that the runs have removed."""
+def _relearnt(axes: Axes, known: Array) -> Axes:
+    """Return the axes with new prior variances by MacKay's rule, given the share of each that the runs have removed."""
     squares, usual = axes.coefficients**2, np.exp(np.log(axes.variances[:, 1:]).mean(axis=1, keepdims=True))
     if not axes.sign:
         squares, known = squares.sum(axis=0), known.sum(axis=0)
-    variances = np.maximum((squares + _PULL * usual) / (known + _PULL), _LEAST_VARIANCE)
-    variances[:, 0] = _OF_OFFSET if axes.sign else 1e-30
-    return variances
+    return Axes.with_priors(axes.coefficients, ((squares + _PULL * usual) / (known + _PULL))[:, 1:], axes.sign)
