@@ -47,6 +47,13 @@ def test_a_list_of_systems_on_the_true_model(options):
     assert result.converged and not result.modes
 
 
+def test_earlier_runs_that_hold_only_the_margin_are_fitted_as_one(nested):
+    start = ips.Runs.from_arrays(THREE, nested.runs.x, MODEL.output(NESTED).pick(nested.runs.outputs))
+    result = ips.probability(MODEL, THREE, NESTED, start=start, budget=len(start) + 2, **OPTIONS)
+    assert_covers(result, (EXACT, EXACT))
+    assert not result.modes
+
+
 def test_a_chaos_of_the_margin_has_shares_too():
     event = ips.any_of({0: ips.above(1), 1: ips.above(9e6)})
     result = ips.probability(MODEL, THREE, event, surrogate=ips.PolynomialChaos(), budget=14, rtol=0.3, rng=0)

@@ -30,9 +30,11 @@ _FAR_BEHIND, _KEPT = 8.0, 0.5  # No form falls farther behind the best. The one 
 _SUREST = 6.0  # In standard deviations: how far a miss counts against a form.
 _DRAWS, _WIDENING, _DOUBTED = 2048, 1.8, 0.95  # The sample on which a form's doubt is weighed, and its band.
 _LEAST_MASS, _MOST_VAGUE = 1e-7, 6.0  # That sample resolves no less. Vagueness cannot undo the greatest lead.
+_FEW_RUNS = 24  # With fewer runs kriging is vague on any model, and is not marked down for it.
 # Outputs may mislead if at least so many runs are forecast with less than this sureness, though each is as far from
 # the limit state as this share of the farthest on its side.
 _MISLED_RUNS, _UNSURE, _FAR_SHARE = 2, 2.0, 0.1
+_LEAP = 2.0  # The outputs leap if the gap between the sides is so many times the range of the side with more runs.
 _SEARCH = 1.25  # The growth of the runs that calls for a new search for a jump.
 
 
@@ -107,10 +109,12 @@ class EventTrainer(Trainer):
         return dict(zip(gates, np.minimum(doubts - doubts.min(), _MOST_VAGUE).tolist(), strict=True))
 
     def _has_gap(self, runs: Runs) -> bool:
-        """Return whether the outputs on the two sides of the limit state lie farther apart than those of one spread."""
+        """Return whether the outputs on the two sides of the limit state lie far farther apart than those on one."""
         margins = self._event.margin(runs.y, runs.y)
         inner, outer = margins[margins <= 0], margins[margins > 0]
-        return bool(len(inner) and len(outer) and outer.min() - inner.max() > np.ptp(max(outer, inner, key=len)))
+        return bool(
+            len(inner) and len(outer) and outer.min() - inner.max() > _LEAP * np.ptp(max(outer, inner, key=len))
+        )
 
     def _has_plateau(self, plain: FittedSurrogate) -> bool:
         """Return whether the outputs on one side are all the same or stop dead on the threshold, unrounded."""
@@ -151,7 +155,7 @@ class EventTrainer(Trainer):
         )
         leads = {form: float(firsts[form]) if (lead := self._leads[form]) is None else lead for form in fits}
         gates = {form: self._gate(fitted) for form, fitted in fits.items() if len(fits) > 1}
-        vagueness = self._vagueness(gates, len(runs)) if gates else {_PLAIN: 0.0}
+        vagueness = self._vagueness(gates, len(runs)) if gates and len(runs) >= _FEW_RUNS else dict.fromkeys(fits, 0.0)
         self._chosen = max(leads, key=lambda form: leads[form] - vagueness[form] + _KEPT * (form == self._chosen))
         self._leads = [leads[form] - max(leads.values()) if form in leads else None for form in _FORMS]
         self._last = [gates.get(form) for form in _FORMS]

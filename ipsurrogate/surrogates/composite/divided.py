@@ -46,14 +46,14 @@ class FittedDivided(Composite):
         return np.where(self.boundary.cavities[0] > 0, *outputs) - self.runs.y
 
     def _held(self, outer: Array, inner: Array) -> tuple[Array, Array]:
+        """Return the outputs of the two sides, each held to its own side of the limit state unless it is in view."""
         if (event := self.event) is None:
             return outer, inner
-        is_high = outer - event.high >= event.low - outer
-        nearest = np.where(is_high, np.nextafter(event.high, np.inf), np.nextafter(event.low, -np.inf))
-        held = [np.where(event.margin(outer, outer) > 0, outer, nearest), inner.clip(event.low, event.high)]
-        return outer if self._in_view and self._is_rare else held[
-            0
-        ], inner if self._in_view and not self._is_rare else held[1]
+        if not (self._in_view and self._is_rare):
+            is_high = outer - event.high >= event.low - outer
+            nearest = np.where(is_high, np.nextafter(event.high, np.inf), np.nextafter(event.low, -np.inf))
+            outer = np.where(event.margin(outer, outer) > 0, outer, nearest)
+        return outer, inner if self._in_view and not self._is_rare else inner.clip(event.low, event.high)
 
     @functools.cached_property
     def _in_view(self) -> bool:

@@ -29,6 +29,7 @@ _FEW_MODES, _MOST_LEADERS = 6, 40  # Up to so many modes, all lead. The most tha
 _WITHIN_REACH = 1.5  # An output may fail if a run has come within so many of its standard deviations of that.
 _ALIKE = 0.95  # The correlation from which two outputs are alike.
 _ILL_SUITED = 3.0  # A follower that decides some run will lead if it has so many times the leaders' errors.
+_PROMOTED = 2  # So many of those are promoted at a time, since a new leader may suit the others.
 _CHUNK = 2048  # The points that are predicted at a time.
 
 
@@ -87,11 +88,11 @@ class FittedSystem(Composite):
         return blockwise(band, self._as_array(x), 0, rows=(3,), chunk=_CHUNK)
 
     def gate(self, event: Event, inputs: Inputs, is_sampled: bool) -> Gate | None:
-        def limit(mode: Mode) -> Any:
-            return gate_of(self.parts[mode], mode[1], inputs, is_sampled)
-
-        gate: Any = self.system.fold(limit, Gate)
-        return gate if event == FAILURE else None
+        if event != FAILURE:
+            return None
+        gate = self.system.fold(lambda mode: gate_of(self.parts[mode], mode[1], inputs, is_sampled), Gate)
+        assert isinstance(gate, Gate)
+        return gate
 
 
 def fitted_system(runs: Runs, system: System, columns: list[int], own: dict[int, FittedSurrogate]) -> FittedSystem:
@@ -187,7 +188,7 @@ class SystemTrainer(Trainer):
             if place not in self._leaders
             and part.loo_error > _ILL_SUITED * usual
             and (system.margin_of(mode, part.runs.y, part.runs.y) == runs.y).any()
-        ][:2]
+        ][:_PROMOTED]
         return fitted
 
     def follow(self, runs: Runs) -> Posterior:
