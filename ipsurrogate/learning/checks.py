@@ -12,6 +12,7 @@ from ..surrogates.base import FittedSurrogate
 _BORNE_OUT = 0.001  # The share of the outputs' range by which a near miss's band may pass that of the nearest run.
 _SAME_POINT = 2e-4  # The share of the runs' extent within which a near miss counts as run.
 _RUNS_A_BRANCH, _AT_LIMIT = 3, 0.02  # So many runs must lie within this share of the outputs' deviation of the limit.
+_BLURRED = 0.5  # Or they lie within their own band of this confidence, which is as wide as any rounding or noise.
 _OFFERED = 4  # Each is the one of so many draws that is farthest from the others.
 _BESIDE, _MOST_STRAYS = 0.02, 2  # A run within this share of their extent is beside another. The most tried at a time.
 # Outputs are wild if, among so many runs, one gap takes this share of their range. It is a jump once the runs on
@@ -40,9 +41,11 @@ def on_limit_state(
 
     Branches may be all but exact wherever they have been run, and still hand over in another place than they cross.
     """
-    y = fitted.runs.y
-    missing = _RUNS_A_BRANCH * fitted.branches - np.sum(np.abs(event.margin(y, y)) <= _AT_LIMIT * y.std())
-    if fitted.branches == 1 or missing <= 0 or not weights.any():
+    if fitted.branches == 1 or not weights.any():
+        return []
+    y, blur = fitted.runs.y, np.ptp(fitted.printed_bands(fitted.runs.x, _BLURRED), axis=0)
+    missing = _RUNS_A_BRANCH * fitted.branches - np.sum(np.abs(event.margin(y, y)) <= _AT_LIMIT * y.std() + blur)
+    if missing <= 0:
         return []
     rows = np.searchsorted(np.cumsum(weights) / weights.sum(), rng.random((missing, _OFFERED)))
     known, scales = fitted.runs.points, np.ptp(fitted.runs.points, axis=0) + 1e-300

@@ -141,3 +141,15 @@ def test_a_side_with_one_run_has_a_band():
     ).surrogate
     low, _ = fitted.band([[4, 0]])
     assert low < 1.5 * fitted.runs.y.min() < 0
+
+
+def test_coarsely_rounded_branches_can_be_tested_on_the_limit_state():
+    from ipsurrogate.learning.checks import on_limit_state
+
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 2, (60, 2))
+    runs = ips.Runs(("a", "b"), x, np.round(4 * np.min(2 - x, axis=1)) / 4 + 0.125)
+    fitted = ips.GaussianProcess().fit_runs(runs, PLANE, rng=0)
+    fitted.branches, doubted = 2, rng.normal(2, 0.1, (50, 2))
+    assert np.sum(np.abs(runs.y) < 0.2) >= 6 and not on_limit_state(doubted, np.ones(50), fitted, ips.below(0), rng)
+    assert len(on_limit_state(doubted, np.ones(50), fitted, ips.below(-9), rng)) == 6

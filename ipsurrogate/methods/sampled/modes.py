@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...events import System, joined, output_name
+from ...events import FAILURE, System, joined, output_name
 from ...learning.loop import Learnt
 from ...surrogates.composite.systems import FittedSystem
 from ...surrogates.design import Domain
@@ -16,12 +16,12 @@ FAILED_RUNS = "failed runs"
 def mode_shares(target: SampledTarget, learnt: Learnt) -> dict[str, float]:
     """Return the shares by name, the largest first. Members that fail together split that probability evenly."""
     plan, fitted, draws = target.plan, learnt.surrogates[0], target.estimators[-1].in_event
-    if draws is None or not draws.weights.any() or not isinstance(plan.runner.model.chosen, System):
+    is_system = isinstance(plan.runner.model.chosen, System) and target.event == FAILURE
+    if not is_system or fitted.runs.outputs is None or draws is None or not draws.weights.any():
         return {}
     if not isinstance(fitted, FittedSystem):  # The surrogate is of the margin alone, so kriging tells the modes apart.
         fitted = target.trainer(GaussianProcess(), Domain(plan.inputs, fitted.runs), plan.rng).fit(fitted.runs)
-    if not isinstance(fitted, FittedSystem):
-        return {}
+    assert isinstance(fitted, FittedSystem)
     system, outputs, names = fitted.system, fitted.outputs(draws.x), plan.runner.model.outputs
     labels, margins = [], []
     for key, member in system.events.items():

@@ -124,20 +124,11 @@ class SampledTarget(Target):
             sampling.refine(SAMPLING_SHARE)
         x = np.vstack([fitted.runs.x[:0], *(points.x for points in weighted)])
         weights = np.concatenate([[], *(points.weights for points in weighted)])
-        return Assessment(
-            excess,
-            x,
-            weights,
-            [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators],
-            self._headline(),
-            [
-                *self._checks(fitted, event, x, weights),
-                *checks.beside_strays(self.plan.inputs, whole.runs, self.strays(whole)),
-            ]
-            if may_be_last
-            else [],
-            groups=np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted]),
-        )
+        due = self._checks(fitted, event, x, weights) if may_be_last else []
+        due += checks.beside_strays(self.plan.inputs, whole.runs, self.strays(whole)) if may_be_last else []
+        claims = [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators]
+        groups = np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted])
+        return Assessment(excess, x, weights, claims, self._headline(), due, groups=groups)
 
     def strays(self, fitted: FittedSurrogate) -> Array:
         """Return the failed runs that no region accounts for, if failed runs are part of the answer."""
