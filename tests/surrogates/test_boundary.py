@@ -147,7 +147,7 @@ def test_coarsely_rounded_branches_can_be_tested_on_the_limit_state():
     from ipsurrogate.learning.checks import on_limit_state
 
     rng = np.random.default_rng(0)
-    x = rng.normal(0, 2, (60, 2))
+    x = rng.normal(1, 1.3, (60, 2))
     runs = ips.Runs(("a", "b"), x, np.round(4 * np.min(2 - x, axis=1)) / 4 + 0.125)
     fitted = ips.GaussianProcess().fit_runs(runs, PLANE, rng=0)
     fitted.branches, doubted = 2, rng.normal(2, 0.1, (50, 2))
