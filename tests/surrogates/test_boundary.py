@@ -153,3 +153,10 @@ def test_coarsely_rounded_branches_can_be_tested_on_the_limit_state():
     fitted.branches, doubted = 2, rng.normal(2, 0.1, (50, 2))
     assert np.sum(np.abs(runs.y) < 0.2) >= 6 and not on_limit_state(doubted, np.ones(50), fitted, ips.below(0), rng)
     assert len(on_limit_state(doubted, np.ones(50), fitted, ips.below(-9), rng)) == 6
+
+
+def test_a_starved_study_allows_for_runs_that_would_fail_beyond_its_own():
+    model = ips.Model(lambda x: np.where(x[:, 1] > 3.2, np.nan, 3.6 - x[:, 0]), on_failure="bound")
+    result = ips.probability(model, PLANE, budget=9, **OPTIONS)
+    assert not result.failed
+    assert_covers(result, (ndtr(-3.6) * ndtr(3.2), 1 - ndtr(3.6) * ndtr(3.2)))

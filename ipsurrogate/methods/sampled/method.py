@@ -71,7 +71,7 @@ class EstimatingMethod(Method, ABC):
         learnt = _run(target := SampledTarget(plan, estimators, headline))
         lower, upper = headline()
         if learnt and target.event:
-            lower, upper = _within_sight(learnt, target.event, lower, upper)
+            lower, upper = _within_sight(learnt, target.event, target.may_fail, lower, upper)
             lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
         return build_bounds(
             plan,
@@ -96,8 +96,13 @@ class EstimatingMethod(Method, ABC):
         return build_result(plan, DistributionBounds, **fields)
 
 
-def _within_sight(learnt: Learnt, event: Event, lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
-    """Widen bounds that the runs neither back nor reach: the other side may begin wherever the runs end."""
+def _within_sight(
+    learnt: Learnt, event: Event, may_fail: bool, lower: Estimate, upper: Estimate
+) -> tuple[Estimate, Estimate]:
+    """Widen bounds that the runs neither back nor reach: the other side may begin wherever the runs end.
+
+    So may a region where the model fails, of which no output gives a sign.
+    """
     index, y = learnt.coverage.vouched_index, learnt.surrogates[0].runs.y
     if index is None or (learnt.coverage.is_backed and learnt.is_checked):
         return lower, upper
@@ -107,6 +112,8 @@ def _within_sight(learnt: Learnt, event: Event, lower: Estimate, upper: Estimate
     least = 1.0 - beyond if margins.max() < -near else 1.0
     most = beyond if margins.min() > near or not upper.value else 0.0
     lower, upper = (replace(side, low=min(side.low, least), high=max(side.high, most)) for side in (lower, upper))
+    if may_fail:
+        return replace(lower, low=max(0.0, lower.low - beyond)), replace(upper, high=min(1.0, upper.high + beyond))
     return lower, upper
 
 
