@@ -22,6 +22,7 @@ _MOST_FITTED, _FITTED_AN_INPUT = 1000, 40  # A fit takes the larger of these: po
 _CAPPED = 0.3  # Weights are capped at this share of their mean for clustering, so that light regions show.
 _BONUS, _FULL_BONUS = 0.15, 300  # The clusters share this bonus. One with under 1/300 of the weight gets less.
 _THICK, _THICK_NOISE = 1.15, 0.5  # A direction keeps a variance that is this far over chance, at no more noise.
+_MANY_INPUTS, _SHRUNK = 30, 0.8  # With more inputs and a smaller mean variance, a part shrinks in all directions.
 _THIN, _THIN_NOISE, _LOOSENED = 0.6, 0.35, 1.8  # The same under chance, and the factor on such a variance.
 
 
@@ -149,8 +150,13 @@ def fit_mixture(z: Array, weights: Array, rng: np.random.Generator) -> Mixture:
         narrow = (variances < _THIN * (1 - noise) ** 2) & (noise < _THIN_NOISE)
         # A narrow part alone would give a tail weights of infinite variance, so a loose twin stands behind it.
         parts.append(Gaussian(mean, vectors[wide], np.sqrt(variances[wide])))
-        shares.append(share / 2 if narrow.any() else share)
-        if narrow.any():
+        usual = float(variances.mean())
+        is_shrunk = len(variances) > _MANY_INPUTS and usual < _SHRUNK and effective_size(weights[group]) > _LEAST_SPLIT
+        shares.append(share / 2 if narrow.any() or is_shrunk else share)
+        if is_shrunk:  # No one direction stands out, but together they hold nearly all of the rarity.
+            parts.append(Gaussian(mean, vectors[wide], np.sqrt(variances[wide]), usual**0.5))
+            shares.append(share / 2)
+        elif narrow.any():
             scales = np.sqrt(np.where(narrow, _LOOSENED * variances + 1e-12, variances))
             parts.append(Gaussian(mean, vectors[wide | narrow], scales[wide | narrow]))
             shares.append(share / 2)

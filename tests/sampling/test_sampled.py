@@ -195,3 +195,11 @@ def test_a_rough_model_over_wide_focal_elements_is_searched_densely():
         lambda x: np.sin(70 * x[:, 0]) + (x[:, 0] - 0.43) ** 2 * 8 + x[:, 1], inputs, surrogate=None, rtol=0.005, rng=0
     )
     assert result.lower == pytest.approx(least, abs=0.01)
+
+
+def test_a_set_that_is_narrow_in_all_of_many_directions_is_sampled_well():
+    inputs, square = {f"x{k}": ips.Normal(0, 1) for k in range(60)}, stats.chi2(60).ppf(1e-5)
+    result = ips.probability(
+        lambda x: (x**2).sum(axis=1) - square, inputs, surrogate=None, budget=600_000, rtol=0.1, rng=0
+    )
+    assert result.converged and result.upper == pytest.approx(1e-5, rel=0.1)

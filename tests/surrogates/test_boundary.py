@@ -105,11 +105,12 @@ def test_a_jump_is_found_only_where_there_is_one(drop):
     assert np.mean(sides == is_past) in (0, 1) if drop else sides is None
 
 
-def test_branches_that_contradict_a_run_are_not_believed():
+@pytest.mark.parametrize("seed", [0, 5], ids=["across the threshold", "short of it"])
+def test_branches_that_contradict_a_run_are_not_believed(seed):
     """This jump is all but the greater of two planes, which has a quarter of its probability."""
     inputs = {"a": ips.Normal(10, 0.5), "b": N, "c": ips.Normal(4, 1)}
     result = ips.probability(
-        lambda x: np.where(x[:, 2] > 5, x[:, 2], x[:, 0] - x[:, 2]) - x[:, 1], inputs, budget=45, rtol=0.05, rng=0
+        lambda x: np.where(x[:, 2] > 5, x[:, 2], x[:, 0] - x[:, 2]) - x[:, 1], inputs, budget=45, rtol=0.05, rng=seed
     )
     assert_covers(result, (2.6908e-7,) * 2)
 

@@ -29,6 +29,7 @@ _STIFF, _EASED, _LOOSE = 1e4, 30.0, 1e-4  # The ridge penalties on the squares o
 _PHASES = (6, 2, 3)  # The iterations with each of those three.
 _MOST_LIMITS, _CLEAR = 12, 1.0  # The runs that may hold a branch back, unless it clears them by so many deviations.
 _REFUTED = 8.0  # The standard deviations by which branches may miss one of their own runs.
+_SLIGHT_MISS = 0.01  # A smaller latent miss counts only if it crosses a threshold.
 _LEAST_ERROR = 1e-4  # A split that fits better than this scores no higher.
 
 
@@ -87,18 +88,18 @@ class Branched(Posterior):
         return active, mean, std
 
     def contradicts(self, runs: Runs, thresholds: tuple[float, ...]) -> bool:
-        """Return whether it is sure that one of its own runs lies across a threshold from where it does.
+        """Return whether it surely misses one of its own runs, by more than either lies from a threshold.
 
         The branches then do not hand over where they cross, as at a jump.
         """
         latent, edges = self.transforms.to_latent(runs.y), self.transforms.to_latent(np.array(thresholds))[:, None]
-        rows = np.flatnonzero(((self.mean(runs.x) - edges) * (latent - edges) < 0).any(axis=0))
-        if not len(rows):
+        gaps = np.array([self.mean(runs.x) - edges, latent - edges])
+        is_far_off = np.abs(gaps[0] - gaps[1]) > np.maximum(np.abs(gaps).min(axis=0), _SLIGHT_MISS)
+        if not len(rows := np.flatnonzero((is_far_off | (gaps.prod(axis=0) < 0)).any(axis=0))):
             return False
         mean, std = self.moments_at(runs.x[rows])
-        return bool(
-            (np.abs(mean - latent[rows]) > _REFUTED * np.sqrt(std**2 + self.transforms.blur(runs.y[rows]))).any()
-        )
+        stds = np.sqrt(std**2 + self.transforms.blur(runs.y[rows]))
+        return bool((np.abs(mean - latent[rows]) > _REFUTED * stds).any())
 
     def moments_at(self, x: Array) -> Array:
         return np.array(self._active(x)[1:])
