@@ -301,7 +301,8 @@ class Loop:
         thresholds, domain = self._target.seen_by(posterior)[1], self._domain
         situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
         x = self._acquired(situation, size - exploratory - at_boundary)
-        failing = stage.of_failures and failure_boundary(runs, posterior.transforms.inputs, stage.of_failures)
+        held = stage.of_failures if len(x) < size else None  # The boundary is fitted only if it will choose a run.
+        failing = held and failure_boundary(runs, posterior.transforms.inputs, held)
         if failing and at_boundary:
             x = np.vstack([x, _where_runs_fail(stage, situation, failing, x, at_boundary)])
         for _ in range(size - len(x)):

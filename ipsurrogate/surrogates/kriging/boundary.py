@@ -32,7 +32,7 @@ _OF_NOISE = (-16.0, 4.0)  # The same for the noise. The runs must make a case fo
 _LOWEST, _HIGHEST = -25.0, 6.0  # The limits of those log variances.
 _STOPPING = {"ftol": 2e-3, "gtol": 0.1, "maxls": 5}  # When L-BFGS-B stops, and how long its line searches are.
 _MOST_TUNED = 300  # The hyperparameters are tuned on at most so many runs: those nearest to the boundary.
-_INFLATION, _SHARED = 1.0, 0.3  # As in `Posterior`.
+_SHARED = 0.3  # As in `Posterior`.
 _SPARE = 40  # The least spare runs. Signs fit no variance and no curve by chance, so its band is about normal.
 _CONFINED, _CERTAIN = 2.0, 6.0  # In standard deviations: where the tails start to be shortened, and where they end.
 _LEAST_NORMAL, _AS_KNOWN = 0.3, 1e-7  # The least share of a deviation that is normal; that of a known value's variance.
@@ -146,7 +146,7 @@ def _guidance(guide: Posterior | None, slope: float, x: Array) -> Array:
 def first_guess(dimension: int, smoothness: float, is_guided: bool) -> Covariance:
     """Return where the tuning of a boundary starts."""
     means = np.array([_OF_MATERN[0], 0.0, _OF_SQUARES[0], _OF_NOISE[0]]) + _GUIDED_START * is_guided
-    return Covariance(np.append(Covariance.guess(dimension, smoothness).logs[:-4], means), smoothness)
+    return Covariance.guess(dimension, smoothness).with_log_variances(means)
 
 
 def _log_prior(covariance: Covariance) -> tuple[float, Array]:
@@ -226,7 +226,6 @@ def fit_boundary(
     return Boundary(
         **shared,
         evidence=evidence,
-        inflation=_INFLATION,
         shared=_SHARED,
         departure=departure,
         guide=guide,

@@ -58,6 +58,10 @@ class Covariance:
         """Return it with the length scale of each input multiplied by `factor`."""
         return replace(self, logs=np.append(self.logs[:-4] + math.log(factor), self.logs[-4:]))
 
+    def with_log_variances(self, logs: Array) -> Covariance:
+        """Return it with other logarithms of the four variances."""
+        return replace(self, logs=np.append(self.logs[:-4], logs))
+
     def with_noise(self, variance: float) -> Covariance:
         """Return it with another variance of the noise."""
         return replace(self, logs=np.append(self.logs[:-1], math.log(variance)))

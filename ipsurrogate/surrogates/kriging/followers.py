@@ -18,8 +18,8 @@ from .posterior import Posterior
 from .process import Process, fit_process
 from .transforms import OutputWarp, Transforms
 
-# A general covariance: its smoothness, its lengths over the usual ones, its four variances, and its inflation.
-_GENERAL_SMOOTHNESS, _GENERAL_LENGTH, _GENERAL_VARIANCES, _GENERAL_INFLATION = 2.5, 1.0, (0.1, 1.0, 0.01, 1e-6), 1.5
+# A general covariance: its smoothness, its four variances, and its inflation.
+_GENERAL_SMOOTHNESS, _GENERAL_VARIANCES, _GENERAL_INFLATION = 2.5, (0.1, 1.0, 0.01, 1e-6), 1.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,9 +62,9 @@ class Follower(Posterior):
 
 def general_process(like: Process) -> Process:
     """Return a process at the same runs whose covariance is tuned to no output, for those that are like no other."""
-    dimension = like.sites.shape[1]
-    lengths = Covariance.guess(dimension, _GENERAL_SMOOTHNESS, _GENERAL_LENGTH).logs[:-4]
-    covariance = Covariance(np.append(lengths, np.log(_GENERAL_VARIANCES)), _GENERAL_SMOOTHNESS)
+    covariance = Covariance.guess(like.sites.shape[1], _GENERAL_SMOOTHNESS).with_log_variances(
+        np.log(_GENERAL_VARIANCES)
+    )
     transforms, zeros = Transforms(like.transforms.inputs, OutputWarp(), 0.0, 1.0), np.zeros(len(like.sites))
     shared: dict[str, Any] = {"inflation": _GENERAL_INFLATION, "shared": like.shared}
     return dataclasses.replace(fit_process(transforms, like.sites, zeros, covariance, 0), **shared)

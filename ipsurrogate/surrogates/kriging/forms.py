@@ -156,7 +156,7 @@ class Forms:
         if not found:
             return None
         _, split, transforms = max(found, key=lambda item: item[0])
-        advantage = math.exp((transforms.log_volume(runs.y) - whole.transforms.log_volume(runs.y)) / len(runs))
+        advantage = transforms.stretch_over(whole.transforms, runs.y)
         if split.error > _SPLIT_ERROR * advantage * math.sqrt(np.mean(errors**2)):
             return None
         starts = [Covariance.guess(whole.sites.shape[1], self._smoothnesses[-1])] * (split.labels.max() + 1)

@@ -32,7 +32,7 @@ def find_jump(runs: Runs, whole: Process, known: Array | None, merit: float, rng
     plain = Transforms.fitted(inputs, OutputWarp(), runs.y, whole.transforms.rounding)
     found: list[tuple[float, Array | None]] = [(merit, None)]
     for transforms in [plain] + [whole.transforms] * bool(whole.transforms.warp.knee):
-        advantage = math.exp((transforms.log_volume(runs.y) - whole.transforms.log_volume(runs.y)) / len(runs))
+        advantage = transforms.stretch_over(whole.transforms, runs.y)
         sides, error = _grouped(whole.sites, transforms.to_latent(runs.y), rng)
         starts = [] if known is None else [known]
         if error < _BETTER * advantage * math.sqrt(np.mean(errors**2)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -134,6 +135,10 @@ class Transforms:
         """Return the log Jacobian of `to_latent`, by which densities under unlike transforms compare."""
         slopes = -np.log(np.hypot(y - self.warp.origin, self.warp.knee)).sum() if self.warp.knee else 0.0
         return float(slopes - len(y) * np.log(self.scale or 1.0))
+
+    def stretch_over(self, other: Transforms, y: Array) -> float:
+        """Return how many times larger a typical error in the outputs `y` is on its latent scale than on another."""
+        return math.exp((self.log_volume(y) - other.log_volume(y)) / len(y))
 
 
 def candidate_warps(y: Array, thresholds: tuple[float, ...], current: OutputWarp) -> list[OutputWarp]:

@@ -79,9 +79,11 @@ class WideTrainer(KrigingTrainer):
             if self._lead < _TAKES_OVER and self._error < _GOOD_ENOUGH:
                 self._projected, self._rivals = None, []
                 return plain
+            fit = self._best(runs)
         elif last is None or self._lead < _TAKES_OVER:
             return plain
-        fit = self._best(runs) if with_care or last is None else refined(last, runs, 1, with_tuning=False)
+        else:
+            fit = refined(last, runs, 1, with_tuning=False)
         if last is not None and len(runs) > (seen := len(last.sites)):
             self._record = self._record.extended(last, runs.x[seen:], runs.y[seen:], self._thresholds)
             self._record = self._record.handed_over(last, fit, runs.y[:seen])
