@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .moved import MovedModules
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 sys.meta_path.append(MovedModules())
 

@@ -9,6 +9,7 @@ from .inputs.families import Gumbel, LogNormal, Normal, Uniform, Weibull
 from .inputs.joint import Inputs
 from .inputs.marginal import Interval
 from .inputs.pbox import PBox
+from .limit_states import LimitState
 from .methods.double_loop import DoubleLoop
 from .methods.enumeration.method import Enumeration
 from .methods.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
@@ -76,6 +77,7 @@ __all__ = [
     "Interval",
     "IntervalArithmetic",
     "LevelModel",
+    "LimitState",
     "Linearization",
     "Lipschitz",
     "LogNormal",

@@ -62,6 +62,12 @@ def row_keys(x: Array) -> Array:
     return np.ascontiguousarray(x + 0.0).view(f"V{8 * x.shape[1]}").ravel()
 
 
+def new_rows(x: Array, known: Array) -> Array:
+    """Return the points that are not `known`, each once, in their order."""
+    _, first = np.unique(row_keys(np.vstack([known, x])), return_index=True)
+    return x[np.sort(first[first >= len(known)]) - len(known)]
+
+
 def between_ends(low: Array | float, high: Array | float, fraction: Array) -> Array:
     """Return the point `fraction` of the way from `low` to `high`: exact at both ends, and never outside them."""
     return np.clip((1.0 - fraction) * low + fraction * high, low, high)

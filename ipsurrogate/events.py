@@ -14,6 +14,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError, finite_number
+from .limit_states import LimitState
 from .plain import saveable
 
 T = TypeVar("T")
@@ -108,8 +109,8 @@ def between(low: float, high: float) -> Event:
 FAILURE = below(0)
 """The event of a margin."""
 
-Mode: TypeAlias = tuple[Any, Event]
-"""The name or the column of an output, and an event on it."""
+Mode: TypeAlias = tuple[Any, Any]
+"""The name or the column of an output, and an `Event` on it; or a label, and a `LimitState`."""
 
 
 @dataclass(frozen=True)
@@ -118,30 +119,30 @@ class System:
 
     Attributes
     ----------
-    events : mapping of str or int to Event or System
-        The event of each output, by its name or column; and each subsystem, by its label or its place in the list.
+    events : mapping of str or int to Event, LimitState or System
+        The event of each output, by its name or column; and each other member, by its label or its place in the list.
     is_series : bool
         Whether any one of them is enough.
     scales : mapping of str or int to float
         What each output's margin is divided by. The default is its threshold, unless that is 0.
     """
 
-    events: Mapping[Any, Event | System] = field(hash=False)
+    events: Mapping[Any, AnyEvent] = field(hash=False)
     is_series: bool
     scales: Mapping[Any, float] = field(default_factory=dict, hash=False, repr=False)
 
     def __post_init__(self) -> None:
         events: Any = self.events
-        if isinstance(events, list | tuple) and all(isinstance(part, System) for part in events):
+        if isinstance(events, list | tuple) and all(isinstance(part, LimitState | System) for part in events):
             events = dict(enumerate(events))
         parts = events.values() if isinstance(events, Mapping) else ()
-        if not parts or not all(isinstance(part, Event | System) for part in parts):
+        if not parts or not all(isinstance(part, Event | LimitState | System) for part in parts):
             raise InputError(
                 "A system maps outputs to events, such as {'stress': above(200), 'sag': above(0.01)}, or is a list of "
-                "other systems."
+                "limit states and other systems."
             )
-        if any(isinstance(part, System) and not isinstance(key, str | Integral) for key, part in events.items()):
-            raise InputError("The label of a subsystem must be text, such as 'ties'. Or give the systems as a list.")
+        if not all(isinstance(part, Event) or isinstance(key, str | Integral) for key, part in events.items()):
+            raise InputError("The label of a member must be text, such as 'ties'. Or give the members as a list.")
         object.__setattr__(self, "events", dict(events))
         if self.fold(lambda _: 0, lambda _, depths: 1 + max(depths)) > _DEEPEST:
             raise InputError(f"Systems may be nested at most {_DEEPEST} deep. List those of one kind side by side.")
@@ -161,6 +162,10 @@ class System:
         key, event = mode
         return event.margin(under, over) / (self.scales.get(key) or max(map(abs, event.edges)) or 1.0)
 
+    def of_margins(self, margins: Mapping[Mode, Array]) -> Array:
+        """Return one margin, from that of each mode."""
+        return self.fold(margins.__getitem__, joined)
+
     def margin_between(self, ends: Callable[[Mode], tuple[Array, ...]]) -> Array:
         """Return one margin, from the two `ends` that `Event.margin` takes for each mode."""
         return self.fold(lambda mode: self.margin_of(mode, *ends(mode)), joined)
@@ -170,11 +175,22 @@ class System:
         return self.margin_between(lambda mode: (values(mode[0]),) * 2)
 
     def __str__(self) -> str:
-        parts = (
-            f"({part})" if isinstance(part, System) else str(part).replace("g", output_name(key))
-            for key, part in self.events.items()
-        )
+        parts = (f"({part})" if isinstance(part, System) else on_output(key, part) for key, part in self.events.items())
         return (" or " if self.is_series else " and ").join(parts)
+
+
+AnyEvent: TypeAlias = Event | LimitState | System
+
+
+def on_output(output: Any, event: Event | LimitState) -> str:
+    """Write an event on an output that has this name or column."""
+    return str(event).replace("g", output_name(output)) if isinstance(event, Event) else str(event)
+
+
+def limit_states(event: object) -> list[LimitState]:
+    """Return the limit states in an event, if any."""
+    members = [member for _, member in event.modes] if isinstance(event, System) else [event]
+    return [member for member in members if isinstance(member, LimitState)]
 
 
 def joined(is_series: bool, margins: list[Array]) -> Array:
@@ -187,13 +203,14 @@ def output_name(key: Any) -> str:
     return key if isinstance(key, str) else f"g{key}"
 
 
-def any_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
+def any_of(events: Mapping[Any, AnyEvent] | Sequence[LimitState | System]) -> System:
     """Return the series system: the event that at least one of its members occurs.
 
     Parameters
     ----------
-    events : mapping of str or int to Event or System, or list of System
-        Events by the name or column of each output. A subsystem may stand under any name.
+    events : mapping or list
+        Events by the name or column of each output. A `LimitState` or a subsystem may stand under any name, or in a
+        list of them.
 
     Returns
     -------
@@ -208,12 +225,12 @@ def any_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
     return System(events, is_series=True)  # type: ignore[arg-type]
 
 
-def all_of(events: Mapping[Any, Event | System] | Sequence[System]) -> System:
+def all_of(events: Mapping[Any, AnyEvent] | Sequence[LimitState | System]) -> System:
     """Return the parallel system: the event that all its members occur.
 
     Parameters
     ----------
-    events : mapping of str or int to Event or System, or list of System
+    events : mapping or list
         As for `any_of`.
 
     Returns

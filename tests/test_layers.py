@@ -12,9 +12,9 @@ from ipsurrogate.moved import MOVED
 ROOT = Path(ipsurrogate.__file__).parent
 # From the bottom up. A part may import only from those before it.
 LAYERS = [
-    *("errors", "threads", "jit", "arrays", "labels", "plain", "tables", "intervals", "events", "inputs", "results"),
-    *("models", "surrogates", "search", "sampling", "learning", "methods", "questions", "problems", "extending"),
-    *("report", "api", "cli", "moved"),
+    *("errors", "threads", "jit", "arrays", "labels", "plain", "tables", "intervals", "expressions", "limit_states"),
+    *("events", "inputs", "results", "models", "surrogates", "search", "sampling", "learning", "methods", "questions"),
+    *("problems", "extending", "report", "api", "cli", "moved"),
 ]
 
 

@@ -11,63 +11,123 @@ from typing import TextIO
 
 import numpy as np
 
-from ..events import System
-from ..models.levels import LevelModel
-from ..models.runner import Runner, plain
-from ..models.store.database import Store
+from ..arrays import Array
+from ..errors import InputError
+from ..inputs.summary import summary_of
+from ..models.resuming import named, opened_store
+from ..models.runner import Runner, described, plain
+from ..models.store.database import Stored
 from ..models.store.ledger import Ledger
+from ..models.trials import difference, first_run
+from ..models.wiring import Wiring, unused_warning
+from ..questions.functions import worded
 from .main import Exit
+from .mistakes import Mistakes
 from .read_model import changed
 from .rehearsal import UNSTORED, rehearse
 from .study import Study, opened
 from .terminal import note, show
 
+_MOST_SHOWN = 12  # The outputs that are printed.
+
 
 def execute(options: Namespace, out: TextIO) -> Exit:
-    """Validate the study, say how it was understood, and run the model at the middle of the inputs."""
+    """Validate the study, say how it was understood, and try the model. No run is stored, so no answer changes."""
     with opened(options.study) as study:
         rehearse(study)
         for name, marginal in study.inputs.items():
-            show(f"input {name}: {marginal!r}", out)
+            mean, std, support = summary_of(marginal).cells
+            about = f"mean {mean}{f', standard deviation {std}' * (std != '-')}, support {support}"
+            show(f"input {name}: {marginal!r}" + f"\n  {about}" * marginal.is_random, out)
             for warning in marginal.warnings:
                 note(f"warning: {name}: {warning}")
+        for name in study.unused_derived:
+            note(f"warning: Nothing uses the derived value {name!r}. Use it, or leave it out.")
         for question in study.questions:
-            show(f"question: {question.ask.__name__}{f' of {question.event}' if question.event else ''}", out)
-        show(f"store: {_stored(study)}", out)
-        show(_try_once(study), out)
+            show(f"question: {question.ask.__name__} of {worded(question.model, question.event)}", out)
+        runner = Runner(
+            changed(study.model, retries=0, **UNSTORED), study.inputs.names, 1, several=True, inputs=study.inputs
+        )
+        try:
+            stored, run = _stored(study, runner.wiring)
+            show(f"store: {stored}", out)
+            _try_once(study, runner, out)
+            if run:
+                _try_again(study, runner, run, out)
+        finally:
+            runner.pool.close()
     show("The study is ready to run.", out)
     return Exit.OK
 
 
-def _stored(study: Study) -> str:
-    """Describe the store, and see on a copy whether it would take this model."""
+def _stored(study: Study, wiring: Wiring) -> tuple[str, Stored | None]:
+    """Describe the store, and see on a copy whether it would take this model. Return one of its runs too."""
     if not (study.store and study.store.exists()):
-        return f"{study.store.name}, new" if study.store else "none"
+        return f"{study.store.name}, new" if study.store else "none", None
     with (
         tempfile.TemporaryDirectory() as folder,
-        Store(shutil.copy(study.store, Path(folder, "copy")), study.inputs.names) as copy,
+        opened_store(shutil.copy(study.store, Path(folder, "copy")), wiring) as copy,
     ):
         copy.path, count = study.store, len(copy)  # for the messages
         Ledger(copy, plain(study.model), "check")
-    return f"{study.store.name}, {count:,} runs"
+        return f"{study.store.name}, {count:,} runs", copy.first_success(wiring.model.level)
 
 
-def _try_once(study: Study) -> str:
-    """Make one run. It is not stored, so that checking does not change what the study will answer."""
-    inputs, model = study.inputs, changed(study.model, retries=0, **UNSTORED)
-    x = np.clip(inputs.boxes(np.zeros((1, inputs.scores)), inputs.centre), *inputs.horizon).mean(axis=0)
-    runner, started = Runner(model, inputs.names, 1, several=True, inputs=inputs), time.perf_counter()
+def _try_once(study: Study, runner: Runner, out: TextIO) -> None:
+    """Run the model at the middle of the inputs, and apply each question to that run."""
+    x, started, names = study.inputs.middle, time.perf_counter(), runner.model.outputs
     try:
-        table = runner.table(x, 0 if isinstance(model, LevelModel) else None)
+        if runner.model.awaits_names:
+            _, outcome = first_run(runner)
+            table, names = np.asarray(outcome.y), outcome.names
+        else:
+            table = runner.table(x, runner.model.level)
     finally:
-        runner.pool.close()
         for warning in runner.warnings:  # one of them may say why the run failed
-            note(f"warning: {warning}")
-    seconds = time.perf_counter() - started
-    for question in study.questions:
-        if question.ask.__name__ != "output_range" and not isinstance(question.event, System):
-            with question.entry.blamed():
-                plain(question.model).pick(table)
-    names = runner.model.outputs or ["g" if table.size == 1 else f"g{k}" for k in range(table.size)]
-    outputs = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, table[0], strict=True))
-    return f"model: {outputs} at {runner.describe(x[0])}, in {seconds:.2g} s"
+            if warning not in study.needless_warnings:
+                note(f"warning: {warning}")
+    seconds, shown = (
+        time.perf_counter() - started,
+        names or ["g" if table.size == 1 else f"g{k}" for k in range(table.size)],
+    )
+    outputs = [f"{name} = {value:.6g}" for name, value in zip(shown[:_MOST_SHOWN], table[0], strict=False)]
+    outputs += [f"and {table.size - _MOST_SHOWN:,} more"] * (table.size > _MOST_SHOWN)
+    show(
+        f"model: {', '.join(outputs)} at {described(runner.names, x[0, runner.wiring.columns])}, in {seconds:.2g} s",
+        out,
+    )
+    unused = set(runner.wiring.unused)
+    with Mistakes() as mistakes:
+        for question in study.questions:
+            with mistakes.noted(), question.entry.blamed():
+                model = question.narrowed
+                wiring = Wiring(
+                    plain(named(model, names or ()) if plain(model).awaits_names else model),
+                    study.inputs.names,
+                    study.inputs,
+                )
+                unused &= set(wiring.unused)
+                _apply(wiring, x, table, question.ask.__name__ == "output_range", out)
+    for name in filter(unused.__contains__, study.inputs.names):
+        if not any(repr(name) in warning for warning in runner.warnings):
+            note(f"warning: {unused_warning(name)}")
+
+
+def _apply(wiring: Wiring, x: Array, table: Array, takes_several: bool, out: TextIO) -> None:
+    if wiring.system:
+        show(f"there, the margin of {wiring.model.chosen} is {wiring.pick(x, table)[0]:.6g}", out)
+    elif not (takes_several and wiring.model.chosen is None):
+        wiring.pick(x, table)
+
+
+def _try_again(study: Study, runner: Runner, run: Stored, out: TextIO) -> None:
+    """Rerun a stored point. A digest cannot see a new version of the solver, or a file that it finds by itself."""
+    if not (cause := difference(runner, run)):
+        show(f"stored run {run.id}: the model still gives the same", out)
+    elif run.seconds is None:  # It was imported, perhaps with fewer digits.
+        note(f"warning: {cause}. If the model has changed, use another store.")
+    else:
+        raise InputError(
+            f"The model does not repeat run {run.id} of {study.store}: {cause}. If the solver has changed, use another "
+            "store. If its results are random, seed it."
+        )

@@ -1,5 +1,6 @@
 """From the bytes of a study file to its data, and back from a key to its line."""
 
+import functools
 import itertools
 import json
 import re
@@ -90,6 +91,10 @@ class Document:
 
     def line_of(self, place: Place) -> int | None:
         """Return the line of a key, or else that of the nearest table around it."""
+        return next((self._lines[place[:end]] for end in range(len(place), 0, -1) if place[:end] in self._lines), None)
+
+    @functools.cached_property
+    def _lines(self) -> dict[Place, int]:
         lines: dict[Place, int] = {}
         seen: Counter[Place] = Counter()
         table: Place = ()
@@ -103,7 +108,7 @@ class Document:
             whole = table if is_header else table + keys
             for end in range(len(whole)):
                 lines.setdefault(whole[: end + 1], number)
-        return next((lines[place[:end]] for end in range(len(place), 0, -1) if place[:end] in lines), None)
+        return lines
 
 
 def _blank(match: re.Match[str]) -> str:

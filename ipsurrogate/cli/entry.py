@@ -14,10 +14,11 @@ from typing import Any, TypeVar
 from ..errors import InputError
 from .code import Code
 from .document import DECIMAL_COMMA, WINDOWS_PATH, Document, Place
+from .mistakes import MOST_LISTED, Mistakes, Several
 
 T = TypeVar("T")
 
-_MOST_LISTED = 30  # A message lists only so many of the known names.
+_MOST_NAMES = 30  # A message lists only so many of the known names.
 _KINDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false", int: "a whole number"}
 _ANNOTATIONS = {"bool": bool, "str": str, "AnyPath": str, "Mapping": dict, "Sequence": list}
 
@@ -59,7 +60,7 @@ class Entry:
         """Give this place to the errors of a block. A value of a type that nothing foresaw is bad input too."""
         try:
             yield
-        except Placed:
+        except (Placed, Several):
             raise
         except InputError as error:
             table = self.value if isinstance(self.value, dict) else {}
@@ -98,12 +99,15 @@ class Entry:
 
     def allow(self, keys: Collection[str], elsewhere: Mapping[str, Collection[str]] | None = None) -> None:
         """Refuse any other key, and name the nearest; or the table in which it belongs, if that is `elsewhere`."""
-        for key, entry in self.items():
-            if key not in keys:
-                home = next((table for table, known in (elsewhere or {}).items() if key in known), None)
-                if home or not keys:
-                    raise entry.error(f"This key belongs in {home}." if home else "No such option is taken here.")
-                raise entry.error(f"Unknown key {_unknown(key, keys)}")
+        with Mistakes() as mistakes:
+            for key in [key for key in self.of(dict) if key not in keys][: MOST_LISTED + 1]:
+                with mistakes.noted():
+                    home = next((table for table, known in (elsewhere or {}).items() if key in known), None)
+                    if home or not keys:
+                        raise self[key].error(
+                            f"This key belongs in {home}." if home else "No such option is taken here."
+                        )
+                    raise self[key].error(f"Unknown key {_unknown(key, keys)}")
 
     def one_of(self, keys: Collection[str], others: Collection[str] = ()) -> str:
         """Return which of the `keys` the table has. If none, a key that is not among the `others` is a misspelling."""
@@ -156,11 +160,13 @@ class Entry:
 
     def arguments(self, wanted: Mapping[str, inspect.Parameter], **readers: Callable[[Entry], Any]) -> dict[str, Any]:
         """Return the table's values for the `wanted` parameters. Some keys have `readers` of their own."""
-        return {
-            name: readers[name](self[name]) if name in readers else self[name].argument(parameter)
-            for name, parameter in wanted.items()
-            if name in self or parameter.default is parameter.empty
-        }
+        found = {}
+        with Mistakes() as mistakes:
+            for name, parameter in wanted.items():
+                if name in self or parameter.default is parameter.empty:
+                    with mistakes.noted():
+                        found[name] = readers[name](self[name]) if name in readers else self[name].argument(parameter)
+        return found
 
     def call(self, function: Callable[..., T], *besides: str, **readers: Callable[[Entry], Any]) -> T:
         """Call a function with the table as its arguments. The table may hold some keys `besides`."""
@@ -174,5 +180,5 @@ def _unknown(name: str, known: Collection[str]) -> str:
     spelt = {folded(item): item for item in known}
     nearest = [spelt[item] for item in difflib.get_close_matches(folded(name[:80]), spelt, n=1)]
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    ending = ", ..." if len(known) > _MOST_LISTED else "."
-    return f"{name!r:.80}.{hint} Choose from: {', '.join(list(known)[:_MOST_LISTED])}{ending}"
+    ending = ", ..." if len(known) > _MOST_NAMES else "."
+    return f"{name!r:.80}.{hint} Choose from: {', '.join(list(known)[:_MOST_NAMES])}{ending}"

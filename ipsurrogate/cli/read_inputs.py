@@ -16,6 +16,7 @@ from ..inputs.pbox import PBox
 from ..tables import read_sample
 from ..tables.source import Options
 from .entry import Entry, parameters
+from .mistakes import Mistakes
 
 _FAMILIES: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Normal, LogNormal, Gumbel, Uniform, Weibull)}
 _SCIPY = {name: law for name, law in vars(stats).items() if isinstance(law, stats.rv_continuous | stats.rv_discrete)}
@@ -26,16 +27,20 @@ _FITTING = parameters(from_data, "values", "family")
 
 def read_inputs(inputs: Entry, dependence: Entry) -> Inputs:
     """Return the inputs, in the order of the file."""
-    marginals = {name: read_input(entry) for name, entry in inputs.items()}
-    if not marginals or any(not name or "\n" in name for name in marginals):
-        raise inputs.error("Give at least one input, each with a name on one line, as in [inputs.load].")
-    dependence.allow(parameters(Inputs, "mapping"))
-    correlation = {}
-    for row in dependence.get("correlation", []).each():
-        first, second, value = row.each(3, '["load", "strength", 0.5]')
-        if (pair := (first.of(str), second.of(str))) in correlation:
-            raise row.error("This pair is given twice.")
-        correlation[pair] = value.range()
+    marginals, correlation = {}, {}
+    with Mistakes() as mistakes:
+        for name, entry in inputs.items():
+            with mistakes.noted():
+                marginals[name] = read_input(entry)
+        if not inputs.value or any(not name or "\n" in name for name in inputs.value):
+            raise inputs.error("Give at least one input, each with a name on one line, as in [inputs.load].")
+        dependence.allow(parameters(Inputs, "mapping"))
+        for row in dependence.get("correlation", []).each():
+            with mistakes.noted():
+                first, second, value = row.each(3, '["load", "strength", 0.5]')
+                if (pair := (first.of(str), second.of(str))) in correlation:
+                    raise row.error("This pair is given twice.")
+                correlation[pair] = value.range()
     with (dependence if dependence.value else inputs).blamed():
         return Inputs(marginals, correlation, dependence.value.get("unknown_dependence"))
 

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
+from ..expressions import Derived
 from ..inputs.joint import Inputs
 from ..models.levels import LevelModel
-from ..models.model import Model
+from ..models.model import Model, Simulator
 from ..models.simulators.command import Command
 from ..models.simulators.dakota import DakotaDriver
 from ..models.simulators.umbridge import UMBridge
+from ..surrogates.composite.outputs import FittedOutputs
 from ..surrogates.saving import load_surrogate
 from .entry import Entry, parameters
 
 _OPTIONS = parameters(Model, "fn", "executor", "level", "chosen")
 _LEVELS = parameters(LevelModel, "fn", "cost")
+_OF_COMMAND_ALONE = "templates", "output", "pattern", "reduce", "read", "derived"
 _SOURCES = {
     "python": {},
-    "command": parameters(Command, "args"),
-    "dakota": parameters(DakotaDriver, "args") | parameters(Command, "args", "templates", "output", "pattern"),
+    "command": parameters(Command, "args", "derived"),
+    "dakota": parameters(DakotaDriver, "args") | parameters(Command, "args", *_OF_COMMAND_ALONE),
     "umbridge": parameters(UMBridge, "url", "retries") | {"connection_retries": parameters(UMBridge)["retries"]},
     "surrogate": {},
 }
@@ -33,13 +35,12 @@ def changed(model: Model | LevelModel, **options: Any) -> Any:
     """Return a model with some of its options changed."""
     if isinstance(model, Model):
         return dataclasses.replace(model, **options)
-    twin = copy.copy(model)
-    twin.model = dataclasses.replace(model.model, **options)
-    twin.fn = twin.model.fn
-    return twin
+    return model.running(dataclasses.replace(model.model, **options))
 
 
-def read_model(entry: Entry, inputs: Inputs, elsewhere: Mapping[str, Collection[str]]) -> Model | LevelModel:
+def read_model(
+    entry: Entry, inputs: Inputs, derived: Derived, elsewhere: Mapping[str, Collection[str]]
+) -> Model | LevelModel:
     """Return the model. Unless the table says otherwise, its store is beside the study, and named after it."""
     source = entry.one_of(_SOURCES, [*MODEL_KEYS, *(key for keys in _SOURCES.values() for key in keys)])
     calling = () if source == "python" else ("vectorized", "named")
@@ -48,9 +49,9 @@ def read_model(entry: Entry, inputs: Inputs, elsewhere: Mapping[str, Collection[
     with entry.blamed():
         if source == "surrogate":
             fitted = load_surrogate(entry[source].path(), inputs)
-            fitted.runs.check_names(inputs.names, "The saved surrogate")
-            return Model(fitted, on_failure="bound" if fitted.failures else "raise")
-        fn = entry[source].python() if source == "python" else _simulator(entry, source)
+            outputs = fitted.outputs if isinstance(fitted, FittedOutputs) else None
+            return Model(fitted, outputs=outputs, on_failure="bound" if fitted.failures else "raise")
+        fn = entry[source].python() if source == "python" else _simulator(entry, source, derived)
         if not callable(fn) and not isinstance(fn, Model | LevelModel):
             raise entry[source].error(f"This must name a function or a Model, not {fn!r:.80}.")
         model = fn if isinstance(fn, Model | LevelModel) else Model(fn)
@@ -77,14 +78,43 @@ def read_model(entry: Entry, inputs: Inputs, elsewhere: Mapping[str, Collection[
         return LevelModel(cost=costs.__getitem__ if isinstance(costs, list) else costs, **levels, **vars(model))
 
 
-def _simulator(entry: Entry, source: str) -> Any:
+class _Unread(Simulator):
+    """Stands for a model that has a mistake. Unless its outputs are plain to see, any name may be one."""
+
+    names_its_outputs = True
+
+    def __call__(self, /, **values: float) -> NoReturn:
+        raise NotImplementedError
+
+    def check(self, names: tuple[str, ...], has_levels: bool) -> None:
+        """Take any inputs."""
+
+    def identity(self) -> str:
+        return ""
+
+
+def stand_in_for(entry: Entry) -> Model | LevelModel:
+    """Return a model against which questions can be checked, if the table's own cannot be read."""
+    table = entry.value if isinstance(entry.value, dict) else {}
+    names = table.get("outputs")
+    is_named = isinstance(names, list) and all(isinstance(name, str) for name in names) and "each" not in str(table)
+    outputs = list(dict.fromkeys(names or ())) if is_named else None
+    if "cost" in table:
+        return LevelModel(_Unread(), lambda level: 1.0, outputs=outputs or None)
+    return Model(_Unread(), outputs=outputs or None)
+
+
+def _simulator(entry: Entry, source: str, derived: Derived) -> Any:
     options = entry.arguments(
         _SOURCES[source],
         templates=lambda table: {name: path.path() for name, path in table.items()},
         files=lambda paths: [path.path() for path in paths.each()],
         folder=Entry.path,
+        read=Entry.python,
     )
     if source == "umbridge":
         options = {key.removeprefix("connection_"): value for key, value in options.items()}
         return UMBridge(entry[source].of(str), **options)
-    return (Command if source == "command" else DakotaDriver)(entry[source].value, **options)
+    if source == "command":
+        return Command(entry[source].value, derived=derived, **options)
+    return DakotaDriver(entry[source].value, **options)

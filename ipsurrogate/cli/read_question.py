@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ..errors import whole_number
-from ..events import Event, System, above, all_of, any_of, below, between
+from ..events import AnyEvent, System, below, limit_states
+from ..expressions import Derived
 from ..inputs.joint import Inputs
+from ..limit_states import LimitState
 from ..methods.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
 from ..methods.focal.method import March
 from ..models.levels import LevelModel
 from ..models.model import Model
-from ..models.runner import plain
+from ..models.runner import AnyModel, plain
+from ..models.wiring import Wiring, taken_by
 from ..questions.cross_check import LEAST_CHECK_RUNS
 from ..questions.defaults import BUILT_IN
-from ..questions.functions import distribution, expectation, output_range, pinching, probability, sensitivity
+from ..questions.functions import about, distribution, expectation, output_range, pinching, probability, sensitivity
 from ..results import Runs
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.chaos import PolynomialChaos
 from ..surrogates.kriging import GaussianProcess
 from ..surrogates.saving import load_surrogate
 from .entry import Entry, folded, parameters
+from .mistakes import Mistakes
+from .read_event import read_event, read_limit_state
 from .read_inputs import read_input
 from .writable import check_writable
 
@@ -41,7 +47,6 @@ _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(Gaussian
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
 _OPTIONS = parameters(probability, "model", "inputs", "event", "rng", "progress")
 RUN_KEYS = ["ask", *_OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate", "cross_check"]
-EVENT_KEYS = ["below", "above", "between", "any_of", "all_of"]
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,14 @@ class Question:
     check: dict[str, Any] | None
 
     @property
-    def event(self) -> Event | System | None:
+    def event(self) -> AnyEvent | None:
         """The event, for the questions that have one."""
         return self.options.get("event")
+
+    @property
+    def narrowed(self) -> AnyModel:
+        """The model of the one output that is asked about."""
+        return about(self.model, self.event)[0] if self.event else self.model
 
     @property
     def may_learn(self) -> bool:
@@ -72,9 +82,10 @@ class Question:
         return is_open and not isinstance(self.model, LevelModel) and getattr(method, "takes_surrogate", True)
 
 
-def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | LevelModel, inputs: Inputs) -> Question:
+def read_question(
+    entry: Entry, given: Mapping[str, Entry], model: Model | LevelModel, inputs: Inputs, derived: Derived
+) -> Question:
     """Return the question at `entry`, whose keys, with those that it inherits, are `given`."""
-    ask = given["ask"].choice(_QUESTIONS, "question") if "ask" in given else probability
     readers: dict[str, Callable[[Entry], Any]] = {
         "method": _method,
         "surrogate": lambda item: _surrogate(item, inputs),
@@ -82,35 +93,43 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
         "start": lambda item: _start(item, inputs, plain(model)),
     }
     options: dict[str, Any] = {"rng": DEFAULT_SEED}
-    if "event" in parameters(ask):
-        options["event"] = _event(given["event"]) if "event" in given else below(0)
-    elif "event" in entry:
-        raise entry["event"].error(f"{ask.__name__} takes no event. Leave it out.")
-    narrowed, save = model, None
-    for key, item in given.items():
-        with item.blamed():
-            if key in _OPTIONS:
-                options[key] = readers[key](item) if key in readers else item.argument(_OPTIONS[key])
-            elif key == "seed":
-                whole_number(item.of(int), "seed", 0)
-                options["rng"] = item.value
-            elif key == "output":
-                if isinstance(options.get("event"), System):
-                    raise item.error("any_of and all_of name their own outputs. Leave this out.")
-                narrowed = narrowed.output(item.value)
-            elif key == "level":
-                if not isinstance(narrowed, LevelModel):
-                    raise item.error("The model has no levels. Give their cost in [model], or leave this out.")
-                narrowed = narrowed.at(item.numbers())
-            elif key == "save_surrogate":
-                check_writable(save := Path(item.path()).absolute(), ".json")
+    narrowed, save, check = model, None, None
+    with Mistakes() as mistakes:
+        with mistakes.noted():
+            ask = given["ask"].choice(_QUESTIONS, "question") if "ask" in given else probability
+            if "event" in parameters(ask):
+                elsewhere = {"[run] or a [[question]]": RUN_KEYS}
+                options["event"] = read_event(given["event"], derived, elsewhere) if "event" in given else below(0)
+            elif "event" in entry:
+                raise entry["event"].error(f"{ask.__name__} takes no event. Leave it out.")
+        for key, item in given.items():
+            with mistakes.noted(), item.blamed():
+                if key in _OPTIONS:
+                    options[key] = readers[key](item) if key in readers else item.argument(_OPTIONS[key])
+                elif key == "seed":
+                    whole_number(item.of(int), "seed", 0)
+                    options["rng"] = item.value
+                elif key == "output":
+                    if isinstance(options.get("event"), System | LimitState):
+                        raise item.error("A limit state, any_of and all_of name their own outputs. Leave this out.")
+                    narrowed = narrowed.output(_output(item, plain(model), derived))
+                    _check_names(narrowed, inputs)
+                elif key == "event" and "event" in options:
+                    _check_names(about(model, options["event"])[0], inputs)
+                elif key == "level":
+                    if not isinstance(narrowed, LevelModel):
+                        raise item.error("The model has no levels. Give their cost in [model], or leave this out.")
+                    narrowed = narrowed.at(item.numbers())
+                elif key == "save_surrogate":
+                    check_writable(save := Path(item.path()).absolute(), ".json")
+                elif key == "cross_check":
+                    check = _cross_check(item)
     is_saved = isinstance(fitted := plain(model).fn, FittedSurrogate)
     if is_saved:  # as its own surrogate, so that the bars hold its error
         options.setdefault("surrogate", fitted if getattr(options.get("method"), "takes_surrogate", True) else None)
     if "as_random_set" in given and given["as_random_set"].of(bool):
         with given["as_random_set"].blamed():
             inputs = inputs.as_random_set()
-    check = _cross_check(given["cross_check"]) if "cross_check" in given else None
     question = Question(ask, narrowed, inputs, options, entry, save, check)
     if check and not (
         ask is probability
@@ -129,6 +148,19 @@ def read_question(entry: Entry, given: Mapping[str, Entry], model: Model | Level
     return question
 
 
+def _output(entry: Entry, model: Model, derived: Derived) -> Any:
+    """Return an output's name or column; or, for a derived value or a formula, a limit state."""
+    is_text = isinstance(entry.value, str) and entry.value not in (model.outputs or ())
+    is_formula = is_text and (entry.value in derived.expressions or re.search(r"[-+*/^(:`]", entry.value))
+    return read_limit_state(entry, derived) if is_formula else entry.value
+
+
+def _check_names(model: AnyModel, inputs: Inputs) -> None:
+    """Refuse limit states that name what is not there. The model's own mistakes are found elsewhere."""
+    if limit_states(plain(model).chosen):
+        Wiring(dataclasses.replace(plain(model), takes=inputs.names), inputs.names)
+
+
 def _cross_check(entry: Entry) -> dict[str, Any] | None:
     if entry.value is False:
         return None
@@ -140,21 +172,6 @@ def _cross_check(entry: Entry) -> dict[str, Any] | None:
     with entry.blamed():
         whole_number(entry.of(int), "the budget of a cross-check", 1 if check else LEAST_CHECK_RUNS)
     return check | {"budget": entry.value}
-
-
-def _event(entry: Entry) -> Any:
-    entry.allow(EVENT_KEYS, {"[run] or a [[question]]": RUN_KEYS})
-    key = entry.one_of(EVENT_KEYS)
-    item = entry[key]
-    with item.blamed():
-        if key == "between":
-            return between(*(end.numbers() for end in item.each(2, "[-1, 1]")))
-        if key in ("below", "above"):
-            return (below if key == "below" else above)(item.numbers())
-        system = any_of if key == "any_of" else all_of
-        if isinstance(item.value, list):
-            return system([_event(part) for part in item.each()])
-        return system({name: _event(part) for name, part in item.items()})
 
 
 def _named(entry: Entry, kinds: Mapping[str, Any], what: str, **readers: Callable[[Entry], Any]) -> Any:
@@ -209,4 +226,4 @@ def _surrogate(entry: Entry, inputs: Inputs) -> Any:
 def _start(entry: Entry, inputs: Inputs, model: Model) -> Any:
     if _is_saved(entry):
         return load_surrogate(entry.path(), inputs)
-    return Runs.read(entry.path(), inputs, model.outputs or "g")
+    return Runs.read(entry.path(), taken_by(model, inputs.names), model.outputs or "g")

@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import json
 from argparse import Namespace
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -28,8 +29,17 @@ class _Answer:
         own = list(self.result.values()) if isinstance(self.result, Ranges) else [self.result]
         return [*own, self.check] if self.check else own
 
+    def without(self, warnings: Collection[str]) -> "_Answer":
+        return _Answer(_without(self.result, warnings), self.check and _without(self.check, warnings))
+
     def to_dict(self) -> dict[str, Any]:
         return self.result.to_dict() | ({"cross_check": self.check.to_dict()} if self.check else {})
+
+
+def _without(result: Any, warnings: Collection[str]) -> Any:
+    if isinstance(result, Ranges):
+        return Ranges({name: _without(part, warnings) for name, part in result.items()})
+    return dataclasses.replace(result, warnings=tuple(text for text in result.warnings if text not in warnings))
 
 
 def execute(options: Namespace, out: TextIO) -> Exit:
@@ -41,7 +51,7 @@ def execute(options: Namespace, out: TextIO) -> Exit:
         rehearse(study)
         answers: list[_Answer] = []
         for question in study.questions:
-            answers.append(_answer(question, options.progress))
+            answers.append(_answer(question, options.progress).without(study.needless_warnings))
             if not options.json:  # warnings have their own stream
                 tables = (str(dataclasses.replace(result, warnings=())) for result in answers[-1].results)
                 show("\n" * (len(answers) > 1) + "\n".join(tables), out)

@@ -6,6 +6,7 @@ from typing import TextIO
 
 from ..errors import InputError, whole_number
 from ..models.model import is_renaming
+from ..models.resuming import opened_store
 from ..models.runner import plain
 from ..models.store.database import Store, in_order
 from .main import Exit
@@ -16,15 +17,16 @@ from .writable import check_writable
 
 def execute(options: Namespace, out: TextIO) -> Exit:
     """List, export or import the runs of a store, which is given by its own path or by its study's."""
-    path, names, outputs = options.source, None, None
+    path, wiring, outputs = options.source, None, None
     if path.suffix.lower() == ".toml":
-        with opened(path) as study:
+        with opened(path, is_to_run=False) as study:
             if study.store is None:
                 raise InputError(f"{path} keeps no runs. Give it a store in [model].")
-            path, names, outputs = study.store, study.inputs.names, plain(study.model).outputs
+            path, wiring, outputs = study.store, study.wiring, plain(study.model).outputs
         if options.action != "import" and not path.exists():
             raise InputError(f"{options.source} has no stored runs yet. Run it first, or import some.")
-    with Store(path, names) as store:
+    # A store that has more inputs than the solver takes is shown whole.
+    with opened_store(path, wiring) if wiring and options.action == "import" else Store(path) as store:
         if options.action == "list":
             show(_listing(store, whole_number(options.last, "--last", 0)), out)
         elif options.action == "export":

@@ -1,20 +1,29 @@
 """A whole study file."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..events import limit_states
+from ..expressions import Derived
+from ..inputs.families import Normal
 from ..inputs.joint import Inputs
+from ..limit_states import LimitState
 from ..models.levels import LevelModel
 from ..models.model import Model
-from ..models.runner import plain
+from ..models.runner import Runner, plain
+from ..models.simulators.command import Command, unnamed_warning
+from ..models.wiring import Wiring, unused_warning
 from .code import Code
 from .document import Document
 from .entry import Entry
+from .mistakes import Mistakes
+from .read_event import EVENT_KEYS, read_derived
 from .read_inputs import read_inputs
-from .read_model import MODEL_KEYS, read_model
-from .read_question import EVENT_KEYS, RUN_KEYS, Question, read_question
+from .read_model import MODEL_KEYS, changed, read_model, stand_in_for
+from .read_question import RUN_KEYS, Question, read_question
 
 FORMAT_VERSION = 1
 
@@ -43,36 +52,87 @@ class Study:
         path = plain(self.model).store
         return None if path is None else Path(path)
 
+    @property
+    def wiring(self) -> Wiring:
+        """How the model is joined to the inputs."""
+        return Wiring(plain(changed(self.model, chosen=None)), self.inputs.names)
+
+    @property
+    def _states(self) -> list[LimitState]:
+        return [state for question in self.questions for state in limit_states(plain(question.narrowed).chosen)]
+
+    @property
+    def unused_derived(self) -> list[str]:
+        """The derived values that no placeholder and no limit state rests on."""
+        fn = plain(self.model).fn
+        used = [fn.derived_in_use() if isinstance(fn, Command) else {}]
+        used += [getattr(state.function, "definitions", {}) for state in self._states]
+        return [name for name in self.root.get("derived", {}).value if not any(name in some for some in used)]
+
+    @functools.cached_property
+    def needless_warnings(self) -> set[str]:
+        """What one question would say of inputs that it leaves out, although another's limit state uses them."""
+        wiring, named = self.wiring, {name for state in self._states for name in state.names}
+        used = [name for name in wiring.unused if name in named]
+        return {warning for name in used for warning in (unused_warning(name), unnamed_warning(name))}
+
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[Study]:
-    """Read a study, and work in its folder until the block ends, so that its paths and its model's start there."""
+def opened(path: Path, is_to_run: bool = True) -> Iterator[Study]:
+    """Read a study, and work in its folder until the block ends, so that its paths and its model's start there.
+
+    If it `is_to_run`, the model must be able to take the inputs.
+    """
     document = Document(path)
     with contextlib.chdir(path.absolute().parent), Code() as code:
-        yield _read(Entry(document.data, (), document, code))
+        yield _read(Entry(document.data, (), document, code), is_to_run)
 
 
-def _read(root: Entry) -> Study:
+def _read(root: Entry, is_to_run: bool) -> Study:
     version = root.get("format_version", FORMAT_VERSION)
     if version.of(int) != FORMAT_VERSION:
         remedy = "It is from a newer ipsurrogate: upgrade to run it." if version.value > FORMAT_VERSION else ""
         raise version.error(f"Only format {FORMAT_VERSION} is known, not {version.value}. {remedy}".strip())
-    root.allow(["format_version", "title", "model", "inputs", "dependence", "event", "run", "question"], _HOMES)
-    title = root.get("title", root.document.path.stem).of(str)
-    run, listed = root.get("run", {}), root.get("question", [])
-    run.allow(RUN_KEYS, _HOMES)
-    entries = ([listed] if isinstance(listed.value, dict) else listed.each()) or [run]
-    for entry in entries:
-        entry.allow([*RUN_KEYS, "event"], _HOMES)
-    if len(entries) > 1 and "save_surrogate" in run:
-        raise run["save_surrogate"].error("Each question would overwrite it. Put it in one [[question]].")
+    with Mistakes() as mistakes:
+        return _parts(root, mistakes, is_to_run)
 
-    inputs = read_inputs(root["inputs"], root.get("dependence", {}))
-    model = read_model(root["model"], inputs, {home: keys for home, keys in _HOMES.items() if home != "[model]"})
-    shared = dict(run.items()) | ({"event": root["event"]} if "event" in root else {})
-    questions = [read_question(entry, shared | dict(entry.items()), model, inputs) for entry in entries]
-    if "event" in root and not any(question.event and "event" not in question.entry for question in questions):
-        raise root["event"].error("No question uses this event. Leave it out.")
-    if run.get("cross_check", False).value is not False and not any(q.check for q in questions):
-        raise run["cross_check"].error("No question asks for a probability on a surrogate. Leave this out.")
+
+def _parts(root: Entry, mistakes: Mistakes, is_to_run: bool) -> Study:
+    """Read each part. Where one has a mistake, a stand-in lets the others be checked all the same."""
+    tables = ["model", "inputs", "dependence", "derived", "event", "run", "question"]
+    root.allow(["format_version", "title", *tables], _HOMES)
+    title, run, listed = "", root.get("run", {}), root.get("question", [])
+    entries = ([listed] if isinstance(listed.value, dict) else listed.each()) or [run]
+    with mistakes.noted():
+        title = root.get("title", root.document.path.stem).of(str)
+    for entry in [run, *entries]:
+        with mistakes.noted():
+            entry.allow([*RUN_KEYS, *["event"] * (entry is not run)], _HOMES)
+    if len(entries) > 1 and "save_surrogate" in run:
+        with mistakes.noted():
+            raise run["save_surrogate"].error("Each question would overwrite it. Put it in one [[question]].")
+
+    inputs = Inputs({name: Normal(1, 1) for name in root["inputs"].of(dict) if name} or {"x": 0})
+    with mistakes.noted():
+        inputs = read_inputs(root["inputs"], root.get("dependence", {}))
+    derived = Derived(dict.fromkeys(root.get("derived", {}).of(dict), 0))
+    with mistakes.noted():
+        derived = read_derived(root.get("derived", {}))
+    model: Model | LevelModel = stand_in_for(root.get("model", {}))
+    with mistakes.noted():
+        elsewhere = {home: keys for home, keys in _HOMES.items() if home != "[model]"}
+        model = read_model(root["model"], inputs, derived, elsewhere)
+        with root["model"].blamed():
+            if is_to_run:
+                Runner(model, inputs.names, 0, several=True)
+
+    shared, questions = dict(run.items()) | ({"event": root["event"]} if "event" in root else {}), []
+    for entry in entries:
+        with mistakes.noted():
+            questions.append(read_question(entry, shared | dict(entry.items()), model, inputs, derived))
+    if not mistakes.messages:
+        if "event" in root and not any(question.event and "event" not in question.entry for question in questions):
+            raise root["event"].error("No question uses this event. Leave it out.")
+        if run.get("cross_check", False).value is not False and not any(q.check for q in questions):
+            raise run["cross_check"].error("No question asks for a probability on a surrogate. Leave this out.")
     return Study(root, title, model, inputs, questions)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -187,6 +187,18 @@ class Inputs(Mapping[str, Marginal]):
         """Return the inputs with some of them changed."""
         return Inputs({**self, **changes}, self.copula.ranges, self.unknown_dependence)
 
+    def only(self, names: Sequence[str]) -> Inputs:
+        """Return some of the inputs, in this order, with the dependence between them."""
+        if tuple(names) == self.names:
+            return self
+        correlation = {pair: ends for pair, ends in self.copula.ranges.items() if set(pair) <= set(names)}
+        unknown = self.unknown_dependence if set(self.unknown_dependence or ()) <= set(names) else None
+        return Inputs({name: self[name] for name in names}, correlation, unknown)
+
+    def places_of(self, some: Inputs) -> list[int]:
+        """Return where the parameters of `some` of the inputs are in `theta`."""
+        return list(map(list(self.parameters).index, some.parameters))
+
     def pinned(self, values: Mapping[str, float]) -> Inputs:
         """Return the inputs with some parameters known.
 
@@ -264,6 +276,15 @@ class Inputs(Mapping[str, Marginal]):
         for column, marginal in enumerate(self.marginals):
             low[:, column], high[:, column] = marginal.focal(scores.get(column, z[:, 0]), **self.member(column, theta))
         return low, high
+
+    def points(self, z: Array, theta: Array) -> Array:
+        """Return the draws as points ``(n, d)``: for a random set, the middle of its focal interval."""
+        return np.clip(self.boxes(z, theta), *self.horizon).mean(axis=0)
+
+    @property
+    def middle(self) -> Array:
+        """The point ``(1, d)`` at the medians of the central member."""
+        return self.points(np.zeros((1, self.scores)), self.centre)
 
     def standardise(self, x: Array, theta: Array) -> Array:
         """Pull points back to the `z` of one member."""

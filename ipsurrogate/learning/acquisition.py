@@ -47,6 +47,9 @@ class Situation:
         `distances` gives what is most often needed of it.
     groups : ndarray of shape (n,) or None
         The errors at candidates with the same number add up to that of one bound, and so may cancel.
+    cheap : ndarray of shape (n, m) or None
+        For a limit state: the values at each candidate of the inputs that the solver does not take. The posterior takes
+        them as further columns, and holds those inputs at their middle if a point has none.
     """
 
     x: Array
@@ -58,6 +61,7 @@ class Situation:
     posterior: Posterior
     domain: Domain
     groups: Array | None = None
+    cheap: Array | None = None
 
     def predict(self, x: Array) -> Array:
         """Return the kriging mean ``(n,)`` at points ``(n, d)``."""
@@ -112,7 +116,9 @@ class VarianceReduction(Acquisition):
         posterior, transforms = situation.posterior, situation.posterior.transforms
         if not transforms.scale:
             return situation.x[:0]
-        x = np.vstack([situation.x, situation.running])
+        x = points = np.vstack([situation.x, situation.running])
+        if (cheap := situation.cheap) is not None:
+            x = np.hstack([points, np.vstack([cheap, cheap[[situation.weights.argmax()] * len(situation.running)]])])
         mean, std = posterior.moments(x)
         slopes, covariance = self._slopes(situation, mean, std), posterior.joint(x)
         blur = transforms.blur(transforms.from_latent(mean))
@@ -137,11 +143,11 @@ class VarianceReduction(Acquisition):
                 if situation.groups is not None:
                     gain += ((slopes @ covariance) ** 2).sum(axis=0) / variance
                 chosen.append(best := int(np.where(is_open, gain, -1.0).argmax()))
-            is_open &= (x != x[best]).any(axis=1)
+            is_open &= (points != points[best]).any(axis=1)
             column = covariance[best] / np.sqrt(variance[best])
             covariance -= np.outer(column, column)
             variance = np.maximum(variance - column**2, _LEAST_LEFT * variance)
-        return x[chosen]
+        return points[chosen]
 
     @staticmethod
     def _densities(situation: Situation, mean: Array, std: Array) -> Array:

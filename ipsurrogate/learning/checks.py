@@ -22,8 +22,9 @@ _LEAST_FOR_GAP, _WILD_GAP, _JUMP_WIDTH = 10, 0.9, 0.01
 
 def untested(near_misses: list[Array], fitted: FittedSurrogate, event: Event, confidence: float) -> list[Array]:
     """Return the `near_misses`, where the prediction comes closest to the limit state, that no run has borne out."""
-    runs, points = fitted.runs, list[Array]()
+    points = list[Array]()
     for x in near_misses:
+        runs = fitted.runs_beside(x[None])
         known = np.vstack([runs.points, *points])
         distances = np.abs((known - x) / (np.ptp(known, axis=0) + 1e-300)).max(axis=1)
         # The band at a run is as wide as the noise, which no further run removes.
@@ -43,16 +44,17 @@ def on_limit_state(
     """
     if fitted.branches == 1 or not weights.any():
         return []
-    y, blur = fitted.runs.y, np.ptp(fitted.printed_bands(fitted.runs.x, _BLURRED), axis=0)
+    runs = fitted.runs_beside(x[weights > 0], event)
+    y, blur = runs.y, np.ptp(fitted.printed_bands(runs.x, _BLURRED), axis=0)
     missing = _RUNS_A_BRANCH * fitted.branches - np.sum(np.abs(event.margin(y, y)) <= _AT_LIMIT * y.std() + blur)
     if missing <= 0:
         return []
     rows = np.searchsorted(np.cumsum(weights) / weights.sum(), rng.random((missing, _OFFERED)))
-    known, scales = fitted.runs.points, np.ptp(fitted.runs.points, axis=0) + 1e-300
+    known, scales = runs.points, np.where(np.ptp(fitted.runs.points, axis=0) > 0, np.ptp(runs.points, axis=0), np.inf)
     for offered in x[rows]:
         distances = cdist(offered / scales, known / scales).min(axis=1)
         known = np.vstack([known, offered[[distances.argmax()]][: int(distances.any())]])
-    return list(known[fitted.runs.tried :])
+    return list(known[runs.tried :])
 
 
 def across_gap(inputs: Inputs, runs: Runs, matters: Function | None = None) -> list[Array]:
@@ -93,10 +95,13 @@ def beside_strays(inputs: Inputs, runs: Runs, strays: Array) -> list[Array]:
     return [point for point in points if (runs.points != point).any(axis=1).all()][:_MOST_STRAYS]
 
 
-def past_failure(deepest: list[tuple[Array, float]], runs: Runs, event: Event) -> list[Array]:
+def past_failure(deepest: list[tuple[Array, float]], fitted: FittedSurrogate, event: Event) -> list[Array]:
     """Return one of the `deepest` points in the event, each given with a margin, if no run has gone past that.
 
     Solvers often stop just past failure, and such runs do not count toward the lower bound.
     """
-    least = event.margin(runs.y, runs.y).min()
-    return [x for x, margin in deepest if least > margin and (runs.points != x).any(axis=1).all()][:1]
+    for x, margin in deepest:
+        runs = fitted.runs_beside(x[None])
+        if event.margin(runs.y, runs.y).min() > margin and (runs.points != x).any(axis=1).all():
+            return [x]
+    return []

@@ -69,6 +69,8 @@ def _resume(loop: Loop, evaluator: Evaluator, history: History, state: dict[str,
         loop.rng.bit_generator.state, history.steps = lasting["rng"], lasting["history"]
     except _UNREADABLE:
         raise Diverged from None
+    if running.x.shape[1] != len(loop.runs.names):  # It was begun when the store saw inputs that the solver lacks.
+        raise Diverged
     if len(told):  # These are all in the store, so this only looks them up, and charges them to the budget.
         loop.running = told
         evaluator.submit(told.x, told.is_optional)

@@ -20,12 +20,11 @@ from .acquisition import NEAREST
 from .coverage import FIRST_INDEX, JUDGED_SHARE, Shells, points_of
 from .slabs import across_slabs
 from .stopping import FIRST_GAPS
-from .target import Assessment, Claim
+from .target import Assessment, Claim, Target
 
 # Exploration aims farther, and at more directions, than a claim is judged by. So an estimate that moves a little does
 # not call for new runs, and a surrogate that is asked the same again passes again.
 _AIMED_SHARE = 0.005  # The share of directions that may be left without a run.
-_AIMED_MASS = 0.5  # The share of the claimed probability that a half-space may hold and have no run.
 _MOST_WITH_MANY_INPUTS = 30  # Runs on a shell that cannot be covered in any case.
 _SHUNNING = 3.0  # For each standard deviation out, the fall in the logarithm of the worth of a point near a crash.
 _RELUCTANCE = 0.6  # The worth of a run where failure is predicted: a known mode may mask a new one, or stop the solver.
@@ -49,14 +48,16 @@ _HOLE_INPUTS = 3  # With more inputs every point is in a hole, and what counts i
 class Exploration:
     """Chooses the exploratory runs of one study.
 
+    One that `began_with_runs` may find its claims backed already. It then adds none to the shell for headroom.
+
     Attributes
     ----------
     crashes : list of ModelError
         Those of runs so far out that the study could go on without them. Later runs keep away from these points.
     """
 
-    def __init__(self, shells: Shells, domain: Domain, rng: np.random.Generator) -> None:
-        self._shells, self._domain, self._rng = shells, domain, rng
+    def __init__(self, shells: Shells, domain: Domain, rng: np.random.Generator, began_with_runs: bool) -> None:
+        self._shells, self._domain, self._rng, self._began_with_runs = shells, domain, rng, began_with_runs
         self.crashes: list[ModelError] = []
 
     def checks(self, assessment: Assessment, runs: Runs, running: Array) -> Array:
@@ -74,8 +75,11 @@ class Exploration:
         stop once enough have been `made`.
         """
         shells, share = self._shells, _AIMED_SHARE
-        needed, whole = shells.needed(assessment.claims, _AIMED_MASS), shells.whole
+        headroom = (Target if self.crashes or self._began_with_runs else shells.target).headroom
+        needed, whole = shells.needed(assessment.claims, 1.0 / headroom), shells.whole
         known, chosen = np.vstack([runs.points, running]), self.checks(assessment, runs, running)
+        if self._began_with_runs and shells.has_few_inputs and not shells.gaps(assessment.claims, runs):
+            return chosen
         is_zero = not shells.mattering(assessment.claims)
         if not shells.has_few_inputs:
             share, most = 1.0, min(most, _MOST_WITH_MANY_INPUTS - made)

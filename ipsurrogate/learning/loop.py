@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, resample, row_keys
+from ..arrays import Array, new_rows, resample
 from ..errors import InputError, TooFewRuns
 from ..inputs.joint import Inputs
 from ..models.evaluators import Ended
@@ -92,6 +92,8 @@ class Loop:
         The points whose runs have ended, in that order, and the others.
     progress : (int, Estimate, Estimate) or None
         The runs and the bounds at the last assessment.
+    borrowed : int
+        The runs that other studies made, which `progress` leaves out.
     has_ended : bool
         Whether the study is known to have stopped before. It then adds no run, whatever it makes of those it has.
     may_have_ended : bool
@@ -114,7 +116,7 @@ class Loop:
         self.rng, self.runs, self._remaining = rng, runs, remaining
         self._domain, self._shells = Domain(inputs, runs), Shells(inputs, target)
         self._domain.check_budget(remaining + runs.tried)
-        self.exploration = Exploration(self._shells, self._domain, rng)
+        self.exploration = Exploration(self._shells, self._domain, rng, len(runs) >= self._domain.least_runs)
         self._trainers: list[Trainer] = []
         self._train(1)
         # Earlier runs are taken to have had their usual share of exploratory ones. Over intervals alone they are not,
@@ -125,6 +127,7 @@ class Loop:
         self._stage: Stage | None = None
         self.progress: tuple[int, Estimate, Estimate] | None = None
         self.has_ended = self.may_have_ended = False
+        self.borrowed = 0
         self.learnt: Learnt | None = None
 
     def ask(self, count: int) -> Asked:
@@ -181,7 +184,7 @@ class Loop:
             x = trainer.design(room, learning=True)
             if spare := min(-len(x) % count, room - len(x)) * bool(domain.dimension):
                 x = np.vstack([x, domain.design(spare, FILLING, self.rng)])
-            new = _new_rows(x, self.running.x)  # Two designs may share a point, such as the centre.
+            new = new_rows(x, self.running.x)  # Two designs may share a point, such as the centre.
             return Asked.of(np.vstack([new, self._far_from(new, len(x) - len(new))]))
         if not (len(runs.failed) or len(self.running)) or len(runs) >= trainer.least_runs:
             return None
@@ -228,7 +231,7 @@ class Loop:
         assessment = self._target.assess(surrogates, care)
         if not assessment.is_accurate or self.counts.accurate_at is None:
             self.counts.accurate_at = len(self.told) if assessment.is_accurate else None
-        self.progress = assessment.bounds and (self.runs.tried, *assessment.bounds)
+        self.progress = assessment.bounds and (self.runs.tried - self.borrowed, *assessment.bounds)
         return assessment
 
     def _gaps(self, surrogates: list[FittedSurrogate]) -> int:
@@ -238,8 +241,8 @@ class Loop:
         return max(stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring), with_slabs)
 
     def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
-        made = self.counts.required
-        return self.exploration.required(assessment, self.runs, self.running.x, fitted.predict, most, made)
+        made, predict = self.counts.required, self._target.predictor(fitted)
+        return self.exploration.required(assessment, self.runs, self.running.x, predict, most, made)
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
@@ -261,7 +264,7 @@ class Loop:
         x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
         states = failure_states(fitted.failures, x, _DOUBTED) if fitted.failures else np.zeros(len(x))
         rows, shares = self._thinned(weights * (states < 2))
-        groups = None if assessment.groups is None else assessment.groups[rows]
+        groups, cheap = (None if column is None else column[rows] for column in (assessment.groups, assessment.cheap))
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
         gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
@@ -276,7 +279,7 @@ class Loop:
         claims, (doubted, their_shares) = list(assessment.claims), self._thinned(uncertain)
         held = fitted.failures.departure.covariance if fitted.failures else None
         plans = required, aimed, claims, assessment.is_accurate, gaps, left, is_whole
-        return Stage(x[rows], shares, groups, x[doubted], their_shares, share, held, *plans)
+        return Stage(x[rows], shares, groups, cheap, x[doubted], their_shares, share, held, *plans)
 
     def _thinned(self, weights: Array) -> tuple[Array, Array]:
         return resample(weights, _CANDIDATES, self.rng) if weights.sum() > 0 else (np.empty(0, int), weights[:0])
@@ -299,7 +302,9 @@ class Loop:
         posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
         known = runs.points, self.running.x
         thresholds, domain = self._target.seen_by(posterior)[1], self._domain
-        situation = Situation(stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups)
+        situation = Situation(
+            stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups, stage.cheap
+        )
         x = self._acquired(situation, size - exploratory - at_boundary)
         held = stage.of_failures if len(x) < size else None  # The boundary is fitted only if it will choose a run.
         failing = held and failure_boundary(runs, posterior.transforms.inputs, held)
@@ -328,7 +333,7 @@ class Loop:
             x = checked_points(x, self.runs.names)[:count] if np.size(x) else situation.x[:0]
         except InputError as error:
             raise InputError(f"{self._acquisition!r} must choose finite points, of shape (k, d). {error}") from None
-        return _new_rows(x, np.vstack([situation.tried, situation.running]))
+        return new_rows(x, np.vstack([situation.tried, situation.running]))
 
 
 def _where_runs_fail(stage: Stage, situation: Situation, boundary: Boundary, chosen: Array, count: int) -> Array:
@@ -336,9 +341,3 @@ def _where_runs_fail(stage: Stage, situation: Situation, boundary: Boundary, cho
     x, running = stage.uncertain, np.vstack([situation.running, chosen])
     shared = situation.tried, running, situation.rng, boundary, situation.domain, np.zeros(len(x), int)
     return VarianceReduction().choose(Situation(x, stage.uncertain_weights, (0.0,), *shared), count)
-
-
-def _new_rows(x: Array, known: Array) -> Array:
-    """Return the points that are not `known`, each once, in their order."""
-    _, first = np.unique(row_keys(np.vstack([known, x])), return_index=True)
-    return x[np.sort(first[first >= len(known)]) - len(known)]

@@ -86,7 +86,7 @@ class Stage:
     ----------
     x, weights : ndarray
         The candidates, thinned.
-    groups : ndarray or None
+    groups, cheap : ndarray or None
         As in `Assessment`.
     uncertain, uncertain_weights : ndarray
         The candidates at which it is not known whether the model would fail.
@@ -114,6 +114,7 @@ class Stage:
     x: Array
     weights: Array
     groups: Array | None
+    cheap: Array | None
     uncertain: Array
     uncertain_weights: Array
     uncertain_share: float

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Function
 from ..events import FAILURE, Event
 from ..plain import Resumable, saveable
 from ..results import Runs
@@ -72,6 +72,8 @@ class Assessment:
     groups : ndarray of shape (n,), optional
         A whole number for each candidate. The errors at the candidates of one group add up to that of one bound, and
         so may cancel. By default none cancel.
+    cheap : ndarray of shape (n, m), optional
+        For a limit state: the values at each candidate of the inputs that the solver does not take.
     """
 
     excess: float
@@ -82,6 +84,7 @@ class Assessment:
     checks: Sequence[Array] = ()
     runs: int | None = None
     groups: Array | None = None
+    cheap: Array | None = None
 
     @property
     def is_accurate(self) -> bool:
@@ -104,6 +107,8 @@ class Target(Resumable, ABC):
         Whether failed runs are part of the answer.
     exploring : int
         The runs that must fill gaps before the study stops, for each interval or random set among the inputs.
+    headroom : float
+        Exploratory runs aim to back a probability so many times smaller than is claimed, in case the claim moves.
     acquisition : Acquisition
         What chooses the runs, unless the user gives another.
     """
@@ -112,6 +117,7 @@ class Target(Resumable, ABC):
     negligible: float = 0.0
     may_fail: bool = False
     exploring: int = 2
+    headroom: float = 2.0
     acquisition: Acquisition = VarianceReduction()
 
     @property
@@ -122,6 +128,10 @@ class Target(Resumable, ABC):
     def seen_by(self, posterior: Posterior) -> tuple[Event | None, tuple[float, ...]]:
         """Return the event and its thresholds, on the scale of a posterior's outputs."""
         return (FAILURE, FAILURE.edges) if posterior.is_margin else (self.event, self.thresholds)
+
+    def predictor(self, fitted: FittedSurrogate) -> Function:
+        """Return what predicts the output that the `event` is about, at points that could be run."""
+        return fitted.predict
 
     def trainer(self, surrogate: Surrogate, domain: Domain, rng: np.random.Generator) -> Trainer:
         """Return what fits a surrogate for it."""

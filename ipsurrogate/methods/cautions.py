@@ -9,7 +9,9 @@ from scipy.special import ndtri
 
 from ..arrays import Array, between_ends
 from ..errors import ModelError, OutOfRuns
+from ..models.runner import described
 from ..results import Bounds, Pinching, Ranges
+from ..surrogates.lifted import Lifted
 from .plan import Plan
 from .reuse import extrapolation, unseen_errors
 
@@ -43,18 +45,21 @@ def _with(result: Any, plan: Plan, failed_checks: list[str], notes: list[str]) -
     runner, named = plan.runner, plan.inputs.generators().items()
     added = [*failed_checks, *runner.warnings, *notes]
     added += [f"{name}: {warning}" for name, marginal in named for warning in marginal.warnings]
-    added += unseen_errors(plan, result.surrogate)
+    added += unseen_errors(plan, result.surrogate and result.surrogate.of_solver)
     if runner.failed:
         first = runner.failures[0]
         added.append(
             f"{runner.failed:,} run(s) failed. They count as outside the event for the lower bound, and inside it for "
-            f"the upper. The first was at {runner.describe(np.array(list(first.point.values())))}, where the model "
+            f"the upper. The first was at {described(first.point, first.point.values())}, where the model "
             f"{first.reason.splitlines()[0].rstrip(',')}."
         )
+    lifted = result.surrogate if isinstance(result.surrogate, Lifted) else None
     has_open_tail = np.isfinite(plan.inputs.horizon).any() and result.kind != "guaranteed"  # searched only so far
     return dataclasses.replace(
         result,
         converged=bool(result.converged and not failed_checks and not has_open_tail),
+        surrogate=lifted.of_solver if lifted else result.surrogate,
+        lifted=lifted,
         failed=runner.failed,
         failures=tuple(runner.failures),
         warnings=(*result.warnings, *added),
@@ -69,6 +74,7 @@ def _idle_inputs(plan: Plan, result: Any) -> list[str]:
     """Return the inputs that are in doubt, but do not change the output when each is moved from end to end."""
     inputs, runner, fitted = plan.inputs, plan.runner, result.surrogate
     uncertain = [k for k, marginal in enumerate(inputs.marginals) if marginal.free or marginal.is_set]
+    is_exact = len(uncertain) > len(uncertain := [k for k in uncertain if k in runner.wiring.columns])
     if not uncertain or len(inputs) > _MOST_TESTED:
         return []
     bounds = getattr(result, "bounds", result)
@@ -84,7 +90,7 @@ def _idle_inputs(plan: Plan, result: Any) -> list[str]:
     else:
         return []
     has_width = isinstance(bounds, Bounds) and bounds.lower_ci[1] < bounds.upper_ci[0]
-    is_contradicted = has_width and idle == uncertain and not (inputs.copula.free or runner.failed)
+    is_contradicted = has_width and idle == uncertain and not (inputs.copula.free or runner.failed or is_exact)
     return [] if is_contradicted else [inputs.names[k] for k in idle]
 
 

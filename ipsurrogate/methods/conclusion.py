@@ -105,7 +105,7 @@ def build_result(
         converged = converged and learnt.is_checked and coverage.is_backed
         warnings += [_FINISHED_EARLIER] * (learnt.stop is Stop.FINISHED_EARLIER and not converged)
         usual |= {"surrogate": learnt.surrogates[0], "vouched_index": coverage.vouched_index}
-        usual["findings"] = findings(learnt.surrogates[0])
+        usual["findings"] = findings(learnt.surrogates[0].of_solver)
         usual["stop_reason"] = learnt.stop and learnt.stop.value
     if rests_on is not None:
         converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]

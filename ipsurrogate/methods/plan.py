@@ -1,6 +1,6 @@
 """A question with its checked options, which is all that a method is given."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..learning.acquisition import Acquisition
 from ..learning.driver import drive
 from ..learning.loop import Learnt, Loop
 from ..learning.target import Target
+from ..learning.through_solver import ThroughSolver
 from ..models.asynchronous import Asynchronous
 from ..models.evaluators import Evaluator, InBatches
 from ..models.runner import Runner
@@ -20,6 +21,7 @@ from ..results.estimate import Tolerance
 from ..results.history import History
 from ..sampling.bounds.probability import probability_floor
 from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
+from ..surrogates.lifted import Lifted
 
 _TAIL_SHARE = 0.05  # Of the smallest probability that is resolved: the mass that may be cut off the inputs' tails.
 
@@ -105,19 +107,26 @@ class Plan:
         ----------
         target : Target
         evaluator : Evaluator, optional
-            By default, the plan's model is run in batches, or asynchronously if it says so.
+            By default, the plan's model is run in batches, or asynchronously if it says so. Its points have only the
+            columns that the model takes.
 
         Returns
         -------
         Learnt
         """
-        self.learnt.append(self._learn(target, evaluator))
-        return self.learnt[-1]
+        given, wiring = self.surrogate if isinstance(self.surrogate, Lifted) else None, self.runner.wiring
+        if given is None and (wiring.is_plain or isinstance(self.surrogate, FittedSurrogate)):
+            learnt = self._learn(target, self.inputs, evaluator)
+        else:
+            through = ThroughSolver(target, given.wiring if given else wiring, self.inputs, given)
+            learnt = replace(self._learn(through, through.inputs, evaluator), surrogates=through.seen)
+        self.learnt.append(learnt)
+        return learnt
 
-    def _learn(self, target: Target, evaluator: Evaluator | None) -> Learnt:
+    def _learn(self, target: Target, inputs: Inputs, evaluator: Evaluator | None) -> Learnt:
         runner, surrogate = self.runner, self.surrogate
         if isinstance(surrogate, FittedSurrogate):
-            learnt = Learnt.as_given(surrogate, target, self.inputs)
+            learnt = Learnt.as_given(surrogate.of_solver, target, inputs)
             if learnt.assessment.bounds:
                 self.history.add(surrogate.runs.tried, *learnt.assessment.bounds)
             return learnt
@@ -127,8 +136,8 @@ class Plan:
                 "surrogate=None, as check does, run the true model or raise InputError."
             )
         runner.budget = min(runner.budget, runner.spent + max(0, MOST_RUNS - len(runner.runs)))
-        loop = Loop(self.inputs, surrogate, target, self.acquisition, self.rng, runner.runs, runner.remaining)
-        loop.first = runner.to_rerun
+        loop = Loop(inputs, surrogate, target, self.acquisition, self.rng, runner.runs, runner.remaining)
+        loop.first, loop.borrowed = runner.to_rerun, runner.borrowed
         if evaluator is not None:  # It does not go through the store, which could therefore not resume it.
             return drive(loop, evaluator, self.history)
         evaluator = Asynchronous(runner) if runner.model.asynchronous else InBatches(runner, self.batch)

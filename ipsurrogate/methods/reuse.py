@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..events import limit_states
 from ..inputs.joint import Inputs
 from ..learning.shell import Shell
 from ..models.model import Model
 from ..surrogates.base import FittedSurrogate
+from ..surrogates.composite.outputs import FittedOutputs
 from .plan import Plan
 
 _GO_ON = "Pass it as start=, with the true model, so that its runs are reused and more are added."
@@ -19,12 +21,18 @@ _BULK_INDEX, _QUANTILE_INDEX, _SPANNED = 2.0, 2.33, 0.9
 _NEAR_LIMIT = 0.02  # of the range of the runs' outputs
 
 
-def check_reuse(model: Model, surrogate: object, inputs: Inputs) -> None:
-    """Refuse a fitted surrogate, given as the model or as its surrogate, of other inputs or another output."""
-    if isinstance(model.fn, FittedSurrogate) and set(model.fn.runs.names) == set(inputs.names):
-        _check_inputs(model.fn, inputs)
+def check_reuse(model: Model, surrogate: object, inputs: Inputs, taken: Inputs) -> None:
+    """Refuse a fitted surrogate, given as the model or as its surrogate, of other inputs or another output.
+
+    The model is given the inputs that are `taken`.
+    """
+    if isinstance(model.fn, FittedSurrogate) and set(model.fn.runs.names) == set(taken.names):
+        _check_inputs(model.fn, taken)
     if isinstance(surrogate, FittedSurrogate):
-        _check_inputs(surrogate, inputs)
+        has_limit_state = bool(limit_states(model.chosen))
+        _check_inputs(surrogate, inputs if surrogate.runs.names == inputs.names and not has_limit_state else taken)
+        if has_limit_state or isinstance(surrogate, FittedOutputs):  # It is asked for each output that is needed.
+            return
         runs = surrogate.runs.with_outputs(model.outputs, model.chosen)
         if runs.outputs is not None and model.chosen is not None:
             # A system was scaled by however many runs came first.
@@ -36,7 +44,7 @@ def check_reuse(model: Model, surrogate: object, inputs: Inputs) -> None:
 def _check_inputs(fitted: FittedSurrogate, inputs: Inputs) -> None:
     fitted.runs.check_names(inputs.names, "The fitted surrogate")
     for (name, marginal), column in zip(inputs.items(), fitted.runs.x.T, strict=True):
-        if np.ptp(column):
+        if np.ptp(column) or name not in fitted.of_solver.runs.names:
             continue
         low, high = marginal.support
         has_atoms = marginal.is_discrete or marginal.is_set
@@ -48,13 +56,15 @@ def _check_inputs(fitted: FittedSurrogate, inputs: Inputs) -> None:
 def extrapolation(plan: Plan, result: Any) -> list[str]:
     """Return a warning if the answer rests on a surrogate that was fitted earlier, in a place where it has no runs."""
     given = [item for item in (plan.surrogate, plan.runner.model.fn) if isinstance(item, FittedSurrogate)]
-    if not given or given[0].runs.names != plan.inputs.names or any("extrapolation" in w for w in result.warnings):
+    if not given or any("extrapolation" in warning for warning in result.warnings):
         return []
-    runs, event, bounds = given[0].runs, plan.question.event, getattr(result, "bounds", result)
+    runs, event, bounds = given[0].of_solver.runs, plan.question.event, getattr(result, "bounds", result)
+    if runs.names not in (plan.inputs.names, plan.runner.names):
+        return []
     cause, index = None, _QUANTILE_INDEX if plan.question.name == "distribution" else _BULK_INDEX
-    if not Shell(plan.inputs, end=_SPANNED).spans(runs.points, index):
+    if not Shell(plan.inputs.only(runs.names), end=_SPANNED).spans(runs.points, index):
         cause = "the surrogate's runs do not span these inputs"
-    elif event and bounds.upper > 0 and bounds.lower < 1:
+    elif event and bounds.upper > 0 and bounds.lower < 1 and not plan.runner.wiring.system:
         margins = event.margin(runs.y, runs.y)
         if max(margins.min(), -margins.max()) > _NEAR_LIMIT * np.ptp(margins):
             cause = "none of the surrogate's runs is near the limit state"

@@ -92,9 +92,17 @@ class Asynchronous(Evaluator):
         for job in [job for job in self._running if job.is_done]:
             self._running.remove(job)
             try:
-                self._runner(job.x) if job.outcome is None else self._runner.accept(job.x, job.outcome, job.attempts)
+                if job.outcome is None:
+                    self._runner.run(job.x)
+                else:
+                    self._runner.accept(job.x, job.outcome, job.attempts, self._remaining - job.attempts)
             except ModelError as error:
-                if not job.is_optional or isinstance(error, Unavailable) or (job.outcome and job.outcome.is_fatal):
+                if (
+                    self._runner.may_fail
+                    or not job.is_optional
+                    or isinstance(error, Unavailable)
+                    or (job.outcome and job.outcome.is_fatal)
+                ):
                     raise
                 crashes.append(error)
         self._collected_at = time.monotonic()

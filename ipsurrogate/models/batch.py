@@ -38,6 +38,8 @@ class Batch:
     finish : callable
         Takes rows that have ended, their outcome and their attempts. Failed rows come together only if it could not be
         told which of them is at fault.
+    watch : callable
+        Takes the points and the outcome of each attempt at once, and the spare runs. It returns how many it has used.
 
     Attributes
     ----------
@@ -53,9 +55,10 @@ class Batch:
         retries: int,
         is_tolerant: bool,
         finish: Callable[[Array, Outcome, Array], None],
+        watch: Callable[[Array, Outcome, int], int],
     ) -> None:
         self._call, self._x, self._spare, self._finish = call, x, spare, finish
-        self._retries, self._is_tolerant = retries, is_tolerant
+        self._retries, self._is_tolerant, self._watch = retries, is_tolerant, watch
         self.attempts, self._failures = np.zeros((2, len(x)), dtype=int)
         self._failed: list[tuple[Array, Outcome]] = []
 
@@ -86,6 +89,7 @@ class Batch:
 
     def _take(self, rows: Array, outcome: Outcome) -> bool:
         self.attempts[rows] += 1
+        self._spare -= self._watch(self._x[rows], outcome, self._spare)
         if outcome.y is None:
             self._failed.append((rows, outcome))
             return self._is_tolerant and not outcome.is_fatal

@@ -1,5 +1,6 @@
 """Enclosing a model's outputs over boxes: by interval arithmetic, or by the user's own function."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -16,17 +17,24 @@ _LARGEST_BATCH = 2**14  # The model gets at most so many boxes in one call.
 
 def by_arithmetic(runner: Runner, low: Array, high: Array) -> tuple[Array, int]:
     """Return bounds ``(2, n)``, which are infinite where the model may be undefined, and the number of such boxes."""
-    call, bounds, undefined, start = runner.call, np.empty((2, len(low))), 0, 0
+    call, wiring, bounds, undefined, start = runner.call, runner.wiring, np.empty((2, len(low))), 0, 0
     if isinstance(call.fn, Simulator):
         raise InputError("Intervals cannot pass through an outside simulator. Use Monotone or Lipschitz.")
+
+    def outputs(a: Array, b: Array) -> Any:
+        return enclose(call.apply, a[:, wiring.columns], b[:, wiring.columns])
+
+    def chosen(table: Any, a: Array, b: Array) -> Any:
+        return enclose(lambda x: wiring.enclosed(x, table), a, b)
+
     while start < len(low):
         size = min(len(low) - start, _LARGEST_BATCH) if call.vectorized else 1
         size -= size == len(call.names) > 1  # The result of a square batch would not show if it was transposed.
         rows = slice(start, start := start + size)
-        found = _guarded(runner, "model", lambda a, b: enclose(call.apply, a, b), low[rows], high[rows])
+        found = _guarded(runner, "model", outputs, low[rows], high[rows])
         if (table := call.as_table(found, len(low[rows]))) is None:
             raise ModelError(f"The model returned shape {found.shape} for {len(low[rows])} box(es).{runner.hint()}")
-        found = runner.model.pick(table)
+        found = _guarded(runner, "limit state", functools.partial(chosen, table), low[rows], high[rows], False)
         bounds[:, rows] = found.low, found.high
         if found.maybe_undefined is not None:
             bounds[:, rows][:, found.maybe_undefined] = np.array([[-np.inf], [np.inf]])
@@ -54,8 +62,10 @@ def by_own(runner: Runner, own: Callable[[Array, Array], Any], low: Array, high:
     return bounds
 
 
-def _guarded(runner: Runner, who: str, work: Callable[[Array, Array], Any], low: Array, high: Array) -> Any:
-    runner.charge(len(low))
+def _guarded(
+    runner: Runner, who: str, work: Callable[[Array, Array], Any], low: Array, high: Array, is_run: bool = True
+) -> Any:
+    runner.charge(len(low) * is_run)
     try:
         return work(low, high)
     except InputError:

@@ -23,7 +23,8 @@ _RESULT = "the model's result"
 class Outcome:
     """Outputs `y` ``(n, k)``; or the `reason` why there are none, which `is_fatal` if it is no fault of the points.
 
-    `advice` is given where the remedy is known. Beside outputs, `reason` holds any remarks on the run.
+    `advice` is given where the remedy is known. Beside outputs, `reason` holds any remarks on the run, and `names` what
+    a simulator called them if nobody had.
     """
 
     y: Array | None = None
@@ -32,6 +33,7 @@ class Outcome:
     cause: BaseException | None = None
     seconds: float = 0.0
     advice: str = ""
+    names: tuple[str, ...] = ()
 
     @classmethod
     def not_finite(cls, y: Array, seconds: float) -> Outcome:
@@ -123,7 +125,11 @@ class Call:
         """Run points. Only an interrupt is raised."""
         started = time.perf_counter()
         try:
-            outcome = self._checked(self.apply(np.array(x, dtype=float, order="C")), len(x))
+            returned = self.apply(np.array(x, dtype=float, order="C"))
+            if isinstance(self.fn, Simulator) and isinstance(returned, Mapping):
+                outcome = Outcome(np.array([[*returned.values()]], dtype=float), names=tuple(returned))
+            else:
+                outcome = self._checked(returned, len(x))
         except Mislabelled as error:
             outcome = Outcome(reason="returned other labels than were expected", is_fatal=True, advice=f" {error}")
         except (Exception, SystemExit) as error:

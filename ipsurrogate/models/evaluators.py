@@ -80,7 +80,7 @@ class InBatches(Evaluator):
     def submit(self, x: Array, is_optional: Array) -> None:
         self._count += len(x)
         if not is_optional.any():
-            self._runner(x)
+            self._runner.run(x)
             return
         for error in self._runner.attempt(x):
             if not is_optional[np.abs(x - list((error.point or {}).values())).sum(axis=1).argmin()]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError, finite_number, whole_number
 from ..events import System
+from ..limit_states import LimitState
 from .model import Model
 
 _DEEPEST = 60
@@ -74,20 +75,24 @@ class LevelModel:
             raise InputError(f"The finest level is {self.finest}, not {level}. Raise LevelModel's finest.")
         return dataclasses.replace(self.model, level=int(level))
 
-    def output(self, which: str | int | System) -> LevelModel:
+    def output(self, which: str | int | LimitState | System) -> LevelModel:
         """Return the solver of one of several outputs.
 
         Parameters
         ----------
-        which : str, int or System
+        which : str, int, LimitState or System
             As for `Model.output`.
 
         Returns
         -------
         LevelModel
         """
+        return self.running(self.model.output(which))
+
+    def running(self, model: Model) -> LevelModel:
+        """Return the same levels of another model."""
         twin = copy.copy(self)
-        twin.model = self.model.output(which)
+        twin.model, twin.fn = model, model.fn
         return twin
 
 

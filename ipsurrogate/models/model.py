@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import os
 from abc import ABC, abstractmethod
@@ -14,7 +15,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..errors import InputError, unknown_name, whole_number
-from ..events import System
+from ..events import Mode, System
+from ..limit_states import LimitState
 
 if TYPE_CHECKING:  # A worker imports this module, and should start without the inputs and scipy.stats.
     from ..inputs.marginal import Marginal
@@ -29,6 +31,10 @@ class Simulator(ABC):
     outputs: tuple[str, ...] | None = None
     is_remote = False
     """Whether a call only waits for a server, so that workers can be threads of this process."""
+    names_its_outputs = False
+    """Whether it returns a mapping, so that a first run can tell which outputs it has."""
+    has_all_named = False
+    """Whether `outputs` came from such a run, so that a run which gives any others has failed."""
     written: Collection[str] = ()
     """The named files that its runs are known to write, and which are therefore no part of the model."""
 
@@ -43,6 +49,10 @@ class Simulator(ABC):
     @abstractmethod
     def identity(self) -> str:
         """Return a text that changes when the simulation does. Stores hold its digest, so its form is fixed."""
+
+    def takes(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Return those of the inputs that can reach it."""
+        return names
 
     def further_identity(self) -> str:
         """Return a text that changes with those parts of the simulation which `identity` does not see."""
@@ -86,6 +96,9 @@ class Model:
         end. The answer then depends on the order in which runs end, which a `store` keeps for a replay.
     outputs : sequence of str, optional
         The names of several outputs, which `fn` returns as columns, as a tuple or as a mapping.
+    takes : sequence of str, optional
+        The inputs that `fn` is given, in the order of its columns. A surrogate and a store see only these, and a
+        `LimitState` may use the rest. By default all; for a `Command`, those that its placeholders name.
     retries : int, default 0
         Further attempts at a point that fails. Each counts as a run.
     rerun_failed : bool, default False
@@ -110,9 +123,10 @@ class Model:
     version: str | None = None
     accept_change: bool = False
     asynchronous: bool = False
+    takes: Sequence[str] | None = None
     level: int | None = dataclasses.field(default=None, repr=False)
     """Set by `LevelModel.at`."""
-    chosen: str | int | System | None = dataclasses.field(default=None, repr=False)
+    chosen: str | int | LimitState | System | None = dataclasses.field(default=None, repr=False)
     """Set by `output`."""
 
     def __post_init__(self) -> None:
@@ -140,7 +154,8 @@ class Model:
                 raise InputError(f"workers may be at most {_MOST_WORKERS:,}. For a cluster pass an executor.")
         if isinstance(self.fn, Simulator):
             settled |= {"vectorized": False, "named": True, "outputs": self.outputs or self.fn.outputs}
-        settled["outputs"] = checked_outputs(settled.get("outputs", self.outputs))
+        settled["outputs"] = checked_names(settled.get("outputs", self.outputs), "outputs")
+        settled["takes"] = checked_names(self.takes, "takes")
         for key, value in settled.items():
             object.__setattr__(self, key, value)
         if isinstance(self.fn, Simulator) and not self.order and not is_renaming(self.fn.outputs, self.outputs):
@@ -155,19 +170,33 @@ class Model:
         own, names = self.fn.outputs or () if isinstance(self.fn, Simulator) else (), self.outputs or ()
         return [own.index(name) for name in names] if own != names and set(own) == set(names) else None
 
-    def output(self, which: str | int | System) -> Model:
+    @property
+    def awaits_names(self) -> bool:
+        """Whether only a first run can tell which outputs it has."""
+        return self.outputs is None and isinstance(self.fn, Simulator) and self.fn.names_its_outputs
+
+    def with_found_outputs(self, names: Sequence[str]) -> Model:
+        """Return a model that `awaits_names` with those that a run gave."""
+        fn: Any = copy.copy(self.fn)
+        fn.outputs, fn.has_all_named = tuple(names), True
+        named = dataclasses.replace(self, fn=fn)
+        return named if self.chosen is None else named.output(self.chosen)
+
+    def output(self, which: str | int | LimitState | System) -> Model:
         """Return the model of one of several outputs. A store keeps them all, so the others cost no further runs.
 
         Parameters
         ----------
-        which : str, int or System
-            A name in `outputs`, or a column from 0. A system gives its margin, which is at most 0 in its event.
+        which : str, int, LimitState or System
+            A name in `outputs`, or a column from 0. A limit state or a system gives its margin, which is at most 0 in
+            its event. So any question can be asked of a function of the inputs and the outputs.
 
         Returns
         -------
         Model
         """
-        for key in [key for key, _ in which.modes] if isinstance(which, System) else [which]:
+        modes: list[Mode] = which.modes if isinstance(which, System) else [(which, which)]
+        for key in [key for key, member in modes if not (isinstance(member, LimitState) or self.awaits_names)]:
             self.column(key)
         return dataclasses.replace(self, chosen=which)
 
@@ -195,6 +224,7 @@ class Model:
 
         if self.chosen is None and table.shape[1] > 1:
             raise InputError(SEVERAL)
+        assert not isinstance(self.chosen, LimitState)  # It needs the inputs too, so `Wiring` applies it.
         return self.chosen.margin(values) if isinstance(self.chosen, System) else values(self.chosen or 0)
 
     def balanced(self, table: Any) -> Model:
@@ -217,9 +247,10 @@ def is_renaming(old: Sequence[str] | None, new: Sequence[str] | None) -> bool:
     )
 
 
-def checked_outputs(outputs: Sequence[str] | None) -> tuple[str, ...] | None:
-    """Return the names of a model's outputs as a tuple."""
-    names = tuple(outputs) if isinstance(outputs, list | tuple) else ()
-    if outputs is not None and not (names and all(isinstance(n, str) for n in names) and len(set(names)) == len(names)):
-        raise InputError(f"outputs must be a list of different names, such as ['stress', 'sag'], not {outputs!r}.")
+def checked_names(given: Sequence[str] | None, option: str) -> tuple[str, ...] | None:
+    """Return the names of a model's outputs or inputs as a tuple."""
+    names = tuple(given) if isinstance(given, list | tuple) else ()
+    if given is not None and not (names and all(isinstance(n, str) for n in names) and len(set(names)) == len(names)):
+        example = "['load', 'span']" if option == "takes" else "['stress', 'sag']"
+        raise InputError(f"{option} must be a list of different names, such as {example}, not {given!r}.")
     return names or None

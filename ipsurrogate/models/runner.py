@@ -1,14 +1,15 @@
 """Every true-model run goes through a `Runner`, which counts it against the budget, stores it and checks it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, row_keys
 from ..errors import InputError, ModelError, OutOfRuns, RunsNeeded, Unavailable
-from ..inputs.marginal import Marginal
+from ..inputs.joint import Inputs
 from ..results import Failure, Runs
 from ..threads import serial_blas
 from .batch import Batch, Stop
@@ -19,6 +20,7 @@ from .pool import Pool, usual_batch
 from .rounding import Rounding
 from .store.database import Stored
 from .store.ledger import Ledger
+from .wiring import Wiring
 
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 
@@ -28,11 +30,18 @@ ONE_LEVEL = (
 )
 
 _MOST_LISTED = 1000
+_PATIENCE = 5  # The runs that may fail before any has succeeded, until the solver itself is in doubt.
+_MOST_RECALLED = 2**16  # The latest runs that are known again by the inputs that the solver takes, without a store.
 
 
 def plain(model: AnyModel) -> Model:
     """Return any model as a `Model`: for a `LevelModel`, its level 0."""
     return model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
+
+
+def described(names: Iterable[str], point: Iterable[float]) -> str:
+    """Write a point with its names, to the last bit."""
+    return ", ".join(f"{name}={float(value)!r}" for name, value in zip(names, point, strict=True))
 
 
 class ByHand:
@@ -53,6 +62,9 @@ class ByHand:
 class Runner:
     """Evaluates ``(n, d)`` points on the true model, at most `budget` of them in all.
 
+    A call, `table` and `tolerate` take points of all the inputs. The store, the kept `runs` and all other methods have
+    only the columns that the solver takes, which are in `names`.
+
     Parameters
     ----------
     model : callable, Model or LevelModel
@@ -68,10 +80,13 @@ class Runner:
         Whether the caller can take NaN for a failed run, should the model allow that.
     ledger : Ledger, optional
     inputs : Inputs, optional
-        What the inputs are, for a simulator to which their kinds matter.
+        What the inputs are, for a limit state, and for a simulator to which their kinds matter.
 
     Attributes
     ----------
+    wiring : Wiring
+    borrowed : int
+        The kept runs that other studies made, and that are therefore not charged to the budget.
     calls : int
         The runs made, each point on each level.
     asked, work : int and float
@@ -101,12 +116,16 @@ class Runner:
         several: bool = False,
         tolerant: bool = False,
         ledger: Ledger | None = None,
-        inputs: Mapping[str, Marginal] | None = None,
+        inputs: Inputs | None = None,
     ) -> None:
         self.levels = model if isinstance(model, LevelModel) else None
-        self.model, self.names, self.budget, self.ledger = plain(model), names, budget, ledger
+        self.model, self.budget, self.ledger = plain(model), budget, ledger
+        self.wiring = Wiring(self.model, names, inputs)
+        self.names = names = self.wiring.taken
         if not several and self.model.chosen is None and len(self.model.outputs or "g") > 1:
             raise InputError(SEVERAL)
+        if isinstance(self.model.fn, Simulator) and self.model.takes is None:  # A misspelt input seems not to be taken.
+            self.model.fn.check(self.wiring.names, self.model.level is not None)
         self.call = Call.of(self.model, names, several)
         self.may_fail = tolerant and self.model.on_failure == "bound"
         self.calls, self.asked, self.work, self.failed = 0, 0, 0.0, 0
@@ -116,10 +135,13 @@ class Runner:
         self.is_keeping, self._takes_several = False, several
         self._is_proven = False  # whether the model has returned the right shape for a batch that could not mislead
         self.runs, self.to_rerun = Runs.none(names), np.empty((0, len(names)))
-        self.spent = self._under_way = 0
-        fn, inputs = self.model.fn, inputs or {}
-        self.rounding = Rounding(names, fn.formats(names) if isinstance(fn, Simulator) else {}, inputs)
-        self.warnings = fn.cautions(names, self.model.level is not None, inputs) if isinstance(fn, Simulator) else []
+        self.spent = self._under_way = self.borrowed = 0
+        # While no new run has succeeded, the points of those that have failed.
+        self._first_failed = np.empty((0, len(names))) if self.may_fail and inputs else None
+        self._recalled: dict[tuple[int | None, bytes], Array] = {}
+        fn, kinds = self.model.fn, {name: inputs[name] for name in names} if inputs else {}
+        self.rounding = Rounding(names, fn.formats(names) if isinstance(fn, Simulator) else {}, kinds)
+        self.warnings = self.wiring.cautions(kinds)
         if ledger and isinstance(fn, ByHand):
             fn.study = ledger.number
         self._remarks: set[str] = set()
@@ -138,10 +160,13 @@ class Runner:
         self._remarks.update((run.error or "").splitlines())
         self.rounding.inspect(run)
 
-    def keep_from(self, earlier: Runs) -> None:
-        """Keep every run from now on, after the `earlier` ones and those of a store. The budget includes the first."""
-        earlier = earlier.with_outputs(self.model.outputs, self.model.chosen)
-        self.runs, self.spent, self.is_keeping = earlier, earlier.tried, True
+    def keep_from(self, earlier: Runs, spent: int = 0) -> None:
+        """Keep every run from now on, after the `earlier` ones and those of a store.
+
+        The budget includes the first, and so many others that were `spent` and are lost.
+        """
+        earlier = self.wiring.with_outputs(earlier)
+        self.runs, self.spent, self.is_keeping = earlier, earlier.tried + spent, True
         if earlier.outputs is not None and len(earlier):
             self.runs = dataclasses.replace(earlier, y=self._pick(earlier.outputs))
         if self.ledger:
@@ -164,10 +189,13 @@ class Runner:
                     self._keep_failed(run.x[None], self.model.level, run.error or "")
         if not self.may_fail:
             self.runs = dataclasses.replace(self.runs, failed=None)
+        self.borrowed = max(0, self.runs.tried - self.spent)
         self._renew_warnings()
 
     def _pick(self, table: Array) -> Array:
-        """Return the chosen output; or the first, for a caller that reads them all."""
+        """Return the chosen output; or the first, for a limit state or a caller that reads them all."""
+        if self.wiring.system:
+            return next(iter(self.wiring.values(table).values()))
         return table[:, 0] if self._takes_several and self.model.chosen is None else self.model.pick(table)
 
     @property
@@ -182,8 +210,8 @@ class Runner:
 
     @property
     def progress(self) -> int:
-        """The runs that the answer so far rests on."""
-        return self.runs.tried if self.is_keeping else self.asked
+        """The runs that the answer so far rests on, but for those that are `borrowed`."""
+        return self.runs.tried - self.borrowed if self.is_keeping else self.asked
 
     @property
     def done(self) -> int:
@@ -200,32 +228,51 @@ class Runner:
     def __call__(self, x: Array, level: int | None = None) -> Array:
         """Return the chosen output at `x`, on a `level` if the model has them."""
         table = self.table(x, level)
-        return np.full(len(x), np.nan) if not table.size else self._pick(table)
+        if not table.size:
+            return np.full(len(x), np.nan)
+        return self.wiring.pick(x, table) if self.wiring.system else self._pick(table)
 
     def attempt(self, x: Array) -> list[ModelError]:
         """Run points at which a failure need not stop the study; return the errors that it would have stopped with."""
-        return self.tolerate(x)[1]
+        return self._tolerating(lambda: self.run(x))[1]
 
     def tolerate(self, x: Array) -> tuple[Array, list[ModelError]]:
         """Do as `attempt`, and return the outputs before the errors. A failed run gives NaN."""
+        return self._tolerating(lambda: self(x))
+
+    def _tolerating(self, work: Callable[[], Array]) -> tuple[Array, list[ModelError]]:
         if self.may_fail:
-            return self(x), []
+            return work(), []
         self.may_fail, failed = True, self.runs.failed
         try:
-            y = self(x)
+            y = work()
         finally:
             failures, self.failures, self.failed, self.may_fail = self.failures, [], 0, False
             self.runs = dataclasses.replace(self.runs, failed=failed)
-        return y, [self._error(np.array([[*f.point.values()]]), f.level, Outcome(reason=f.reason)) for f in failures]
+        return y, [self.error(np.array([[*f.point.values()]]), f.level, Outcome(reason=f.reason)) for f in failures]
 
     def table(self, x: Array, level: int | None = None) -> Array:
         """Return all outputs ``(n, k)``, or raise `OutOfRuns` without running any. If all fail, `k` may be 0."""
+        if np.shape(x)[1:] != (width := len(self.wiring.names),):
+            raise InputError(f"The model takes (n, {width}) points, not {np.shape(x)}. For one, give x[None].")
+        x = x if self.wiring.is_plain else np.asarray(x)[:, self.wiring.columns]
+        if not self.wiring.cheap or not 0 < len(x) <= _MOST_RECALLED:
+            return self.run(x, level)
+        # Points that differ only in the cheap inputs are one run.
+        keys = [(level, key) for key in row_keys(x).tolist()]
+        new = {key: row for row, key in enumerate(keys) if key not in self._recalled}
+        found = dict(zip(new, self.run(x[list(new.values())], level), strict=True)) if new else {}
+        rows = [found[key] if key in found else self._recalled[key] for key in keys]
+        if len(self._recalled) > _MOST_RECALLED:
+            self._recalled.clear()
+        self._recalled |= {key: y for key, y in found.items() if y.size and not np.isnan(y[0])}
+        failed = np.full(max(map(len, rows)), np.nan)
+        return np.array([y if y.size else failed for y in rows])
+
+    def run(self, x: Array, level: int | None = None) -> Array:
+        """Do as `table`, for points that have only the columns which the solver takes."""
         if self.levels and level is None:
             raise InputError(ONE_LEVEL)
-        if np.shape(x)[1:] != (len(self.names),):
-            raise InputError(
-                f"The model takes (n, {len(self.names)}) points, not {np.shape(x)}. For one, give x[None]."
-            )
         level = level if self.levels else self.model.level
         x = self.to_run(x, level)
         ended: list[tuple[Array, Outcome]] = []
@@ -240,13 +287,30 @@ class Runner:
                 self._run(x, missing, copies, level, ended)
         except Stop as stop:
             self._gather(x, level, [pair for pair in ended if pair[1].y is not None])
-            raise self._error(x[stop.rows], level, stop.outcome) from stop.outcome.cause
+            raise self.error(x[stop.rows], level, stop.outcome) from stop.outcome.cause
         except (KeyboardInterrupt, ModelError) as error:
             self._gather(x, level, [pair for pair in ended if pair[1].y is not None])
             error.runs = self.runs if self.is_keeping else None  # type: ignore[union-attr]
             raise
         self._renew_warnings()
         return self._gather(x, level, ended)
+
+    def written(self, x: Array) -> Array:
+        """Return points of all the inputs as they would be written."""
+        x = np.array(x)
+        x[:, self.wiring.columns] = self.rounding.written(x[:, self.wiring.columns])
+        return x
+
+    def trial(self, x: Array, level: int | None = None) -> Outcome:
+        """Run one point ``(1, d)`` once, and count the call. Nothing is looked up, charged, stored or raised."""
+        outcomes: list[Outcome] = []
+        call = dataclasses.replace(self.call, level=self.model.level if level is None else level)
+        with serial_blas(False):
+            self.pool.run(call, x, iter([np.arange(1)]), lambda _, outcome: bool(outcomes.append(outcome)))  # type: ignore[func-returns-value]
+        self.calls, (outcome,) = self.calls + 1, outcomes
+        if outcome.y is not None and not np.isfinite(outcome.y).all():
+            return Outcome.not_finite(outcome.y[0], outcome.seconds)
+        return outcome
 
     def to_run(self, x: Array, level: int | None) -> Array:
         """Return points as the model is given them, which for a simulator is in the digits of its input files."""
@@ -269,17 +333,48 @@ class Runner:
                 self.ledger.write(x, level, outcome, attempts)
         except InputError as error:
             unsaved = "a failure" if outcome.y is None else outcome.y[0].tolist()
-            raise ModelError(f"{error} Not saved: {unsaved} at {self.describe(x[0])}.") from error
+            raise ModelError(f"{error} Not saved: {unsaved} at {described(self.names, x[0])}.") from error
 
-    def accept(self, x: Array, outcome: Outcome, attempts: int) -> None:
-        """Count and keep a run at one point ``(1, d)`` that an evaluator has made and committed, or raise its error."""
+    def accept(self, x: Array, outcome: Outcome, attempts: int, spare: int = 0) -> None:
+        """Count and keep a run at one point ``(1, d)`` that an evaluator has made and committed, or raise its error.
+
+        So many runs of the budget are `spare`, in case the first runs all fail.
+        """
         self.calls, self.spent, self.asked = self.calls + attempts, self.spent + attempts, self.asked + 1
         self.on_runs()
+        self._watch(self.model.level, x, outcome, spare)
         if outcome.y is None and (outcome.is_fatal or not self.may_fail):
-            raise self._error(x, self.model.level, outcome) from outcome.cause
+            raise self.error(x, self.model.level, outcome) from outcome.cause
         self._remarks.update(outcome.reason.splitlines() if outcome.y is not None else ())
         self._gather(x, self.model.level, [(np.array([0]), outcome)])
         self._renew_warnings()
+
+    def _watch(self, level: int | None, x: Array, outcome: Outcome, spare: int) -> int:
+        """Stop a study whose first runs all fail, unless the model works at a point where it should.
+
+        Return the runs that this has taken. A fault of the solver says nothing of the points, so the store drops them.
+        """
+        failed = self._first_failed
+        if failed is None or outcome.is_fatal or not self.may_fail:
+            return 0
+        if outcome.y is not None and np.isfinite(outcome.y).all(axis=1).any():
+            self._first_failed = None
+            return 0
+        self._first_failed = failed = np.vstack([failed, x[:_PATIENCE]])
+        if len(failed) < _PATIENCE or spare <= 0:
+            return 0
+        known = self.ledger.some_success(level) if self.ledger else None
+        point = known.x[None] if known else self.rounding.written(self.wiring.inputs.middle[:, self.wiring.columns])
+        self._first_failed, self.spent = None, self.spent + 1
+        if (tried := self.trial(point, level)).y is not None:
+            return 1
+        if self.ledger:
+            self.ledger.forget(failed, level)
+        where = "where the store has a good run" if known else "at the middle of the inputs"
+        advice = f" That is {where}, and all the study's runs before it failed too, so it has stopped. Mend the model."
+        raise self.error(
+            point, level, dataclasses.replace(tried, is_fatal=True, advice=advice + self.hint() * bool(tried.cause))
+        ) from tried.cause
 
     def _look_up(
         self, x: Array, level: int | None, ended: list[tuple[Array, Outcome]]
@@ -331,7 +426,8 @@ class Runner:
             self.on_runs()
 
         call = dataclasses.replace(self.call, level=level)
-        batch = Batch(call, x[missing] if copies else x, self.remaining, self.model.retries, self.may_fail, finish)
+        points, watch = x[missing] if copies else x, functools.partial(self._watch, level)
+        batch = Batch(call, points, self.remaining, self.model.retries, self.may_fail, finish, watch)
         try:
             with serial_blas(False):
                 batch.run(self.pool, self._is_proven)
@@ -369,8 +465,8 @@ class Runner:
             self.runs = dataclasses.replace(self.runs, failed=np.vstack([self.runs.failed, self.rounding.to_keep(x)]))
 
     def describe(self, point: Array) -> str:
-        """Write a point with its names, to the last bit."""
-        return ", ".join(f"{name}={value!r}" for name, value in zip(self.names, point.tolist(), strict=True))
+        """Write a point of all the inputs with their names, to the last bit."""
+        return described(self.wiring.names, point)
 
     def hint(self) -> str:
         """Return the advice for a model that may not be written for batches."""
@@ -385,9 +481,10 @@ class Runner:
             " as Model(fn, vectorized=False)."
         )
 
-    def _error(self, x: Array, level: int | None, outcome: Outcome) -> ModelError:
+    def error(self, x: Array, level: int | None, outcome: Outcome) -> ModelError:
+        """Build the error for points that failed."""
         what, *details = outcome.reason.split("\n")
-        where = self.describe(x[0]) if len(x) == 1 else "; ".join(map(self.describe, x[:12])) + "; ..." * (len(x) > 12)
+        where = "; ".join(described(self.names, point) for point in x[:12]) + "; ..." * (len(x) > 12)
         where = f"at {where}" if len(x) == 1 else f"in a batch of {len(x)} points: {where}"
         remedy = outcome.advice or (self.hint() if outcome.cause or outcome.is_fatal else "")
         if not outcome.is_fatal:

@@ -14,8 +14,9 @@ from ..errors import InputError, RunsNeeded
 from ..inputs.joint import Inputs
 from ..labels import by_names, rows_like
 from ..models.model import Model
+from ..models.resuming import opened_store
 from ..models.runner import ByHand
-from ..models.store.database import Store
+from ..models.wiring import Wiring
 from ..results import Runs
 from .functions import AnyInputs, probability
 
@@ -36,6 +37,8 @@ class AskTell:
     question : callable, default `probability`
     outputs : sequence of str, optional
         The names of several outputs.
+    takes : sequence of str, optional
+        The inputs that the model takes, which are the columns of the points. A `LimitState` may use the rest.
     on_failure : {"raise", "bound"}, default "raise"
         What a told NaN means. With ``"raise"``, `ask` gives its point again.
     **options
@@ -64,21 +67,24 @@ class AskTell:
         *arguments: Any,
         question: Callable[..., Any] = probability,
         outputs: Sequence[str] | None = None,
+        takes: Sequence[str] | None = None,
         on_failure: Any = "raise",
         **options: Any,
     ) -> None:
-        self._path, self._inputs = store, inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+        self._path, inputs = store, inputs if isinstance(inputs, Inputs) else Inputs(inputs)
         self._by_hand = ByHand()
         model = Model(
             self._by_hand,
             store=store,
             outputs=outputs,
+            takes=takes,
             on_failure=on_failure,
             rerun_failed=on_failure == "raise",
             version="by hand",
         )
-        self._outputs = model.outputs
-        self._work = lambda: question(model, self._inputs, *arguments, **options)
+        self._outputs, self._wiring = model.outputs, Wiring(model, inputs.names)
+        self._names = self._wiring.taken
+        self._work = lambda: question(model, inputs, *arguments, **options)
         self._needed: RunsNeeded | None = None
         self.result: Any = None
 
@@ -95,7 +101,7 @@ class AskTell:
                 self.result = self._work()
             except RunsNeeded as needed:
                 self._needed = needed
-        return np.empty((0, len(self._inputs))) if self._needed is None else self._needed.x.copy()
+        return np.empty((0, len(self._names))) if self._needed is None else self._needed.x.copy()
 
     def tell(self, x: ArrayLike, y: ArrayLike, *, unasked: bool = False) -> None:
         """Store the outputs of some or all of the points that were asked for, in any order.
@@ -110,12 +116,12 @@ class AskTell:
             Whether to take points that the study does not ask for now, such as those that it asked for in another
             release or on another machine. They count toward its budget, and it goes on from all its runs.
         """
-        y, x = rows_like(y, x), by_names(x, self._inputs.names, "x")
+        y, x = rows_like(y, x), by_names(x, self._names, "x")
         if self._outputs:  # Otherwise the store matches the labels to those that it was first told.
             y = by_names(y, self._outputs, "y")
-        Runs.from_arrays(self._inputs, x, y)
+        Runs.from_arrays(self._names, x, y)
         points, wanted = np.array(x, dtype=float), self.ask()
-        with Store(self._path, self._inputs.names) as store:
+        with opened_store(self._path, self._wiring) as store:
             for point, known in zip(points, store.find(points, None), strict=True):
                 misses = (np.abs(wanted - point) / (np.abs(wanted) + 1e-300)).max(axis=1)
                 if misses.min(initial=np.inf) <= _ROUNDING and (known is None or not misses.min()):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Seed
 from ..errors import InputError
-from ..events import FAILURE, Event, System
+from ..events import FAILURE, AnyEvent, Event
 from ..methods.conclusion import build_bounds
 from ..methods.focal.method import FocalSearch
 from ..methods.multilevel.method import MonteCarlo
@@ -23,10 +23,11 @@ from ..sampling.checking.bounds import NEGLIGIBLE, checked_bounds
 from ..sampling.checking.member import Member
 from ..sampling.checking.sweep import HIDDEN, Sweep
 from ..sampling.response import SURROGATE_EVALUATIONS, CountedFunction
-from ..surrogates.composite.margins import Composite, deciding
+from ..surrogates.composite.margins import deciding
+from ..surrogates.composite.states import reused
 from ..surrogates.ties import unrounded
 from .functions import AnyInputs, Progress, about
-from .options import ask
+from .options import ask, with_known_outputs
 
 LEAST_CHECK_RUNS = 8
 _MATTERING = 1e-3  # A lower bound under this share of the upper need not be confirmed.
@@ -40,7 +41,7 @@ def cross_check(
     result: Bounds,
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = FAILURE,
+    event: AnyEvent = FAILURE,
     *,
     budget: int,
     enclosure: Any = None,
@@ -91,11 +92,13 @@ def cross_check(
     method = MonteCarlo() if enclosure is None else FocalSearch(enclosure)
     options: dict[str, Any] = {"method": method, "surrogate": None, "budget": budget, "rng": rng, "progress": progress}
     options |= {"rtol": 0.02, "atol": None, "confidence": result.confidence}
-    return ask(question, model, inputs, solve=functools.partial(_check, result), **options)
+    model, title = with_known_outputs(model, result.surrogate), f"Cross-check of {question}"
+    return ask(question, model, inputs, solve=functools.partial(_check, result), title=title, **options)
 
 
 def _check(result: Bounds, plan: Plan) -> CrossCheck:
-    result.surrogate.runs.check_names(plan.inputs.names, "The result")
+    if result.surrogate.runs.names != plan.inputs.names or plan.runner.wiring.system:
+        result.surrogate.runs.check_names(plan.runner.names, "The result")
     found: Any
     if isinstance(plan.method, FocalSearch):
         found, swept, factor = plan.method.solve(plan), None, _CLOSE_BRACKET
@@ -157,12 +160,13 @@ def _run(runner: Runner, event: Event | None, x: Array, is_far: bool) -> tuple[A
 
 
 def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
-    inputs, fitted, event = plan.inputs, result.surrogate, plan.question.event
+    inputs, event = plan.inputs, plan.question.event
+    fitted = reused(result.surrogate, plan.runner.wiring, event, plan.rng)
     assert event is not None
     if plan.budget < LEAST_CHECK_RUNS or plan.runner.levels:
         raise InputError(f"cross_check needs a budget of at least {LEAST_CHECK_RUNS}, and one level of a LevelModel.")
     model, failures = functools.partial(_run, plan.runner, None), fitted.failures
-    if isinstance(fitted, Composite) and not fitted.is_continuous:
+    if not fitted.is_continuous:
         whole, asked = fitted, event
         fitted, event = deciding(fitted, event, inputs, bool(inputs.random))
         model = model if fitted is whole else functools.partial(_run, plan.runner, asked)
@@ -191,4 +195,6 @@ def _sampled(result: Bounds, plan: Plan) -> tuple[Bounds, Sweep | None]:
         for value, low, high in map(np.ndarray.tolist, bars)
     ]
     fields: dict[str, Any] = {"method": "importance sampling", "argmin": result.argmin, "argmax": result.argmax}
-    return build_bounds(plan, *in_order(estimates[0], estimates[-1]), bars=[], **fields), swept
+    bounds = in_order(estimates[0], estimates[-1])
+    plan.history.add(plan.runner.progress, *bounds)
+    return build_bounds(plan, *bounds, bars=[], **fields), swept

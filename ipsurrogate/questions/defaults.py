@@ -72,18 +72,27 @@ def _separation(inputs: Any) -> float:
 
 
 def suitable_range_method(
-    model: Any, inputs: Inputs, surrogate: Any, budget: int | None, tolerance: Tolerance, is_default: bool
+    model: Any,
+    inputs: Inputs,
+    taken: Inputs,
+    surrogate: Any,
+    budget: int | None,
+    tolerance: Tolerance,
+    is_default: bool,
 ) -> tuple[Method, str]:
-    """Return the method for a range, and why. `is_default` says that the user gave no tolerance."""
-    count = len(inputs.parameters)
+    """Return the method for a range, and why. `is_default` says that the user gave no tolerance.
+
+    A surrogate needs runs only for the intervals that are `taken` by the model.
+    """
+    count, learnt = len(inputs.parameters), len((inputs if surrogate is None else taken).parameters)
     if isinstance(model, LevelModel):
         return MultilevelCauchy(), "the model has levels"
     if surrogate not in (None, "auto"):
         return Optimization(), "a surrogate was given"
     settings, runs = plain(model), math.inf if budget is None else budget
     outputs = 1 if settings.chosen is not None else len(settings.outputs or "g")
-    if count <= (MOST_LEARNT if budget else _MOST_LEARNT_UNASKED) and runs >= 3 * count + 2:
-        return Optimization(), f"a global search of {count} interval(s) is affordable"
+    if learnt <= (MOST_LEARNT if budget else _MOST_LEARNT_UNASKED) and runs >= 3 * learnt + 2:
+        return Optimization(), f"a global search of {learnt} interval(s) is affordable"
     if budget and budget >= _DIRECT_RUNS * count * outputs:
         return Optimization(), f"the budget allows a global search of {count:,} intervals"
     if outputs > 1 and 2**count <= min(runs, _MOST_CORNERS):
@@ -103,7 +112,9 @@ def plane_then_search(surrogate: Surrogate | None, plan: Plan) -> Bounds | Range
     if not any(span.warnings for span in spans):
         return plan.method.result(plan, spans)
     runner.budget = max(search.surrogate_budget(plan.inputs) if surrogate else search.default_budget, runner.spent)
-    if surrogate and box.known:
+    if surrogate and not runner.wiring.is_plain:  # The box holds neither the solver's points nor its outputs.
+        runner.keep_from(Runs.none(runner.names), runner.spent)
+    elif surrogate and box.known:
         x = np.frombuffer(b"".join(box.known)).reshape(len(box.known), -1)
         runner.keep_from(Runs.from_arrays(plan.inputs, runner.rounding.to_keep(x), list(box.known.values())))
     reason = "a plane was tried first, and the model is not linear over the box"

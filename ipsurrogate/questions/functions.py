@@ -7,9 +7,10 @@ from typing import Any, Literal, TypeAlias
 
 from ..arrays import Seed
 from ..errors import InputError
-from ..events import FAILURE, Event, System
+from ..events import FAILURE, AnyEvent, Event, System, on_output
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
+from ..limit_states import LimitState
 from ..methods.plan import Question
 from ..models.levels import LevelModel
 from ..models.runner import AnyModel, plain
@@ -27,26 +28,27 @@ Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
 def _label(model: AnyModel) -> str | None:
     """Return the name of the output that a model was narrowed to."""
     chosen = plain(model).chosen
-    return chosen if isinstance(chosen, str) else None
+    return chosen.name if isinstance(chosen, LimitState) else chosen if isinstance(chosen, str) else None
 
 
-def about(model: AnyModel, event: Event | System) -> tuple[AnyModel, Question]:
+def about(model: AnyModel, event: AnyEvent) -> tuple[AnyModel, Question]:
     """Return the question of an event's probability, and the model of the one output that decides it."""
-    label = _label(model)
-    if isinstance(event, System):
-        model, label, event = (
-            (model if isinstance(model, LevelModel) else plain(model)).output(event),
-            str(event),
-            FAILURE,
-        )
-    elif label:
-        label = str(event).replace("g", label)
+    if isinstance(event, LimitState | System):
+        narrowed = (model if isinstance(model, LevelModel) else plain(model)).output(event)
+        return narrowed, Question("probability", FAILURE, str(event))
     if not isinstance(event, Event):
-        raise InputError(f"event must be below(y), above(y) or between(a, b), not {event!r}.")
-    return model, Question("probability", event, label)
+        raise InputError(f"event must be below(y), above(y), between(a, b), a LimitState or a system, not {event!r}.")
+    return model, Question("probability", event, (label := _label(model)) and on_output(label, event))
 
 
-def _probability(model: AnyModel, event: Event | System, **options: Any) -> Any:
+def worded(model: AnyModel, event: AnyEvent | None) -> str:
+    """Return what a question is about, with outputs under their names."""
+    names = plain(model).outputs or ()
+    output = _label(model) or (", ".join(names) if plain(model).chosen is None and names else "g")
+    return output if event is None else str(event) if isinstance(event, System) else on_output(output, event)
+
+
+def _probability(model: AnyModel, event: AnyEvent, **options: Any) -> Any:
     model, question = about(model, event)
     return ask(question, model, **options)
 
@@ -58,7 +60,7 @@ def _of_output(name: Any, model: AnyModel, **options: Any) -> Any:
 def probability(
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = FAILURE,
+    event: AnyEvent = FAILURE,
     *,
     method: object = None,
     surrogate: AnySurrogate = "auto",
@@ -79,8 +81,9 @@ def probability(
     model : callable, Model or LevelModel
         Maps ``(n, d)`` points, with columns in the order of `inputs`, to ``(n,)`` outputs.
     inputs : Inputs
-    event : Event or System, default ``below(0)``
-        A system, from `any_of` or `all_of`, is an event on several outputs, each of which gets its own kriging.
+    event : Event, LimitState or System, default ``below(0)``
+        A limit state is a function of the inputs and the outputs. A system, from `any_of` or `all_of`, joins events on
+        several outputs, each of which gets its own kriging.
     method : method object, optional
         Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
     surrogate : "auto", GaussianProcess, PolynomialChaos, regressor, a fitted surrogate or None, default "auto"
@@ -280,7 +283,7 @@ def sensitivity(
 def pinching(
     model: AnyModel,
     inputs: AnyInputs,
-    event: Event | System = FAILURE,
+    event: AnyEvent = FAILURE,
     *,
     method: object = None,
     surrogate: AnySurrogate = "auto",

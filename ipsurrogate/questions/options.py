@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, OutOfRuns, checked_confidence, finite_number, whole_number
+from ..events import limit_states
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
 from ..methods.base import Method
@@ -19,12 +20,14 @@ from ..methods.ranges.optimization import MOST_LEARNT
 from ..methods.reuse import check_reuse
 from ..models.levels import LevelModel
 from ..models.model import Model
-from ..models.resuming import study
+from ..models.resuming import named, study
 from ..models.runner import ONE_LEVEL, Runner, plain
+from ..models.wiring import taken_by
 from ..results import Ranges, Result, Runs
 from ..results.estimate import Tolerance
 from ..results.history import History
 from ..surrogates.base import FittedSurrogate, Surrogate, default_budget
+from ..surrogates.composite.states import reused
 from ..surrogates.kriging import GaussianProcess
 from ..surrogates.outside import Regressor, is_regressor
 from ..threads import serial_blas
@@ -53,9 +56,11 @@ def ask(
     batch: Any = None,
     acquisition: Any = None,
     solve: Callable[[Plan], Any] | None = None,
+    title: str | None = None,
 ) -> Any:
-    """Check the arguments of a question, and have its method answer it, or else `solve`."""
+    """Check the arguments of a question, and have its method answer it, or else `solve`. Progress shows its `title`."""
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+    model = with_known_outputs(model, surrogate if start is None else start)
     settings, is_range = plain(model), question.name == "output_range"
     for option, value in (("method", method), ("surrogate", surrogate), ("acquisition", acquisition)):
         if isinstance(value, type):
@@ -67,26 +72,30 @@ def ask(
     rtol = _RANGE_RTOL if is_range and rtol is None else rtol
     tolerance = checked_tolerance(rtol, _LEAST_PROBABILITY if atol is None and question.event else atol, confidence)
     inputs, reason = _checked_inputs(question, inputs), None
+    taken = inputs.only(taken_by(settings, inputs.names))
+    learnt_over = taken if taken.parameters or taken.random else inputs
     if not (surrogate is None or isinstance(surrogate, str | Surrogate | FittedSurrogate)) and is_regressor(surrogate):
         surrogate = Regressor(surrogate)
 
     if method is None and is_range:
-        method, reason = suitable_range_method(model, inputs, surrogate, budget, tolerance, is_default)
-        if budget is None and isinstance(method, Linearization) and len(inputs.parameters) <= MOST_LEARNT:
+        method, reason = suitable_range_method(model, inputs, learnt_over, surrogate, budget, tolerance, is_default)
+        if budget is None and isinstance(method, Linearization) and len(learnt_over.parameters) <= MOST_LEARNT:
             solve = functools.partial(plane_then_search, None if surrogate is None else GaussianProcess())
     elif method is None:
         method = suitable_method(question.name, model, inputs, surrogate)
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
     _check_method(method, question, model, inputs)
-    surrogate = _checked_surrogate(surrogate, inputs, method, None if start is not None else budget)
-    check_reuse(settings, surrogate, inputs)
+    surrogate = _checked_surrogate(surrogate, learnt_over, method, None if start is not None else budget)
+    check_reuse(settings, surrogate, inputs, taken)
+    if getattr(surrogate, "form", "A") == "B" and limit_states(settings.chosen):
+        raise InputError("A limit state needs one surrogate of each output for all members. Use form='A'.")
 
-    is_learnt = isinstance(surrogate, Surrogate)
+    is_learnt, is_fitted = isinstance(surrogate, Surrogate), isinstance(surrogate, FittedSurrogate)
     batch = None if batch is None else whole_number(batch, "batch")
     _check_learning_options(is_learnt, method, settings, start, batch, acquisition)
-    earlier = earlier_runs(start, inputs)
+    earlier = earlier_runs(start, inputs, taken)
     if budget is None:
-        usual = method.surrogate_budget(inputs) or default_budget(inputs)
+        usual = method.surrogate_budget(learnt_over) or default_budget(taken)
         if method.takes_several and settings.chosen is None:
             usual *= min(len(settings.outputs or "g"), _MOST_SHARES)
         budget = method.default_budget if surrogate is None else max(usual, earlier.tried)
@@ -95,11 +104,14 @@ def ask(
     steps = start.history if isinstance(start, Result) and start.question == str(question) else ()
 
     def work(runner: Runner, stream: np.random.Generator) -> Any:
-        with showing(progress, runner, question.event is not None) as show:
+        with showing(progress, runner, title or str(question), question.event is not None) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
-            plan = Plan(question, runner, inputs, method, surrogate, tolerance, stream, *learning, is_default, reason)
             try:
                 with serial_blas():
+                    used = reused(surrogate, runner.wiring, question.event, stream) if is_fitted else surrogate
+                    plan = Plan(
+                        question, runner, inputs, method, used, tolerance, stream, *learning, is_default, reason
+                    )
                     result = solve(plan) if solve else method.solve(plan)
             except OutOfRuns:
                 name = type(method).__name__
@@ -118,10 +130,17 @@ def ask(
         inputs.names,
         budget=budget,
         earlier=earlier if is_learnt else None,
-        several=method.takes_several and not isinstance(surrogate, FittedSurrogate),
+        several=method.takes_several and not is_fitted,
         tolerant=question.event is not None and method.takes_failures,
         inputs=inputs,
     )
+
+
+def with_known_outputs(model: Any, earlier: Any) -> Any:
+    """Return a model whose outputs await names with those of some `earlier` runs, if they have any."""
+    runs = _runs_of(earlier)
+    is_known = plain(model).awaits_names and isinstance(runs, Runs) and runs.output_names
+    return named(model, runs.output_names) if is_known else model
 
 
 def _checked_inputs(question: Question, inputs: Inputs) -> Inputs:
@@ -197,16 +216,20 @@ def checked_tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
     return tolerance
 
 
-def earlier_runs(start: Any, inputs: Inputs) -> Runs:
-    """Return the runs that a `start` option holds."""
-    if start is None:
-        return Runs.none(inputs.names)
+def _runs_of(start: Any) -> Any:
     start = next(iter(start.values())) if isinstance(start, Ranges) else start
-    runs = start.runs if isinstance(start, Result | FittedSurrogate) else start
-    if not isinstance(runs, Runs):
+    return start.runs if isinstance(start, Result | FittedSurrogate) else start
+
+
+def earlier_runs(start: Any, inputs: Inputs, taken: Inputs) -> Runs:
+    """Return the runs that a `start` option holds, over the inputs that are `taken`. It may have all the others too."""
+    if start is None:
+        return Runs.none(taken.names)
+    if not isinstance(runs := _runs_of(start), Runs):
         raise InputError(
             "start must be a result that used a surrogate, a fitted surrogate or Runs. "
             "With surrogate=None no runs are kept."
         )
-    runs.check_names(inputs.names, "start")
+    runs = runs.only(taken.names) if runs.names == inputs.names != taken.names else runs
+    runs.check_names(taken.names, "start")
     return runs

@@ -10,6 +10,7 @@ from ..models.runner import Runner
 from ..results import Step
 from ..results.base import is_vague, outward
 
+_LONGEST = 36  # The characters that a bar gives to its question.
 _LARGEST_TOTAL = 10_000  # a larger budget is a cap that is rarely reached, so a share of it would mislead
 
 
@@ -31,21 +32,29 @@ def _caution(step: Step, is_probability: bool) -> str:
 
 
 @contextlib.contextmanager
-def showing(progress: Any, runner: Runner, is_probability: bool) -> Iterator[Callable[[Step], object] | None]:
+def showing(
+    progress: Any, runner: Runner, title: str, is_probability: bool
+) -> Iterator[Callable[[Step], object] | None]:
     """Yield the function to give each step to. By default it draws a bar, on a terminal or in a notebook only."""
+
+    title = "".join(letter if letter.isprintable() else " " for letter in title)
 
     def print_step(step: Step) -> None:
         line = f"{step.runs:>7,} runs: lower {step.lower:.4g}, upper {step.upper:.4g}{_caution(step, is_probability)}"
         print(line, file=sys.stderr, flush=True)
 
+    if progress is True:
+        stored = f", from {runner.borrowed:,} stored runs" * bool(runner.borrowed)
+        print(f"{title}{stored}:", file=sys.stderr, flush=True)
     if progress is not None or not _is_watched():
         yield print_step if progress is True else progress or None
         return
     from tqdm import tqdm
 
     total = runner.budget if runner.budget <= _LARGEST_TOTAL else None
-    layout = "{n_fmt}/{total_fmt} runs |{bar:20}| {elapsed}{postfix}" if total else "{n:,} runs, {elapsed}{postfix}"
-    with tqdm(total=total, leave=False, bar_format=layout) as bar:
+    layout = "{n_fmt}/{total_fmt} runs |{bar:10}| {elapsed}{postfix}" if total else "{n:,} runs, {elapsed}{postfix}"
+    short = title if len(title) <= _LONGEST else f"{title[: _LONGEST - 3]}..."
+    with tqdm(desc=short, total=total, leave=False, bar_format="{desc}: " + layout) as bar:
 
         def advance() -> None:
             bar.update(min(runner.done, total or runner.done) - bar.n)

@@ -8,7 +8,7 @@ from functools import partial
 from html import escape
 from typing import Any, TypeAlias
 
-from ..events import Event, System
+from ..events import AnyEvent
 from ..inputs.joint import Inputs
 from ..results import (
     Bounds,
@@ -35,7 +35,7 @@ def of_inputs(inputs: Inputs) -> Iterator[Picture]:
         yield f"What is known of the distribution of {name}.", partial(plots.plot_input, inputs, name)
 
 
-def of_result(result: Result, inputs: Inputs, event: Event | System | None) -> Iterator[Picture]:
+def of_result(result: Result, inputs: Inputs, event: AnyEvent | None) -> Iterator[Picture]:
     """Yield a caption and a drawing function for each picture that suits a result. None runs the true model."""
     if isinstance(result, Sensitivity):
         yield "The share of the output's variance that is due to each input.", partial(plots.plot_sensitivity, result)
@@ -58,7 +58,7 @@ def of_result(result: Result, inputs: Inputs, event: Event | System | None) -> I
         yield "The first level's term, and the corrections from finer levels.", partial(plots.plot_levels, result)
 
 
-def of_surrogate(result: Result, event: Event | System | None) -> Iterator[Picture]:
+def of_surrogate(result: Result, event: AnyEvent | None) -> Iterator[Picture]:
     """Yield the same for a result's surrogate, if it has one."""
     if result.runs is not None and len(result.runs) > 1:
         yield "Where the model was run, and what the surrogate makes of it.", partial(plots.plot_runs, result, event)

@@ -8,19 +8,17 @@ import platform
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from .. import __version__
 from ..errors import InputError
-from ..events import Event, System
+from ..events import AnyEvent
 from ..inputs.joint import Inputs
 from ..results import Bounds, CrossCheck, Ranges, Result
 from ..results.base import digits_for
 from ..results.markup import element, html_list, html_table
 from .stylesheet import STYLESHEET
 from .wording import METHODS, answer, caution, nature
-
-AnyEvent: TypeAlias = Event | System | None
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -37,7 +35,7 @@ def write_report(
     inputs: Inputs | Mapping[str, Any],
     *,
     title: str = "Reliability study",
-    events: AnyEvent | Sequence[AnyEvent] = None,
+    events: AnyEvent | Sequence[AnyEvent | None] | None = None,
     facts: Mapping[str, str] | None = None,
 ) -> None:
     """Write the answers, inputs, assumptions, methods, pictures and how to repeat them. No model is run.
@@ -49,7 +47,7 @@ def write_report(
     inputs : Inputs
         Those that the results are for.
     title : str, default "Reliability study"
-    events : list of Event, System or None, optional
+    events : list of Event, LimitState, System or None, optional
         One for each of `results`. Without its event, a probability lacks the pictures that need it.
     facts : mapping of str to str, optional
         What is needed to repeat the study, such as the model, seed and budget. ``"study"`` is a study file's text.
@@ -83,13 +81,13 @@ def write_report(
         raise InputError(f"The report cannot be written to {path}: {error.strerror}. Choose another path.") from error
 
 
-def _paired(results: Any, events: Any) -> list[tuple[Result, AnyEvent]]:
+def _paired(results: Any, events: Any) -> list[tuple[Result, AnyEvent | None]]:
     """Return each single result with its event."""
     results = results if isinstance(results, list | tuple) else [results]
     events = events if isinstance(events, list | tuple) else [None] * len(results) if events is None else [events]
     if not results or not all(isinstance(result, Result | Ranges) for result in results):
         raise InputError("A report needs a result, such as that of probability(), or a list of them.")
-    if len(events) != len(results) or not all(isinstance(event, Event | System | None) for event in events):
+    if len(events) != len(results) or not all(isinstance(event, AnyEvent | None) for event in events):
         raise InputError(f"events must list an event, or None, for each of the {len(results)} result(s).")
     return [
         (each, event)
@@ -158,7 +156,7 @@ def _method(heading: str, result: Result, inputs: Inputs) -> str:
     return f'<div class="method">{text}</div>'
 
 
-def _pictures(headings: list[str], pairs: list[tuple[Result, AnyEvent]], inputs: Inputs) -> str:
+def _pictures(headings: list[str], pairs: list[tuple[Result, AnyEvent | None]], inputs: Inputs) -> str:
     if importlib.util.find_spec("matplotlib") is None:
         return element("p", "Pictures need matplotlib. Install ipsurrogate with the extra [plot], or [all].", "missing")
     from . import gallery

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, whole_number
-from ..events import Event, System, below
+from ..events import AnyEvent, System, below
 from ..inputs.joint import Inputs
+from ..limit_states import LimitState
 from ..models.model import Model
 from ..questions.functions import expectation, probability
 from ..results import Bounds, Pair
@@ -25,7 +26,7 @@ _LOOKS = (("o", BLUE, "-"), ("s", "#E69F00", "--"), ("D", "#009E73", "-."), ("X"
 def plot_parameters(
     result: Bounds,
     inputs: Inputs | Mapping[str, Any],
-    event: Event | System | None = None,
+    event: AnyEvent | None = None,
     ax: Any = None,
     *,
     model: Any = None,
@@ -43,7 +44,7 @@ def plot_parameters(
     result : Bounds
         From `probability` or `expectation`.
     inputs : Inputs
-    event : Event or System, optional
+    event : Event, LimitState or System, optional
         The one that was asked about. A probability needs it.
     ax : matplotlib.axes.Axes, optional
     model : callable or fitted surrogate, optional
@@ -61,7 +62,7 @@ def plot_parameters(
     ranges = inputs.parameters
     if not has_extremes(result, inputs):
         raise InputError("plot_parameters needs a probability or a mean with an argmax, and the inputs that gave it.")
-    solve = _solver(result, inputs, event, result.surrogate if model is None else model)
+    solve = _solver(result, inputs, event, (result.lifted or result.surrogate) if model is None else model)
     labels = [list(ranges)[k] for k in positions(parameters or list(ranges)[:5], ranges, 5)]
     is_map = len(labels) == len(ranges) == 2
     count = (6 if is_map else 4 if labels[1:] else 13) if points is None else whole_number(points, "points", 2)
@@ -75,12 +76,12 @@ def has_extremes(result: Any, inputs: Inputs) -> bool:
     return is_moment and bool(inputs.parameters) and set(result.argmax) == set(inputs.parameters)
 
 
-def _solver(result: Bounds, inputs: Inputs, event: Event | System | None, model: Any) -> Solver:
+def _solver(result: Bounds, inputs: Inputs, event: AnyEvent | None, model: Any) -> Solver:
     if model is None:
         raise InputError("This result has no surrogate. Pass a cheap model as model=.")
     options: dict[str, Any] = {"surrogate": None, "budget": None if inputs.has_sets else _BUDGET}
     if isinstance(model, FittedSurrogate):
-        event = below(0) if isinstance(event, System) else event  # a system is learnt as one margin
+        event = below(0) if isinstance(event, System | LimitState) else event  # a system is learnt as one margin
         if model.failures or getattr(model, "form", "A") == "B":
             options = {"surrogate": model}
         model = Model(model.predict, on_failure="bound" if model.failures else "raise")

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..events import Event, System, below
+from ..events import AnyEvent, System, below
+from ..limit_states import LimitState
 from ..results import Result
 from ..results.style import BLUE, RED, axes, legend, literal, padded, positions
 from ..surrogates.base import FittedSurrogate
@@ -15,7 +16,7 @@ from ..surrogates.base import FittedSurrogate
 
 def plot_runs(
     result: Result | FittedSurrogate,
-    event: Event | System | None = None,
+    event: AnyEvent | None = None,
     ax: Any = None,
     *,
     inputs: Sequence[str] | None = None,
@@ -27,7 +28,7 @@ def plot_runs(
     Parameters
     ----------
     result : result with a surrogate, or a fitted surrogate
-    event : Event or System, optional
+    event : Event, LimitState or System, optional
         The one that was asked about. Without it, the surrogate's contours are drawn.
     ax : matplotlib.axes.Axes, optional
     inputs : one or two names, optional
@@ -37,8 +38,11 @@ def plot_runs(
     -------
     matplotlib.axes.Axes
     """
-    fitted = fitted_of(result)
-    event, runs = below(0) if isinstance(event, System) else event, fitted.runs  # a system is learnt as one margin
+    fitted = getattr(result, "lifted", None) or fitted_of(result)
+    event, runs = (
+        below(0) if isinstance(event, System | LimitState) else event,
+        fitted.runs,
+    )  # a system is learnt as one margin
     margins = event.margin(runs.y, runs.y) if event else runs.y - np.median(runs.y)
     anchor, tried = runs.x[np.abs(margins).argmin()], runs.points
     columns = positions(inputs, runs.names, 2) if inputs else _steepest(fitted, anchor)

@@ -28,7 +28,7 @@ class Step:
     Attributes
     ----------
     runs : int
-        True-model runs so far, those from ``start=`` included.
+        True-model runs so far, those from ``start=`` included, but not those that other studies left in a store.
     lower, upper : float
     lower_ci, upper_ci : (float, float)
     """
@@ -60,6 +60,7 @@ class Result:
     failures: tuple[Failure, ...] = field(default=(), repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
     surrogate: Any = field(default=None, repr=False, compare=False)
+    lifted: Any = field(default=None, repr=False, compare=False)
 
     @property
     def runs(self) -> Runs | None:
@@ -76,7 +77,7 @@ class Result:
             that is not finite by None.
         """
         data = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("plain", True)}
-        data["surrogate"] = None if self.surrogate is None else self.surrogate.summary()
+        data |= {name: None if data[name] is None else data[name].summary() for name in ("surrogate", "lifted")}
         return as_plain({"format_version": 1, **data})
 
     @property

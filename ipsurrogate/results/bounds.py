@@ -54,7 +54,10 @@ class Bounds(Result):
     history : tuple of Step
         The bounds as runs were added.
     surrogate : FittedSurrogate or None
-        The final surrogate, which is a model like any other.
+        The final surrogate, which is a model like any other. It is of the solver's outputs, over the inputs it takes.
+    lifted : FittedSurrogate or None
+        With a limit state, or a model that takes only some inputs: the same as a surrogate of what was asked about,
+        over all the inputs.
     """
 
     lower: float

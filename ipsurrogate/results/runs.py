@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, row_keys
 from ..errors import InputError
 from ..labels import by_names, labels_of, places_of, rows_like
 from ..tables import read_table
@@ -151,6 +151,46 @@ class Runs:
         """Refuse runs of other inputs. `what` says where they came from."""
         if self.names != names:
             raise InputError(f"{what} has the inputs {self.names}, not {names}. Use the same names in the same order.")
+
+    def only(self, names: tuple[str, ...]) -> Runs:
+        """Return the runs over some of their inputs. Of those that then lie at one point, the first is kept."""
+        columns = [self.names.index(name) for name in names]
+        x, failed = self.x[:, columns], self.failed[:, columns]
+        rows = np.sort(np.unique(row_keys(x), return_index=True)[1])
+        outputs = None if self.outputs is None else self.outputs[rows]
+        return replace(self, names=names, x=x[rows], y=self.y[rows], outputs=outputs, failed=failed)
+
+    def to_dict(self) -> dict[str, Array]:
+        """Return the runs as columns by name, from which any library makes a data frame.
+
+        Returns
+        -------
+        dict of str to ndarray
+            The inputs, and then the outputs, under their names or as ``g``, or ``g0``, ``g1``, ... A name that an
+            input has taken gets a trailing underscore. Failed runs come last, and their outputs are NaN.
+        """
+        table = self.y[:, None] if self.outputs is None else self.outputs
+        names = self.output_names if len(self.output_names or ()) == table.shape[1] else None
+        columns = dict(zip(self.names, self.points.T.copy(), strict=True))
+        for k, y in enumerate(table.T):
+            name = str(names[k]) if names else "g" if self.outputs is None else f"g{k}"
+            while name in columns:
+                name += "_"
+            columns[name] = np.append(y, np.full(len(self.failed), np.nan))
+        return columns
+
+    def to_frame(self) -> Any:
+        """Return the columns of `to_dict` as a data frame. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        try:
+            import pandas  # type: ignore[import-untyped]
+        except ImportError:
+            raise InputError("to_frame needs pandas. Install it with: pip install pandas; or use to_dict.") from None
+        return pandas.DataFrame(self.to_dict())
 
     def with_outputs(self, names: Sequence[str] | None, chosen: object = None) -> Runs:
         """Return the runs with their outputs under a model's `names`, and in that order.

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Function, Seed, generator
 from ..errors import InputError, checked_confidence, whole_number
+from ..events import Event, limit_states
 from ..inputs.joint import Inputs
-from ..labels import by_names
+from ..labels import by_names, labels_of
 from ..models.resuming import study
-from ..models.runner import AnyModel, Runner
+from ..models.runner import AnyModel, Runner, plain
+from ..models.wiring import taken_by
 from ..plain import Resumable
 from ..results import Runs
 from ..threads import in_parallel, serial_blas
@@ -90,6 +92,10 @@ class FittedSurrogate(ABC):
 
     description: str
     branches = 1
+    study_inputs: tuple[str, ...] = ()
+    """The names of all the inputs of the study that learnt it, if the model did not take them all."""
+    is_continuous = True
+    """Whether the error of a forecast says how far off the limit state is."""
 
     def __init__(self, runs: Runs, posterior: Posterior) -> None:
         self.runs = runs
@@ -114,6 +120,29 @@ class FittedSurrogate(ABC):
     def is_flat(self) -> bool:
         """Whether all its runs gave the same output."""
         return not self.posterior.transforms.scale
+
+    @property
+    def of_solver(self) -> FittedSurrogate:
+        """The surrogate behind it of the solver alone, over the inputs which that takes."""
+        return self
+
+    def runs_beside(self, x: Array, event: Event | None = None) -> Runs:
+        """Return the runs, as they would have ended with the cheap inputs of one of the points `x`, if there are any.
+
+        Each takes those that bring it nearest to the limit state of an `event`; or with none, those of the first point.
+        """
+        return self.runs
+
+    def outputs_with(self, cheap: Array) -> Array:
+        """Return the output ``(m, n)`` of each run with each row of `cheap`, the inputs that the solver lacks."""
+        return np.tile(self.runs.y, (len(cheap), 1))
+
+    def _checked_points(self, x: Any) -> Array:
+        """Return a user's points. They may have a column for each input of its study, also those that it ignores."""
+        names, study = self.runs.names, self.study_inputs
+        if len(study) > len(names) and labels_of(x) is None and by_names(x, names, "x").shape[1:] == (len(study),):
+            return checked_points(x, study)[:, [study.index(name) for name in names]]
+        return checked_points(x, names)
 
     def _as_array(self, x: Any) -> Array:
         """Pass on the package's own arrays unchecked, and check whatever else a user gives."""
@@ -158,7 +187,7 @@ class FittedSurrogate(ABC):
         -------
         ndarray of shape (n,)
         """
-        return self.predict(checked_points(x, self.runs.names))
+        return self.predict(self._checked_points(x))
 
     def band(self, x: ArrayLike, confidence: float = 0.95) -> tuple[Array, Array]:
         """Return the range in which the model's output should lie at each point.
@@ -173,7 +202,7 @@ class FittedSurrogate(ABC):
         low, high : ndarray of shape (n,)
         """
         with serial_blas():
-            _, low, high = self.printed_bands(checked_points(x, self.runs.names), checked_confidence(confidence))
+            _, low, high = self.printed_bands(self._checked_points(x), checked_confidence(confidence))
         return low, high
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -238,6 +267,12 @@ class Trainer(Resumable, ABC):
     @abstractmethod
     def fit(self, runs: Runs) -> FittedSurrogate:
         """Fit the surrogate with care."""
+
+    def update(self, runs: Runs, with_care: bool) -> FittedSurrogate:
+        """Return what `fit` does, or else what `follow` does as a surrogate."""
+        from .kriging.trainer import FittedProcess
+
+        return self.fit(runs) if with_care else FittedProcess(runs, self.follow(runs))
 
     def retrace(self, runs: Runs) -> FittedSurrogate:
         """Fit runs as if they had come a few at a time. That finds a better fit, and a record of its forecasts."""
@@ -320,22 +355,26 @@ class Surrogate:
         FittedSurrogate
         """
         inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
-        domain = Domain(inputs)
-        cap = default_budget(inputs) if budget is None else whole_number(budget, "budget")
+        if limit_states(plain(model).chosen):
+            raise InputError(
+                "A surrogate is of the model's outputs. Fit it to one of those, and ask about the limit state."
+            )
+        domain = Domain(inputs.only(taken_by(plain(model), inputs.names)))
+        cap = default_budget(domain.inputs) if budget is None else whole_number(budget, "budget")
         domain.check_budget(cap)
         if cap > MOST_RUNS:
             raise InputError(f"A surrogate takes at most {MOST_RUNS:,} runs, not {cap:,}. Lower the budget.")
 
         def work(runner: Runner, stream: np.random.Generator) -> FittedSurrogate:
             with serial_blas():
-                trainer = self.trainer(Domain(inputs, runner.runs), (), stream)
-                runner(runner.to_rerun)
+                trainer = self.trainer(Domain(domain.inputs, runner.runs), (), stream)
+                runner.run(runner.to_rerun)
                 if count := min(runner.remaining, MOST_RUNS - len(runner.runs)):
-                    runner(trainer.design(count, learning=False))
+                    runner.run(trainer.design(count, learning=False))
                 domain.check_budget(len(runner.runs) if runner.failed else cap)
                 return trainer.fit(runner.runs)
 
-        options = {"budget": cap, "earlier": Runs.none(inputs.names), "tolerant": True, "inputs": inputs}
+        options = {"budget": cap, "earlier": Runs.none(domain.inputs.names), "tolerant": True, "inputs": inputs}
         return study(work, ("fit", self, inputs), rng, model, inputs.names, **options)
 
     def fit_runs(self, runs: Runs, inputs: Inputs | Mapping[str, Any], *, rng: Seed = None) -> FittedSurrogate:

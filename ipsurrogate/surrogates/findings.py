@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..events import output_name
 from .base import FittedSurrogate
 from .composite.divided import FittedDivided
-from .composite.systems import FittedSystem
+from .composite.leaders import Parts
 
 _LEAST_SPARE = 15  # Fewer spare runs cannot tell noise from a shape that they have yet to resolve.
 _NOISY_SHARE = 0.4  # Noise is named once it is this share of a typical run's leave-one-out deviation.
@@ -29,16 +28,15 @@ def noise_of(fitted: FittedSurrogate) -> float:
 
 def is_rough(fitted: FittedSurrogate) -> bool:
     """Return whether some output is rounded or noisy."""
-    if isinstance(fitted, FittedSystem):
-        return any(is_rough(part) for place, part in enumerate(fitted.parts.values()) if place in fitted.leaders)
+    if isinstance(fitted, Parts):
+        return any(is_rough(part) for _, part in fitted.leading)
     return not isinstance(fitted, FittedDivided) and bool(fitted.rounding or noise_of(fitted))
 
 
 def findings(fitted: FittedSurrogate) -> tuple[str, ...]:
     """Return them in words."""
-    if isinstance(fitted, FittedSystem):
-        own = [(key, part) for place, ((key, _), part) in enumerate(fitted.parts.items()) if place in fitted.leaders]
-        return tuple(f"{output_name(key)}: {found}" for key, part in own for found in findings(part))[:_MOST_FOUND]
+    if isinstance(fitted, Parts):
+        return tuple(f"{name}: {found}" for name, part in fitted.leading for found in findings(part))[:_MOST_FOUND]
     if isinstance(fitted, FittedDivided) and fitted.event:
         return ("the outputs jump or turn sharply at the limit state, which was learnt from their signs",)
     if isinstance(fitted, FittedDivided):

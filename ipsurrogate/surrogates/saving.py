@@ -21,12 +21,13 @@ from ..results.base import as_plain
 from ..threads import serial_blas
 from .base import MOST_RUNS, FittedSurrogate
 from .composite.divided import FittedDivided
-from .composite.systems import FittedSystem, fitted_system
+from .composite.outputs import FittedOutputs, columns_of
+from .composite.systems import FittedSystem
 from .kriging.boundary import fit_boundary
 from .kriging.records import covariance_from, input_map_from, posterior_from, record_of, require
 from .kriging.trainer import FittedProcess
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _FORMAT = "ipsurrogate surrogate"
 _LARGEST_FILE = 256 * 2**20
@@ -52,11 +53,12 @@ def save(fitted: Any, path: str | os.PathLike[str]) -> None:
 
 
 def _body(fitted: FittedSurrogate) -> dict[str, Any]:
-    if isinstance(fitted, FittedSystem):
-        parts, system = list(fitted.parts.values()), fitted.system
-        leaders = [{"place": place, **_body(parts[place])} for place in fitted.leaders]
-        scales = list(system.scales.items())
-        return {"system": _system_data(system), "scales": scales, "columns": fitted.columns, "leaders": leaders}
+    if isinstance(fitted, FittedSystem | FittedOutputs):
+        leaders = [{"place": place, **_body(fitted.named_parts[place][1])} for place in fitted.leaders]
+        body = {"columns": fitted.columns, "leaders": leaders}
+        if isinstance(fitted, FittedOutputs):
+            return body | {"outputs": fitted.outputs}
+        return body | {"system": _system_data(fitted.system), "scales": list(fitted.system.scales.items())}
     body = record_of(fitted.posterior)
     if isinstance(fitted, FittedDivided):
         boundary, sides = fitted.boundary, fitted.sides
@@ -136,21 +138,29 @@ def load_surrogate(path: str | os.PathLike[str], inputs: Inputs | Mapping[str, A
 
 
 def _rebuilt(body: dict[str, Any], family: Inputs | None) -> FittedSurrogate:
-    from .chaos.trainer import FittedChaos, FittedMemberChaos
-
     table = body["runs"]
     named = tuple(table.get("output_names") or ()) or None  # files of release 0.1 have none
     runs = Runs(table["names"], table["x"], table["y"], table["outputs"], table["failed"] or None, named)
     require(0 < len(runs) <= 3 * MOST_RUNS, "it has no runs, or too many")
     if family is not None:
+        family = family.only(runs.names) if set(runs.names) < set(family.names) else family
         runs.check_names(family.names, "The saved surrogate")
-    if "system" in body:
-        system = dataclasses.replace(_system(body["system"]), scales={key: float(s) for key, s in body["scales"]})
-        outputs = np.asarray(runs.outputs)[:, body["columns"]].T
-        own = {
-            part["place"]: _kriging(part, Runs(runs.names, runs.x, outputs[part["place"]])) for part in body["leaders"]
-        }
-        return fitted_system(runs, system, body["columns"], own)
+    if "leaders" not in body:
+        return _single(body, runs, family)
+    outputs = columns_of(runs, body["columns"])
+    own = {
+        part["place"]: _single(part, Runs(runs.names, runs.x, outputs[part["place"]]), family)
+        for part in body["leaders"]
+    }
+    if "outputs" in body:
+        return FittedOutputs(runs, body["outputs"], body["columns"], own)
+    system = dataclasses.replace(_system(body["system"]), scales={key: float(s) for key, s in body["scales"]})
+    return FittedSystem(runs, system, body["columns"], own)
+
+
+def _single(body: dict[str, Any], runs: Runs, family: Inputs | None) -> FittedSurrogate:
+    from .chaos.trainer import FittedChaos, FittedMemberChaos
+
     if (chaos := body.get("chaos")) is None:
         return _kriging(body, runs)
     posterior = posterior_from(body, runs)

@@ -215,7 +215,7 @@ def test_a_probe_goes_to_the_likeliest_hole_that_the_surrogate_is_only_fairly_su
     runs = ips.Runs(("x",), x, 3 - x[:, 0] + 0.3 * np.sin(6 * x[:, 0]))
     posterior = ips.GaussianProcess(1.5).fit_runs(runs, inputs, rng=0).posterior
     target = SimpleNamespace(seen_by=lambda _: (ips.below(0), (0.0,)), negligible=1e-14)
-    exploration = Exploration(Shells(inputs, target), Domain(inputs), np.random.default_rng(0))
+    exploration = Exploration(Shells(inputs, target), Domain(inputs), np.random.default_rng(0), False)
     ((point,),) = exploration.probe([Claim(1e-3, inputs.centre)], x, posterior)
     assert 0.4 < point < 1.0
     assert not len(exploration.probe([Claim(0.0, inputs.centre)], x, posterior))

@@ -79,8 +79,8 @@ def test_retries_mend_a_passing_fault_and_count_as_runs():
 def test_a_mean_cannot_be_bounded_and_a_surrogate_needs_some_runs():
     with pytest.raises(ips.ModelError, match="only to a probability"):
         ips.expectation(ips.Model(fragile, on_failure="bound"), INPUTS, surrogate=None, rng=0)
-    with pytest.raises(ips.ModelError, match="Only 0 of 12"):
-        ips.probability(ips.Model(lambda x: x[:, 0] * np.nan, on_failure="bound"), INPUTS, budget=12, rng=0)
+    with pytest.raises(ips.ModelError, match="Only 0 of 4"):
+        ips.probability(ips.Model(lambda x: x[:, 0] * np.nan, on_failure="bound"), INPUTS, budget=4, rng=0)
 
 
 TWO = ips.Model(lambda x: 3 * x, outputs=["stress", "sag"])

@@ -77,7 +77,7 @@ class Box:
 
     def contains(self, x: Array) -> Array:
         """Return whether each point lies in the box, whose ends a simulator's input file may have rounded."""
-        ends = np.vstack([self.low, self.high, self.runner.rounding.written(np.array([self.low, self.high]))])
+        ends = np.vstack([self.low, self.high, self.runner.written(np.array([self.low, self.high]))])
         return ((x >= ends.min(axis=0)) & (x <= ends.max(axis=0))).all(axis=1)
 
     def run(self, fractions: Array, level: int | None = None) -> Array:

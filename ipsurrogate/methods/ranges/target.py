@@ -59,6 +59,12 @@ class RangeTarget(Target):
         box.note(x[inside], np.column_stack([fitted.runs.y[inside] for fitted in surrogates]))
         effort = _QUICK if care is Care.QUICK else _THOROUGH
         places, values = map(np.array, zip(*(self._extremes(fitted, effort) for fitted in surrogates), strict=True))
+        if plan.runner.wiring.system:  # The runs are exact at any cheap inputs, and so at those of the extremes.
+            for beside in (
+                surrogates[0].runs_beside(point[None]) for point in box.place(places.reshape(-1, box.dimension))
+            ):
+                box.note(beside.x[inside], beside.y[inside, None])
+                x = np.vstack([x, beside.x])
         # How far the prediction and its band reach past the runs, by output and side.
         gains, gaps = np.maximum(_OUTWARD * (values - box.extremes.T[:, None]), 0.0).transpose(1, 0, 2)
         self.spans = [box.attained(k, below, above) for k, (below, above) in enumerate(np.maximum(gains, gaps))]

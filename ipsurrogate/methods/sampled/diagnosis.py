@@ -8,7 +8,7 @@ from ...learning.stopping import Stop
 from ...sampling.bounds.base import RELIABLE, Estimator
 from ...sampling.bounds.mean import MeanBound
 from ...surrogates.base import MOST_RUNS
-from ...surrogates.composite.systems import FittedSystem
+from ...surrogates.composite.leaders import Parts
 from ...surrogates.findings import is_rough
 from ..conclusion import AS_START, GO_ON, GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar
 from .target import SAMPLING_SHARE, SampledTarget
@@ -18,7 +18,7 @@ _LISTED = 5  # The most outputs that a warning names.
 
 def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ...]) -> dict[str, Any]:
     """Return the arguments of `build_result`. `names` says what each of the target's estimators is."""
-    sampler, fitted = target.sampler, learnt and learnt.surrogates[0]
+    sampler, fitted = target.sampler, learnt and learnt.surrogates[0].of_solver
     bars, failed_checks, notes = [], [], []
     for name, estimator in zip(names, target.estimators, strict=True):
         bars.append(bar := Bar(name, estimator.estimate(), _remedy(target, estimator, learnt)))
@@ -43,12 +43,12 @@ def diagnosis(target: SampledTarget, learnt: Learnt | None, names: tuple[str, ..
             "The outputs look noisy or rounded, and the error bars include that. Further runs narrow them only slowly: "
             "tighten the solver's tolerances, or have it print more digits, if you can."
         )
-    if fitted and (strays := len(target.strays(fitted))):
+    if learnt and (strays := len(target.strays(learnt.surrogates[0]))):
         failed_checks.append(
             f"{strays} failed run(s) lie in no region that the other runs bear out, so runs may fail anywhere, and the "
             "error bars allow for that. Mend the model, or give it retries if its faults pass."
         )
-    if isinstance(fitted, FittedSystem) and not fitted.is_flat and (constant := fitted.constant_outputs):
+    if isinstance(fitted, Parts) and not fitted.is_flat and (constant := fitted.constant_outputs):
         notes.append(
             f"These outputs were the same in all {len(fitted.runs)} runs, and are taken to be so everywhere: "
             f"{', '.join(constant[:_LISTED])}{', ...' * (len(constant) > _LISTED)}. If one is a flag, a region where "

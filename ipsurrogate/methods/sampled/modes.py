@@ -1,38 +1,56 @@
 """Each mode's share of a system's upper bound."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from ...events import FAILURE, System, joined, output_name
+from ...events import FAILURE, AnyEvent, Event, System, joined, output_name
 from ...learning.loop import Learnt
+from ...surrogates.composite.states import FittedStates
 from ...surrogates.composite.systems import FittedSystem
 from ...surrogates.design import Domain
 from ...surrogates.kriging import GaussianProcess
+from ...surrogates.lifted import Lifted
 from .target import SampledTarget
 
 FAILED_RUNS = "failed runs"
 """The name under which the part stands that lies where the model gives no answer."""
 
 
+def _label(key: Any, member: AnyEvent, outputs: Sequence[str] | None) -> str:
+    if isinstance(key, str):
+        return key
+    if isinstance(member, Event):
+        return outputs[key] if outputs else output_name(key)
+    return str(member) if isinstance(member, System) else member.name
+
+
 def mode_shares(target: SampledTarget, learnt: Learnt) -> dict[str, float]:
     """Return the shares by name, the largest first. Members that fail together split that probability evenly."""
-    plan, fitted, draws = target.plan, learnt.surrogates[0], target.estimators[-1].in_event
-    is_system = isinstance(plan.runner.model.chosen, System) and target.event == FAILURE
-    if not is_system or fitted.runs.outputs is None or draws is None or not draws.weights.any():
+    plan, whole, draws = target.plan, learnt.surrogates[0], target.estimators[-1].in_event
+    if target.event != FAILURE or draws is None or not draws.weights.any():
         return {}
-    if not isinstance(fitted, FittedSystem):  # The surrogate is of the margin alone, so kriging tells the modes apart.
-        fitted = target.trainer(GaussianProcess(), Domain(plan.inputs, fitted.runs), plan.rng).fit(fitted.runs)
-    assert isinstance(fitted, FittedSystem)
-    system, outputs, names = fitted.system, fitted.outputs(draws.x), plan.runner.model.outputs
-    labels, margins = [], []
-    for key, member in system.events.items():
-        if isinstance(member, System):
-            labels.append(key if isinstance(key, str) else str(member))
-            margins.append(member.fold(lambda mode: system.margin_of(mode, outputs[mode], outputs[mode]), joined))
-        else:
-            labels.append(names[key] if names and not isinstance(key, str) else output_name(key))
-            margins.append(system.margin_of((key, member), outputs[key, member], outputs[key, member]))
+    fitted, x = (whole.inner, whole.picked(draws.x)) if isinstance(whole, Lifted) else (whole, draws.x)
+    model, runs = plan.runner.model, fitted.runs
+    if isinstance(fitted, FittedStates):
+        if not isinstance(model.chosen, System) and len(fitted.system.events) == 1:
+            return {}
+    elif not isinstance(model.chosen, System) or runs.outputs is None:
+        return {}
+    elif not isinstance(
+        fitted, FittedSystem
+    ):  # The surrogate is of the margin alone, so kriging tells the modes apart.
+        fitted = target.trainer(GaussianProcess(), Domain(plan.inputs.only(runs.names), runs), plan.rng).fit(runs)
+    assert isinstance(fitted, FittedSystem | FittedStates)
+    system, by_mode = fitted.system, fitted.margins(x)
+    labels = [_label(key, member, model.outputs) for key, member in system.events.items()]
+    margins = [
+        member.of_margins(by_mode) if isinstance(member, System) else by_mode[key, member]
+        for key, member in system.events.items()
+    ]
     is_failing = np.array(margins) <= np.maximum(joined(system.is_series, margins), 0.0)
-    if target.may_fail and (failures := learnt.surrogates[0].failures):
+    if target.may_fail and (failures := whole.failures):
         is_lost = failures.predict(draws.x) <= 0
         labels, is_failing = [*labels, FAILED_RUNS], np.vstack([is_failing & ~is_lost, is_lost])
     shares = dict.fromkeys(labels, 0.0)

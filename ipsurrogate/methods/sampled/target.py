@@ -20,11 +20,13 @@ from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from ...surrogates.base import FittedSurrogate, Surrogate, Trainer
 from ...surrogates.composite.contest import EventTrainer
 from ...surrogates.composite.margins import deciding
+from ...surrogates.composite.states import FittedStates
 from ...surrogates.composite.systems import SystemTrainer
 from ...surrogates.design import Domain
 from ...surrogates.failures import is_stray
 from ...surrogates.kriging import GaussianProcess
 from ...surrogates.kriging.boundary import Boundary
+from ...surrogates.lifted import Lifted
 from ...surrogates.ties import unrounded
 from ..plan import Plan
 
@@ -117,6 +119,9 @@ class SampledTarget(Target):
         sampling = self._sampling_on(fitted, event, whole.failures if self.may_fail else None)
         sampling.aim(thorough=not is_quick)
         weighted = sampling.weigh(_THOROUGH_PILOTS if not is_quick else 1 if self.sampler.is_shared else 2)
+        for draws in (each.in_event for each in self.estimators if each.rarity() > self.negligible):
+            if draws and isinstance(whole, Lifted) and isinstance(whole.inner, FittedStates):
+                whole.inner.check_defined(whole.picked(draws.x), draws.weights)
         # Equal outputs give no error to go by. Only exploratory runs can tell whether they hold everywhere.
         excess = 0.0 if fitted.is_flat else max(each.surrogate_excess(SAMPLING_SHARE) for each in self.estimators)
         may_be_last = care is Care.FINAL or excess <= 1
@@ -145,7 +150,7 @@ class SampledTarget(Target):
         is_likely = self._headline()[0].value > 0.5
         wild = checks.across_gap(self.plan.inputs, fitted.runs, lambda y: (event.margin(y, y) <= 0) != is_likely)
         untested += checks.on_limit_state(x, weights, fitted, event, self.plan.rng) if self._is_sampled else []
-        return checks.past_failure(deepest, fitted.runs, event) + untested + wild
+        return checks.past_failure(deepest, fitted, event) + untested + wild
 
     def _sampling_on(self, fitted: FittedSurrogate, event: Event | None, failures: Boundary | None) -> AdaptiveSampling:
         plan, inputs = self.plan, self.plan.inputs

@@ -18,7 +18,7 @@ from ...surrogates.design import Domain
 from ..base import Method
 from ..conclusion import AS_START, GO_ON, Bar, build_result
 from ..plan import Plan
-from .indices import SPREAD, SobolBounds, check_inputs, is_constant
+from .indices import SPREAD, SobolBounds, check_inputs
 from .target import SobolTarget
 
 _UNSEARCHED = "The search over the parameters did not finish, so the bounds may be wider. Fix some of them."
@@ -39,7 +39,7 @@ class Saltelli(Method):
         check_inputs(inputs)
         learnt = plan.learn(target) if plan.surrogate else None
         fitted = learnt and learnt.surrogates[0]
-        if fitted and fitted is not plan.surrogate and is_constant(fitted.runs.y):
+        if fitted and fitted is not plan.surrogate and target.is_constant(fitted):
             raise InputError(
                 f"All {len(fitted.runs)} runs gave the same output but for rounding, and a constant has no variance "
                 "to split."

@@ -31,9 +31,13 @@ class SobolTarget(Target):
         (fitted,), inputs = surrogates, self._plan.inputs
         errors, x, weights = self.errors(fitted, spread(len(inputs.parameters), 16, 4))
         allowed = _SURROGATE_SHARE * float(self._plan.tolerance.allowed(0.5, SPREAD)) + 1e-300
-        excess = 0.0 if is_constant(fitted.runs.y) else float(errors.max()) / allowed
+        excess = 0.0 if self.is_constant(fitted) else float(errors.max()) / allowed
         claims, runs = [Claim(RARE_LOSS, inputs.centre)], max(4, int(_GROWTH * len(fitted.runs)))
         return Assessment(excess, x, weights, claims, checks=across_gap(inputs, fitted.runs), runs=runs)
+
+    def is_constant(self, fitted: FittedSurrogate) -> bool:
+        """Return whether the runs show no variance. With a limit state, the cheap inputs may give it some."""
+        return self._plan.runner.wiring.system is None and is_constant(fitted.runs.y)
 
     def errors(self, fitted: FittedSurrogate, members: Array) -> tuple[Array, Array, Array]:
         """Return each member's surrogate error over its output's scatter, and draws with their shares of the errors."""

@@ -109,6 +109,10 @@ class DakotaDriver(Command):
         found = [program] if is_found_at_home and is_script(program) else []
         return [*super().further_files(), *found, *scripts_called(scripts, self._home)]
 
+    def takes(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Return all the inputs, since the parameters file has them all."""
+        return names
+
     def formats(self, names: tuple[str, ...]) -> Mapping[str, Collection[str]]:
         """Return none: the parameters file holds every input to the last bit."""
         return {}
@@ -160,7 +164,7 @@ class DakotaDriver(Command):
         """Remove a results file that came with `files`, as Dakota does. Many drivers only add to theirs."""
         (folder / str(self._output)).unlink(missing_ok=True)
 
-    def _results(self, code: int, folder: Path, copied: str | None) -> list[float]:
+    def _results(self, code: int, folder: Path, copied: str | None) -> list[float] | dict[str, float]:
         if not 0 < code < _ABORT:
             return super()._results(code, folder, copied)
         try:

@@ -15,15 +15,15 @@ def read_number(text: str) -> float | None:
     return float(text) if re.fullmatch(r"[+-]?(nan|inf|infinity)", text.strip(), re.IGNORECASE) else None
 
 
-def cut_number(match: re.Match[str]) -> str | None:
+def cut_number(match: re.Match[str], group: int | str = 1) -> str | None:
     """Return the number of which a match's group holds only a part, if there is one.
 
     A comma between digits is part of a number, unless the pattern has a comma of its own.
     """
-    start, end = match.span(1)
+    start, end = match.span(group)
     whole = re.compile(_WHOLE % ("" if re.search(r",(?!\d*\})", match.re.pattern) else _WITH_COMMAS))
     for number in whole.finditer(match.string, max(0, start - _REACH), end + _REACH):
         overlaps = number.start() < end and start < number.end()
         if overlaps and (number.start() < start or end < number.end()):
-            return None if read_number(number[0]) == read_number(match[1]) else number[0]
+            return None if read_number(number[0]) == read_number(match[group]) else number[0]
     return None

@@ -1,27 +1,20 @@
-"""Placeholders such as ``{{load}}`` and ``{{load:.8e}}``, and the numbers that they write."""
+"""Placeholders such as ``{{load}}`` and ``{{-load / 6:.8e}}``, and the numbers that they write."""
 
+import functools
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
-from ...errors import InputError, unknown_name
+from ...errors import InputError, RunFailed
+from ...expressions import Derived, Expression
 from ..remarks import remark
 
 WIDEST = 20  # A bare placeholder takes no more characters, since CalculiX reads no more and could lose the exponent.
 
+_MOST_ERRORS = 10  # The wrong placeholders of one text that are listed.
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 _FORMAT = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(?P<width>\d*)[,_]?(?:\.(?P<digits>\d+))?(?P<kind>[a-zA-Z%]?)")
-
-
-def _split(match: re.Match[str], names: Collection[str]) -> tuple[str, str]:
-    """Return a placeholder's name and format. A name may hold a colon of its own."""
-    name, colon, spec = match[1].rpartition(":")
-    return (name, spec) if colon and match[1] not in names else (match[1], "")
-
-
-def placeholders(text: str, names: Collection[str]) -> Iterator[tuple[str, str]]:
-    """Yield the name and the format of each placeholder in `text` that stands for one of `names`."""
-    return (pair for match in _PLACEHOLDER.finditer(text) if (pair := _split(match, names))[0] in names)
 
 
 def is_bare(spec: str) -> bool:
@@ -57,24 +50,97 @@ def _overflows(text: str, spec: str) -> bool:
     return parts is not None and int(parts["digits"] or 0) + 1 < int(parts["width"] or 0) < len(text)
 
 
-def fill(text: str, values: Mapping[str, float], where: str, is_strict: bool = True) -> str:
-    """Return `text` with its placeholders filled. Unless it `is_strict`, one with an unknown name stays as it is."""
+@dataclass(frozen=True)
+class Placeholder:
+    """What stands between two pairs of braces: one name or an `expression`, the `names` that it needs, and a format."""
 
-    def filled(match: re.Match[str]) -> str:
-        name, spec = _split(match, values)
-        if name not in values:
-            if not is_strict:
-                return match[0]
-            raise unknown_name(name, values, f"{where}, line {text.count(chr(10), 0, match.start()) + 1}")
+    text: str
+    names: tuple[str, ...]
+    expression: Expression | None
+    spec: str
+
+    def value(self, values: Mapping[str, float]) -> float:
+        """Return its number. One that comes from whole numbers alone, as a level is, stays whole if it can."""
+        if self.expression is None:
+            return values[self.names[0]]
+        number = float(self.expression(values))
+        return int(number) if all(isinstance(values[name], int) for name in self.names) and not number % 1 else number
+
+
+class Template:
+    """A text with placeholders, which errors call `where`.
+
+    Unless it `is_strict`, braces around anything but a formula of the inputs are the program's own, and are left.
+    """
+
+    def __init__(self, text: str, where: str, derived: Derived, is_strict: bool = True) -> None:
+        self.text, self.where, self._derived, self._is_strict = text, where, derived, is_strict
+        self._read: dict[frozenset[str], tuple[dict[str, Placeholder], list[str]]] = {}
+
+    def placeholders(self, names: Collection[str]) -> dict[str, Placeholder]:
+        """Return the sound placeholders by their text, given the inputs' names."""
+        return self._parsed(names)[0]
+
+    def _parsed(self, names: Collection[str]) -> tuple[dict[str, Placeholder], list[str]]:
+        if (key := frozenset(names)) not in self._read:
+            found, errors, line, last = dict[str, Placeholder | None](), list[str](), 1, 0
+            for match in _PLACEHOLDER.finditer(self.text):
+                if match[0] not in found:
+                    line, last = line + self.text.count("\n", last, match.start()), match.start()
+                    try:
+                        found[match[0]] = self._placeholder(match, names, f"{self.where}, line {line}")
+                    except InputError as error:
+                        found[match[0]], errors = None, [*errors, str(error)][:_MOST_ERRORS]
+            sound = {text: one for text, one in found.items() if one and (one.names or self._is_strict)}
+            self._read[key] = sound, errors * self._is_strict
+        return self._read[key]
+
+    def _placeholder(self, match: re.Match[str], names: Collection[str], where: str) -> Placeholder:
+        formula, colon, spec = match[1].rpartition(":")
+        if not colon or match[1] in names:  # A name may hold a colon of its own.
+            formula, spec = match[1], ""
+        if formula in names and formula not in self._derived.expressions:
+            return Placeholder(match[0], (formula,), None, spec)
+        expression = Expression(formula, where, self._derived)
+        return Placeholder(match[0], tuple(expression.uses(names)), expression, spec)
+
+    def words(self) -> set[str]:
+        """Return all that may be a name in its placeholders, whatever the inputs are."""
+        return {
+            word.strip("`") for inner in _PLACEHOLDER.findall(self.text) for word in re.findall(r"`.+?`|\w+", inner)
+        }
+
+    def check(self, names: Collection[str]) -> None:
+        """Refuse the placeholders that could never be written."""
+        if errors := self._parsed(names)[1]:
+            raise InputError("\n".join(errors))
+        for placeholder in self.placeholders(names).values():
+            self._written(placeholder, 1.0)
+
+    def _written(self, placeholder: Placeholder, value: float) -> str:
         try:
-            number = _text(values[name], spec)
+            return _text(value, placeholder.spec)
         except ValueError as error:
-            raise InputError(f"{match[0]} in {where} cannot be written: {error}. Use a format such as .12e.") from error
-        if _overflows(number, spec):
-            remark(
-                f"was given a number that is wider than its field, {match[0]} in {where}. A program that reads fixed "
-                "columns misreads it: give fewer digits, or a wider field."
-            )
-        return number
+            raise InputError(
+                f"{placeholder.text} in {self.where} cannot be written: {error}. Use a format such as .12e."
+            ) from error
 
-    return _PLACEHOLDER.sub(filled, text)
+    def fill(self, values: Mapping[str, float]) -> str:
+        """Return the text with its placeholders filled."""
+        self.check(values)
+        placeholders = self.placeholders(values)
+
+        @functools.cache
+        def filled(text: str) -> str:
+            if (placeholder := placeholders.get(text)) is None:
+                return text
+            if not math.isfinite(value := placeholder.value(values)) and placeholder.expression:
+                raise RunFailed(f"could not be given {text} in {self.where}, which is {value},")
+            if _overflows(number := self._written(placeholder, value), placeholder.spec):
+                remark(
+                    f"was given a number that is wider than its field, {text} in {self.where}. A program that reads "
+                    "fixed columns misreads it: give fewer digits, or a wider field."
+                )
+            return number
+
+        return _PLACEHOLDER.sub(lambda match: filled(match[0]), self.text)

@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...errors import InputError, RunFailed, Unavailable, finite_number, whole_number
-from ..model import Simulator, checked_outputs
+from ..model import Simulator, checked_names
 from .server_queue import Blocked, Overdue, queue_of
 
 _CONNECT_SECONDS, _INFO_SECONDS = 10.0, 60.0  # the longest waits for a connection, and for the list of models
@@ -87,7 +87,7 @@ class UMBridge(Simulator):
         if finite_number(timeout, "timeout") <= 0:
             raise InputError(f"timeout must be a positive number of seconds, not {timeout}.")
         self._name, self._timeout, self._level_key = name, timeout, level_key
-        self._retries, self.outputs = whole_number(retries, "retries", 0), checked_outputs(outputs)
+        self._retries, self.outputs = whole_number(retries, "retries", 0), checked_names(outputs, "outputs")
         self._concurrency, self._id = whole_number(concurrency, "concurrency"), uuid.uuid4().hex
         self._patience = max(_LEAST_PATIENCE, _PATIENCE * timeout)
 

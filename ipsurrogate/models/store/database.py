@@ -134,9 +134,13 @@ class Store:
         if not self.names:
             raise self._refusal("is damaged: it names no inputs. Restore it from a copy, or give another path.")
         if names is not None and names != self.names:
-            raise self._refusal(
-                f"holds runs of the inputs {self.names}, not {names}. Use those, in that order, or another store."
-            )
+            self._take_other(names)
+
+    def _take_other(self, names: tuple[str, ...]) -> None:
+        """Refuse inputs that are not those of the file."""
+        raise self._refusal(
+            f"holds runs of the inputs {self.names}, not {names}. Use those, in that order, or another store."
+        )
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
@@ -206,6 +210,11 @@ class Store:
             outputs = None if y is None else np.frombuffer(y, "<f8")
             found.append(Stored(number, None if level < 0 else level, np.frombuffer(x, "<f8"), outputs, *rest))
         return found
+
+    def first_success(self, level: int | None) -> Stored | None:
+        """Return the first run on a level that gave outputs. One that this package made comes before any import."""
+        condition = "y IS NOT NULL AND +level = ? ORDER BY seconds IS NULL, id LIMIT 1"
+        return next(iter(self.select(condition, -1 if level is None else level)), None)
 
     def find(self, x: Array, level: int | None) -> list[Stored | None]:
         """Return the run at each point, if there is one."""

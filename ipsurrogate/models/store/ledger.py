@@ -147,6 +147,26 @@ class Ledger:
             self._store.query("UPDATE meta SET value = '{}' WHERE key LIKE ?", f"state {self.number} %")
         self._load()
 
+    def begin_with(self, x: Array, level: int | None, outcome: Outcome) -> None:
+        """Store a run that was made before the study could begin. The study starts from it, and is charged for it."""
+        self.write(x, level, outcome, np.ones(1))
+        self._store.set(f"state {self.number} 1", {})  # It has a run, but not from a release that saved no states.
+        self.start_anew()
+
+    def charge_run(self) -> None:
+        """Charge the study for a run that is not stored."""
+        self._store.query("UPDATE studies SET charged = charged + 1 WHERE id = ?", self.number)
+        self.charged += 1
+
+    def forget(self, x: Array, level: int | None) -> None:
+        """Remove failed runs that say nothing of their points."""
+        for run in self._store.find(x, level):
+            self._store.query("DELETE FROM runs WHERE id = ? AND y IS NULL", run and run.id)
+
+    def some_success(self, level: int | None) -> Stored | None:
+        """Return a stored run that gave outputs, if there is one."""
+        return self._store.first_success(level)
+
     def free_runs(self, level: int | None) -> list[Stored]:
         """Return the runs that a surrogate may start from: all the study's own, and some or all of the others."""
         values = self._horizon, -1 if level is None else level, self.number

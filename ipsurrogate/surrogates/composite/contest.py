@@ -14,8 +14,6 @@ from ...arrays import Array
 from ...events import Event
 from ...results import Runs
 from ..base import FittedSurrogate, Trainer
-from ..kriging.forms import merit_of
-from ..kriging.jumps import find_jump
 from ..kriging.posterior import SCORED_FREEDOM, Posterior
 from ..kriging.trainer import KrigingTrainer, whole_of
 from ..kriging.wide import MANY_INPUTS
@@ -35,7 +33,6 @@ _FEW_RUNS = 24  # With fewer runs kriging is vague on any model, and is not mark
 # the limit state as this share of the farthest on its side.
 _MISLED_RUNS, _UNSURE, _FAR_SHARE = 2, 2.0, 0.1
 _LEAP = 2.0  # The outputs leap if the gap between the sides is so many times the range of the side with more runs.
-_SEARCH = 1.25  # The growth of the runs that calls for a new search for a jump.
 
 
 def _may_mislead(fitted: FittedSurrogate, event: Event) -> bool:
@@ -54,13 +51,13 @@ class EventTrainer(Trainer):
     Only plain kriging draws on the study's random stream, so a form that is never used leaves the study as it was.
     """
 
-    carried = ("_plain", "_divisions", "_chosen", "_leads", "_last", "_searched_at")
+    carried = ("_plain", "_divisions", "_chosen", "_leads", "_last")
 
     def __init__(self, plain: KrigingTrainer, event: Event) -> None:
         self._plain, self._event = plain, event
         super().__init__(self._plain.domain, self._plain.rng)
         self._divisions = [Division(self._plain.for_part) for _ in range(2)]
-        self._chosen, self._searched_at = _PLAIN, 0
+        self._chosen = _PLAIN
         self._leads: list[float | None] = [0.0, None, None]  # The log score of each form that is being kept up.
         self._last: list[Gate | None] = [None] * 3  # Each one's event, as of the last careful fit.
 
@@ -133,13 +130,7 @@ class EventTrainer(Trainer):
 
     def _by_jump(self, plain: FittedSurrogate) -> Array | None:
         """Return the side of a jump on which each run lies, if the outputs show one."""
-        runs = plain.runs
-        sides = None if self._leads[_BY_JUMP] is None else self._divisions[_BY_JUMP - 1].extended(runs)
-        if len(runs) >= _SEARCH * self._searched_at:
-            known, self._searched_at, rng = sides, len(runs), np.random.default_rng(len(runs))
-            sides = find_jump(runs, whole_of(plain.posterior), known, merit_of(plain.posterior, runs.y), rng)
-            if sides is not None and known is not None and np.mean(sides == known) < 0.5:
-                sides = ~sides
+        runs, sides = plain.runs, self._divisions[_BY_JUMP - 1].at_jump(plain, self._leads[_BY_JUMP] is not None)
         # A jump that is the limit state is no other division.
         return sides if sides is not None and 0 < np.mean(sides == self._is_inside(runs)) < 1 else None
 

@@ -16,7 +16,7 @@ from ...inputs.joint import Inputs
 from ..base import FittedSurrogate
 from ..kriging.boundary import Boundary
 from ..kriging.trainer import FittedProcess
-from .margins import Composite, Gate, Limit, gate_of
+from .margins import Composite, Gate, Leaf, Limit, gate_of
 
 _VIEWED_SPARE, _VIEWED_ERROR = 10, 0.1  # The spare runs, and the greatest error, of a side that is heeded.
 _OUTSIDE = above(0.0)
@@ -84,15 +84,23 @@ class FittedDivided(Composite):
         likely, least, most = (np.where(row > 0, outer, inner) for row in self.boundary.bands(x, confidence))
         return np.array([likely[0], np.minimum(least[1], most[1]), np.maximum(least[2], most[2])])
 
+    def across(self, outer: Leaf | Gate, inner: Leaf | Gate) -> Gate:
+        """Return an event across a jump, given what it is on each side.
+
+        With the last member, no doubt is left along a jump between two sides that both fail.
+        """
+        outside, inside = Limit(self.boundary, _OUTSIDE), Limit(self.boundary, FAILURE)
+        return Gate(True, [Gate(False, pair) for pair in ([outside, outer], [inside, inner], [outer, inner])])
+
     def gate(self, event: Event, inputs: Inputs, is_sampled: bool) -> Gate | None:
         """Return the event as that of the side on which a point lies.
 
         At a limit state, one side's outputs may be kept in view.
         """
         outer, inner = (gate_of(side, event, inputs, is_sampled) for side in self.sides)
-        outside, inside = Limit(self.boundary, _OUTSIDE), Limit(self.boundary, FAILURE)
-        if self.event is None:  # With the last member, no doubt is left along a jump between two sides that both fail.
-            return Gate(True, [Gate(False, pair) for pair in ([outside, outer], [inside, inner], [outer, inner])])
+        if self.event is None:
+            return self.across(outer, inner)
         if event != self.event:
             return None
+        inside = Limit(self.boundary, FAILURE)
         return Gate(self._is_rare, [inside, outer if self._is_rare else inner] if self._in_view else [inside])

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -205,8 +205,7 @@ class KrigingTrainer(Trainer):
         return FittedProcess(runs, self._fitted)
 
     def update(self, runs: Runs, with_care: bool) -> FittedProcess:
-        """Return what `fit` does, or else what `follow` does as a surrogate."""
-        return self.fit(runs) if with_care else FittedProcess(runs, self.follow(runs))
+        return cast(FittedProcess, super().update(runs, with_care))
 
 
 class JudgedTrainer(Trainer):

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ipsurrogate as ips
+from ipsurrogate.expressions import Derived
 from ipsurrogate.models.resuming import study
-from ipsurrogate.models.runner import Runner
-from ipsurrogate.models.simulators.placeholders import as_written, fill
+from ipsurrogate.models.runner import Runner, plain
+from ipsurrogate.models.simulators.placeholders import Template, as_written
+from ipsurrogate.models.wiring import taken_by
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -39,7 +41,14 @@ def run(model, x, names=("x",), **options):
     def work(runner, _):
         return runner, runner(np.array(x, dtype=float).reshape(-1, len(names))).tolist()
 
-    return study(work, "test", 0, model, names, **{"budget": 99, "earlier": ips.Runs.none(names)} | options)
+    return study(
+        work,
+        "test",
+        0,
+        model,
+        names,
+        **{"budget": 99, "earlier": ips.Runs.none(taken_by(plain(model), names))} | options,
+    )
 
 
 def stored():
@@ -49,10 +58,11 @@ def stored():
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_a_bare_placeholder_fits_20_characters_and_loses_only_what_it_must(value):
-    text = fill("{{x}}", {"x": value}, "here")
+    bare = Template("{{x}}", "here", Derived())
+    text = bare.fill({"x": value})
     assert len(text) <= 20 and float(text) == pytest.approx(value, rel=5e-13, abs=0)
     assert text == repr(value) or len(repr(value)) > 20
-    assert float(text) == as_written(value, "") and fill("{{x}}", {"x": float(text)}, "here") == text
+    assert float(text) == as_written(value, "") and bare.fill({"x": float(text)}) == text
 
 
 @pytest.mark.parametrize(

@@ -592,7 +592,7 @@ def test_files_of_format_1_open(tmp_path):
     result = corners(ips.Model(never_run, store=tmp_path / "runs-1.db", version="1"))
     assert (result.lower, result.upper) == pytest.approx((3 - np.exp(1 / 3), 3))
     assert ips.load_surrogate(STORED / "surrogate-1.json")([[1, 0]]) == pytest.approx(2, abs=0.01)
-    (tmp_path / "new.json").write_text(json.dumps({"format": "ipsurrogate surrogate", "format_version": 4}))
+    (tmp_path / "new.json").write_text(json.dumps({"format": "ipsurrogate surrogate", "format_version": 5}))
     with pytest.raises(ips.InputError, match="newer"):
         ips.load_surrogate(tmp_path / "new.json")
 

@@ -1,0 +1,66 @@
+"""The tables ``[event]`` and ``[derived]``."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from ..events import AnyEvent, Event, above, all_of, any_of, below, between
+from ..expressions import Derived
+from ..expressions.expression import defined
+from ..limit_states import LimitState
+from .entry import Entry
+from .mistakes import Mistakes
+
+EVENT_KEYS = ["below", "above", "between", "limit_state", "any_of", "all_of"]
+
+
+def read_derived(table: Entry) -> Derived:
+    """Return the derived values."""
+    with Mistakes() as mistakes:
+        for name, entry in table.items():
+            with mistakes.noted(), entry.blamed():
+                defined(name, entry.value)
+    with table.blamed():
+        return Derived(table.value)
+
+
+def read_limit_state(entry: Entry, derived: Derived) -> LimitState:
+    """Return a limit state, from an expression or from ``"file.py:name"``."""
+    with entry.blamed():
+        if not re.fullmatch(r"[^`]+:\s*[\w.]+\s*", entry.of(str)):
+            return LimitState(entry.value, derived=derived)
+        found = entry.python()
+        return found if isinstance(found, LimitState) else LimitState(found)
+
+
+def read_event(entry: Entry, derived: Derived, elsewhere: dict[str, list[str]]) -> AnyEvent:
+    """Return an event. Some keys belong `elsewhere`."""
+    entry.allow(EVENT_KEYS, elsewhere)
+    key = entry.one_of(EVENT_KEYS)
+    item = entry[key]
+    with item.blamed():
+        if key == "limit_state":
+            return read_limit_state(item, derived)
+        if key == "between":
+            return between(*(end.numbers() for end in item.each(2, "[-1, 1]")))
+        if key in ("below", "above"):
+            return (below if key == "below" else above)(item.numbers())
+        members, is_list = {}, isinstance(item.value, list)
+        with Mistakes() as mistakes:
+            for name, part in enumerate(item.each()) if is_list else item.items():
+                with mistakes.noted():
+                    is_text = isinstance(part.value, str)
+                    member = read_limit_state(part, derived) if is_text else read_event(part, derived, elsewhere)
+                    is_on_derived = isinstance(member, Event) and name in derived.expressions
+                    members[name] = _of_derived(str(name), member, derived) if is_on_derived else member  # type: ignore[arg-type]
+        return (any_of if key == "any_of" else all_of)(list(members.values()) if is_list else members)  # type: ignore[arg-type]
+
+
+def _of_derived(name: str, event: Event, derived: Derived) -> LimitState:
+    """Return an event on a derived value as a limit state."""
+    name = name if name.isidentifier() else f"`{name}`"
+    sides = [f"{name} - {event.high!r}"] * math.isfinite(event.high) + [f"{event.low!r} - {name}"] * math.isfinite(
+        event.low
+    )
+    return LimitState(f"max({', '.join(sides)})" if sides[1:] else sides[0], derived=derived)
