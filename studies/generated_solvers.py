@@ -39,7 +39,7 @@ _NOISES: tuple[Function, ...] = (
 )
 
 
-def _hashed(x: Array) -> Array:
+def hashed(x: Array) -> Array:
     """Return a number in (0, 1) for each point, which is repeatable but unrelated to that of any other point."""
     state = np.zeros(len(x), np.uint64)
     for bits in np.ascontiguousarray(x, dtype=float).view(np.uint64).T:
@@ -119,7 +119,7 @@ class Solver:
 
     def __call__(self, x: Array) -> Array:
         others, capacity = x[:, :-1] / self.units[:-1], np.maximum(x[:, -1] / self.units[-1], 1e-6)
-        noise = self.noise(_hashed(x)) if self.is_noisy else 0.0
+        noise = self.noise(hashed(x)) if self.is_noisy else 0.0
         demand = self.scale * self._demand(others, noise)
         margin = capacity - demand if self.power is None else ((capacity / demand) ** self.power - 1) / self.power
         return self.limit - self.printed(self.limit * (1 - self._factor(others) * margin - self.jitter * noise))

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import betaincinv, ndtr
 
+from ...arrays import resample
 from ...errors import whole_number
-from ...events import Event
 from ...inputs.joint import Inputs
 from ...learning.loop import Learnt
 from ...results import Bounds, DistributionBounds, Result
@@ -30,6 +30,7 @@ from .diagnosis import diagnosis
 from .modes import mode_shares
 from .target import SampledTarget
 
+_LIKELY = 8  # The draws in the event that stand for its likely failures.
 _AT_LIMIT = 0.02  # A run within this share of the outputs' standard deviation of the limit state has reached it.
 
 
@@ -71,7 +72,7 @@ class EstimatingMethod(Method, ABC):
         learnt = _run(target := SampledTarget(plan, estimators, headline))
         lower, upper = headline()
         if learnt and target.event:
-            lower, upper = _within_sight(learnt, target.event, target.may_fail, lower, upper)
+            lower, upper = _within_sight(learnt, target, lower, upper)
             lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
         return build_bounds(
             plan,
@@ -96,23 +97,28 @@ class EstimatingMethod(Method, ABC):
         return build_result(plan, DistributionBounds, **fields)
 
 
-def _within_sight(
-    learnt: Learnt, event: Event, may_fail: bool, lower: Estimate, upper: Estimate
-) -> tuple[Estimate, Estimate]:
+def _within_sight(learnt: Learnt, target: SampledTarget, lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
     """Widen bounds that the runs neither back nor reach: the other side may begin wherever the runs end.
 
     So may a region where the model fails, of which no output gives a sign.
     """
-    index, y = learnt.coverage.vouched_index, learnt.surrogates[0].runs.y
-    if index is None or (learnt.coverage.is_backed and learnt.is_checked):
+    index, event, draws = learnt.coverage.vouched_index, target.event, target.estimators[-1].in_event
+    if index is None or event is None or (learnt.coverage.is_backed and learnt.is_checked):
         return lower, upper
+    # A run has reached a limit state if it does so with the cheap inputs of a likely failure.
+    likely = (
+        draws.x[resample(draws.weights, _LIKELY, np.random.default_rng(0))[0]]
+        if draws and draws.weights.any()
+        else None
+    )
+    y = (learnt.surrogates[0].runs if likely is None else learnt.surrogates[0].runs_beside(likely, event)).y
     # Runs that were not aimed at this limit state are not expected to reach it, and a warning says so.
     near = np.inf if learnt.stop is None else _AT_LIMIT * y.std()
     margins, beyond = event.margin(y, y), float(ndtr(-index))
     least = 1.0 - beyond if margins.max() < -near else 1.0
     most = beyond if margins.min() > near or not upper.value else 0.0
     lower, upper = (replace(side, low=min(side.low, least), high=max(side.high, most)) for side in (lower, upper))
-    if may_fail:
+    if target.may_fail:
         return replace(lower, low=max(0.0, lower.low - beyond)), replace(upper, high=min(1.0, upper.high + beyond))
     return lower, upper
 
