@@ -27,8 +27,8 @@ named = true                # it takes each input by its name
 
 # For an outside program, in place of `python` and `named`:
 # command = ["solver", "job.inp"]
-# templates = { "job.inp" = "job.tpl" }  # in which {{point_load}} becomes the value
-# pattern = 'margin = (\\S+)'
+# templates = { "job.inp" = "job.tpl" }  # in which {{point_load / 2}} becomes its value
+# pattern = 'margin = (\\S+)'             # or: pattern.stress = { match = 's = (\\S+)', reduce = "max" }
 
 [inputs.point_load]
 distribution = "normal"  # or lognormal, gumbel, uniform, weibull, or a name from scipy.stats
@@ -46,7 +46,7 @@ std = [0.25, 0.35]
 # data = "tests.csv"                             # with `column`, and a `distribution` if you trust one
 
 [event]
-below = 0  # or above = 0, or between = [0, 1]
+below = 0  # or above = 0, or between = [0, 1], or limit_state = "strength - stress"
 
 [run]
 budget = 40  # the most runs of the model for one question

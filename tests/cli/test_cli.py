@@ -17,6 +17,7 @@ from ipsurrogate.cli.main import main
 from ipsurrogate.cli.study import opened
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+STUDIES = [path for path in sorted(EXAMPLES.rglob("*.toml")) if path.parent.name != "bracket"]  # It has its own test.
 COMMAND = shutil.which("ipsurrogate", path=sysconfig.get_path("scripts"))
 MODEL = """
 import ctypes, os, subprocess
@@ -59,7 +60,7 @@ def cli(tmp_path, capfd, monkeypatch):
     return call
 
 
-@pytest.mark.parametrize("name", [str(path.relative_to(EXAMPLES)) for path in sorted(EXAMPLES.rglob("*.toml"))])
+@pytest.mark.parametrize("name", [str(path.relative_to(EXAMPLES)) for path in STUDIES])
 def test_each_example_runs_from_another_folder(name, tmp_path, cli):
     if "filter" in name and not shutil.which("ngspice") and not os.environ.get("REQUIRE_TOOLS"):
         pytest.skip("ngspice is not installed")
@@ -412,3 +413,63 @@ def test_a_nested_system(event, cli):
     code, out, err = cli(f"{model}{inputs}{event}[run]\nsurrogate = false\nrtol = 0.05\n", "--json")
     assert code == 0, err
     assert json.loads(out)["upper"] == pytest.approx(stats.norm.sf(2) + stats.norm.sf(1.5), rel=0.05)
+
+
+WIRED = """
+[model]
+command = ["echo", "s", "{{2 * half}}"]
+pattern.stress = 's (\\S+)'
+[inputs]
+a.interval = [0, 1]
+fy = { distribution = "truncnorm", a = 0.5, b = 1.5, loc = 1, scale = 0.3 }
+spare = 1
+[derived]
+half = "a / 2"
+use = "stress / fy"
+idle = 3
+[[question]]
+event.any_of = { use.above = 1, slack = "stress + 1" }
+[[question]]
+event.above = 2
+output = "stress"
+"""
+
+
+def test_check_says_what_the_inputs_are_and_what_nothing_uses(cli):
+    code, out, err = cli(WIRED, "check", "s.toml")
+    law = stats.truncnorm(0.5, 1.5, 1, 0.3)
+    assert code == 0 and f"mean {law.mean():.6g}, standard deviation {law.std():.4g}, support [1.15, 1.45]" in out
+    assert "probability of 1.0 - use <= 0 or stress + 1 <= 0" in out and "probability of stress >= 2" in out
+    assert ["'idle'" in err, "'spare'" in err, "'fy'" in err] == [True, True, False]
+
+
+def test_all_the_mistakes_in_a_file_are_listed_at_once(cli):
+    changes = {"[0, 1]": "[1, 0]", "scale": "scal", "{{2 * half}}": "{{2 * hlaf}}", "stress + 1": "stres + 1"}
+    text = WIRED + "budjet = 3\nseed = -1\n"
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    code, _, err = cli(text, "check", "s.toml")
+    errors = [line for line in err.splitlines() if line.startswith("error: s.toml, line")]
+    assert code == 2 and len(errors) == 6
+    assert all(
+        any(word in line for line in errors) for word in ("reversed", "'scal'", "hlaf", "'stres'", "budjet", "seed")
+    )
+
+
+def test_check_reruns_a_stored_point_and_a_formula_can_be_the_output(cli):
+    Path("m.py").write_text("import os\ndef g(x):\n    return x[:, 0] + len(os.listdir('seen'))\n")
+    Path("seen").mkdir()
+    text = RANGE.replace('g"\n', 'g"\ntakes = ["a"]\n', 1).replace(
+        "[run]", 'k.interval = [2, 3]\n[run]\noutput = "k * g"'
+    )
+    assert json.loads(cli(text, "--json")[1])["upper"] == 3
+    assert "still gives the same" in cli(None, "check", "s.toml")[1]
+    Path("seen", "a new version of the solver").touch()
+    code, _, err = cli(None, "check", "s.toml")
+    assert code == 2 and "does not repeat run 1" in err
+
+
+def test_progress_names_the_question_and_its_cross_check(cli):
+    err = cli(NORMAL + "[run]\nbudget = 6\ncross_check = 8\n", "--progress")[2].splitlines()
+    start = err.index("Cross-check of P(g <= 0):")
+    assert err[0] == "P(g <= 0):" and "runs: lower" in err[start + 1]

@@ -587,6 +587,12 @@ def test_a_surrogate_of_format_3_opens_with_its_system_and_its_boundary():
     assert "limit state" in fitted.parts[1, ips.above(1)].description
 
 
+def test_a_surrogate_of_format_4_opens_with_each_of_its_outputs():
+    """It was fitted to the outputs ``a + b`` and ``a - b``."""
+    fitted = ips.load_surrogate(STORED / "surrogate-4.json")
+    assert fitted.outputs == ("sum", "gap") and fitted([[1, 0.5]])[0] == pytest.approx([1.5, 0.5], abs=0.01)
+
+
 def test_files_of_format_1_open(tmp_path):
     shutil.copy(STORED / "runs-1.db", tmp_path)
     result = corners(ips.Model(never_run, store=tmp_path / "runs-1.db", version="1"))
