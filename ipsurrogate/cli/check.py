@@ -13,7 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..events import FAILURE
 from ..inputs.summary import summary_of
+from ..limit_states import LimitState
 from ..models.resuming import named, opened_store
 from ..models.runner import Runner, described, plain
 from ..models.store.database import Stored
@@ -24,6 +26,7 @@ from ..questions.functions import worded
 from .main import Exit
 from .mistakes import Mistakes
 from .read_model import changed
+from .read_question import Question
 from .rehearsal import UNSTORED, rehearse
 from .study import Study, opened
 from .terminal import note, show
@@ -107,16 +110,20 @@ def _try_once(study: Study, runner: Runner, out: TextIO) -> None:
                     study.inputs,
                 )
                 unused &= set(wiring.unused)
-                _apply(wiring, x, table, question.ask.__name__ == "output_range", out)
+                _apply(question, wiring, x, table, out)
     for name in filter(unused.__contains__, study.inputs.names):
         if not any(repr(name) in warning for warning in runner.warnings):
             note(f"warning: {unused_warning(name)}")
 
 
-def _apply(wiring: Wiring, x: Array, table: Array, takes_several: bool, out: TextIO) -> None:
-    if wiring.system:
-        show(f"there, the margin of {wiring.model.chosen} is {wiring.pick(x, table)[0]:.6g}", out)
-    elif not (takes_several and wiring.model.chosen is None):
+def _apply(question: Question, wiring: Wiring, x: Array, table: Array, out: TextIO) -> None:
+    chosen = wiring.model.chosen
+    if isinstance(chosen, LimitState) and question.event not in (chosen, FAILURE):
+        wiring.check_single()
+        show(f"there, {chosen.name} is {wiring.pick(x, table)[0]:.6g}", out)
+    elif wiring.system:
+        show(f"there, the margin of {chosen} is {wiring.pick(x, table)[0]:.6g}", out)
+    elif not (question.ask.__name__ == "output_range" and chosen is None):
         wiring.pick(x, table)
 
 

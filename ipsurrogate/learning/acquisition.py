@@ -126,7 +126,7 @@ class VarianceReduction(Acquisition):
             blur = np.minimum(blur, std**2 / np.maximum(self._densities(situation, mean, std).max(axis=1), 1e-9))
         if (is_sided := posterior.shows_side_alone(x)).any():
             blur = np.where(is_sided, std**2 * (1.0 / _told_by_side(mean / std) - 1.0), blur)
-        variance = std**2 + blur
+        variance = np.maximum(std**2 + blur, 1e-150)  # A limit state may be flat around a candidate.
         known = np.vstack([situation.tried, situation.running])
         is_open = cdist(transforms.inputs(x), transforms.inputs(known)).min(axis=1) > NEAREST
         running = list(range(len(situation.x), len(x)))

@@ -125,7 +125,7 @@ def _opened(
     if settings.awaits_names and store.get("width") and store.get("outputs") and not settings.accept_change:
         model = named(model, store.outputs)
     ledger = Ledger(store, plain(model), key, content)
-    if confirm_narrowing(store, outside):
+    for _ in range(confirm_narrowing(store, outside)):
         ledger.charge_run()
     if plain(model).awaits_names:
         ledger.check_writable()

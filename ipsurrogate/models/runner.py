@@ -36,7 +36,10 @@ _MOST_RECALLED = 2**16  # The latest runs that are known again by the inputs tha
 
 def plain(model: AnyModel) -> Model:
     """Return any model as a `Model`: for a `LevelModel`, its level 0."""
-    return model.at(0) if isinstance(model, LevelModel) else model if isinstance(model, Model) else Model(model)
+    if isinstance(model, LevelModel | Model):
+        return model.at(0) if isinstance(model, LevelModel) else model
+    is_fitted = isinstance(getattr(model, "runs", None), Runs)  # A fitted surrogate may know its outputs.
+    return Model(model, outputs=getattr(model, "outputs", None) if is_fitted else None)
 
 
 def described(names: Iterable[str], point: Iterable[float]) -> str:

@@ -10,6 +10,7 @@ from .calling import Outcome
 from .model import Model, Simulator
 from .runner import Runner, described
 from .store.database import Store, Stored
+from .store.narrowed import NarrowedStore
 
 _SAME = 1e-6  # Outputs within this share are the same: threads may sum in any order, and so move a last digit.
 
@@ -43,25 +44,34 @@ def difference(runner: Runner, run: Stored) -> str | None:
     return f"{where} the store has {name} = {run.y[k]:.12g}, but the model now gives {outcome.y[0, k]:.12g}"
 
 
-def confirm_narrowing(store: Store, runner: Runner) -> bool:
-    """Make sure that the runs which were stored with other inputs are this model's. Return whether that took a run.
+def confirm_narrowing(store: Store, runner: Runner) -> int:
+    """Make sure that the runs which were stored with other inputs are this model's. Return the runs that this took.
 
     The same function may give other results for other columns, and its digest would not show that.
     """
     model, taken, stored = runner.model, list(store.names), tuple(store.get("inputs"))
-    if store.names == stored or taken in (confirmed := store.get("takes") or []):
-        return False
-    run = None if _is_vouched_for(model) else store.first_success(model.level)
-    run = run if run and run.seconds is not None else None  # Imported runs are whatever the user says they are.
+    if (
+        not isinstance(store, NarrowedStore)
+        or store.names == stored
+        or taken in (confirmed := store.get("takes") or [])
+    ):
+        return 0
+    runs = [] if _is_vouched_for(model, store.names == stored[: len(taken)]) else store.telling_runs(model.level)
     remedy = (
         "Use those, in that order, or another store; or, if the results are the same, pass accept_change=True once."
     )
-    if run and (cause := difference(runner, run) if runner.budget else "budget=0 leaves no run to compare them"):
-        raise InputError(f"{store.path} holds runs of the inputs {stored}, not {store.names}: {cause}. {remedy}")
+    short = f"budget={runner.budget} is too small for the {len(runs)} run(s) that would compare them"
+    for run in runs:
+        if cause := difference(runner, run) if runner.budget >= len(runs) else short:
+            raise InputError(f"{store.path} holds runs of the inputs {stored}, not {store.names}: {cause}. {remedy}")
     store.set("takes", [*confirmed, taken])
-    return run is not None
+    return len(runs)
 
 
-def _is_vouched_for(model: Model) -> bool:
-    """Return whether the user says that the results are the same, or placeholders show that they are."""
-    return model.accept_change or model.version is not None or (isinstance(model.fn, Simulator) and not model.takes)
+def _is_vouched_for(model: Model, is_in_place: bool) -> bool:
+    """Return whether the user says that the results are the same, or placeholders show that they are.
+
+    A version says so of the function, but not of an array whose columns have moved.
+    """
+    is_same = model.version is not None and (model.named or is_in_place or isinstance(model.fn, Simulator))
+    return model.accept_change or is_same or (isinstance(model.fn, Simulator) and not model.takes)

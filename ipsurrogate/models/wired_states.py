@@ -20,6 +20,7 @@ from ..limit_states import MARGIN_NEEDED, LimitState
 _LARGEST = 1e90  # An infinite margin counts as this, so that differences stay finite.
 _POSITIVE = np.geomspace(1e-30, 1e30, 1201)
 _SCANNED = np.concatenate([-_POSITIVE[::-1], [0.0], _POSITIVE])  # The outputs among which a threshold is looked for.
+_COARSER = 20  # One in so many of them will do to tell a flag from a margin.
 _FOR_NUMBERS = ("truth value of an array", "arrays can be converted to Python scalars", "axis")
 _VECTORISE = "It is given an array for each name. Use numpy's functions on them, such as np.maximum and np.where."
 
@@ -86,6 +87,15 @@ class WiredState:
             return
         if not np.allclose(together, apart, rtol=1e-6, atol=0.0, equal_nan=True):
             raise InputError(f"The limit state {self.name} gives a point another margin in a batch. {_VECTORISE}")
+
+    def is_flag(self, x: Array) -> bool:
+        """Return whether it gives both 0 and 1 and nothing else, at these points and outputs of every size."""
+        shape = len(_SCANNED[::_COARSER]), len(x)
+        y = np.broadcast_to(_SCANNED[::_COARSER, None], shape)
+        with contextlib.suppress(ModelError):
+            margins = self(x, {name: np.roll(y, 7 * k, axis=0) for k, name in enumerate(self.outputs)})
+            return set(np.unique(margins)) == {0, 1}
+        return False
 
     def on_output(self, point: Array, y: Array) -> Array:
         """Return the margins at some values `y` of its one output, with the inputs at one `point`."""

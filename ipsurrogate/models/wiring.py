@@ -18,7 +18,7 @@ from ..errors import InputError, ModelError, unknown_name
 from ..events import Event, Mode, System, joined, limit_states, output_name
 from ..inputs.joint import Inputs
 from ..inputs.marginal import Marginal
-from ..limit_states import LimitState
+from ..limit_states import MARGIN_NEEDED, LimitState
 from ..results import Runs
 from .model import SEVERAL, Model, Simulator
 from .wired_states import WiredState
@@ -102,9 +102,21 @@ class Wiring:
         ]
         if self.system and not any(state.arguments for state in self.states.values()):
             warnings.append("The limit state names no output, so the model plays no part in the answer.")
+        for state in {state.name: state for state in self.states.values() if self._inputs}.values():
+            if state.is_flag(self.stacked(self.inputs.middle[[0] * _CHEAP_POINTS][:, self.columns], self.cheap_points)):
+                warnings.append(f"The limit state {state.name} gives only 0 and 1, and 0 is failure. {MARGIN_NEEDED}")
         if isinstance(fn, Simulator):  # Unless it was told what to take, it accounts for the inputs that it left out.
             warnings += fn.cautions((*self.taken, *self.unused * (not is_told)), self.model.level is not None, kinds)
         return warnings
+
+    def check_single(self) -> None:
+        """Refuse an expression that has a value for each element of an array, where one number is asked about."""
+        if isinstance(self.model.chosen, LimitState) and len(self.states) > 1:
+            raise InputError(
+                f"{self.model.chosen.name} has a value for each of {len(self.states):,} elements, so it is no one "
+                'number. Name one element, have the model give the greatest (reduce="max"), or ask about '
+                "any_of([limit_state]), which is the least margin."
+            )
 
     def with_outputs(self, runs: Runs) -> Runs:
         """Return earlier runs with their outputs in the model's order, unless they lack one that is needed."""

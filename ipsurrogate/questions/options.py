@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, OutOfRuns, checked_confidence, finite_number, whole_number
-from ..events import limit_states
+from ..events import FAILURE, limit_states
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
 from ..methods.base import Method
@@ -104,6 +104,8 @@ def ask(
     steps = start.history if isinstance(start, Result) and start.question == str(question) else ()
 
     def work(runner: Runner, stream: np.random.Generator) -> Any:
+        if question.event != FAILURE:
+            runner.wiring.check_single()
         with showing(progress, runner, title or str(question), question.event is not None) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
             try:

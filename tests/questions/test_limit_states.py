@@ -211,3 +211,58 @@ def test_cheap_inputs_cost_no_runs():
     )
     assert free.converged and free.calls <= 1.5 * fixed.calls
     assert_covers(free, [stats.norm.sf(7 / np.sqrt(5 + 12 * 0.09))] * 2)
+
+
+def test_an_expression_of_an_array_is_no_single_number():
+    array = ips.Model(never_run, takes=["a", "b"], outputs=["s_0", "s_1"]).output(ips.LimitState("s / strength"))
+    with pytest.raises(ips.InputError, match="each of 2 elements"):
+        ips.probability(array, INPUTS, ips.above(1))
+    with pytest.raises(ips.InputError, match="each of 2 elements"):
+        ips.distribution(array, INPUTS)
+
+
+def test_a_surrogate_of_two_outputs_serves_a_limit_state_of_one_and_stands_for_the_model():
+    both = ips.probability(
+        model(), INPUTS, ips.any_of([STATE, ips.LimitState("strength - sag")]), budget=8, rtol=0.2, rng=1
+    )
+    for stand_in in (model(never_run), both.surrogate):
+        assert_close(ips.probability(stand_in, INPUTS, STATE, surrogate=both.surrogate, rtol=0.2, rng=1), exact(), 0.2)
+
+
+def test_nan_where_the_surrogate_is_sure_of_an_output_is_not_safe():
+    solver = ips.Model(lambda a: a, named=True, takes=["a"], outputs=["s"])
+    inputs = {"a": ips.Normal(0, 1), "r": ips.Normal(0, 1)}
+    runs = ips.Runs.from_arrays(ips.Inputs({"a": inputs["a"]}), x := np.linspace(-3, 3, 9)[:, None], x[:, 0])
+    with pytest.raises(ips.ModelError, match="is NaN at"):
+        ips.probability(
+            solver, inputs, ips.LimitState("sqrt(3.2 - s) + 1.6 + r"), start=runs, budget=9, rtol=0.2, rng=1
+        )
+
+
+def test_a_limit_state_of_zeros_and_ones_is_warned_of():
+    result = ips.probability(model(), INPUTS, ips.LimitState("where(sag > a, 1, 0)"), surrogate=None, rtol=0.2, rng=1)
+    assert any("only 0 and 1" in warning for warning in result.warnings)
+
+
+def tilted(x):
+    return 7 - x[:, 0] - 2 * x[:, 1] - np.maximum(x[:, 2:], 0).sum(axis=1)
+
+
+@pytest.mark.parametrize("takes", [["b", "a", "c"], ["a", "b"]])
+def test_a_store_is_refused_though_its_first_run_hides_the_change_of_columns(takes, tmp_path):
+    inputs = {"a": ips.Interval(0, 1), "b": ips.Interval(0, 3), "c": ips.Interval(-1, 1)}
+    options = {"store": tmp_path / "runs.db", "version": "1" if len(takes) == 3 else None}
+    ips.output_range(ips.Model(tilted, **options), inputs, method=ips.Vertex())
+    with pytest.raises(ips.InputError, match="the model now gives"):
+        ips.output_range(ips.Model(tilted, takes=takes, **options), inputs, method=ips.Vertex())
+
+
+def test_a_store_notices_that_patterns_have_changed_names(tmp_path):
+    def command(*names):
+        patterns = dict(zip(names, [r"A (\S+)", r"B (\S+)"], strict=True))
+        program = ips.Command(["printf", "A %s\\nB %s\\n", "{{a}}", "{{-a}}"], pattern=patterns, reduce="each")
+        return ips.Model(program, store=tmp_path / "runs.db")
+
+    ips.output_range(command("s", "d"), {"a": ips.Interval(0, 1)}, method=ips.Vertex())
+    with pytest.raises(ips.InputError, match="accept_change"):
+        ips.output_range(command("d", "s"), {"a": ips.Interval(0, 1)}, method=ips.Vertex())

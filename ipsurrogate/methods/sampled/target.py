@@ -119,7 +119,7 @@ class SampledTarget(Target):
         sampling = self._sampling_on(fitted, event, whole.failures if self.may_fail else None)
         sampling.aim(thorough=not is_quick)
         weighted = sampling.weigh(_THOROUGH_PILOTS if not is_quick else 1 if self.sampler.is_shared else 2)
-        for draws in (each.in_event for each in self.estimators if each.rarity() > self.negligible):
+        for draws in (each.in_event for each in self.estimators if each.estimate().value > self.negligible):
             if draws and isinstance(whole, Lifted) and isinstance(whole.inner, FittedStates):
                 whole.inner.check_defined(whole.picked(draws.x), draws.weights)
         # Equal outputs give no error to go by. Only exploratory runs can tell whether they hold everywhere.

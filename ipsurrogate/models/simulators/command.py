@@ -240,6 +240,7 @@ class Command(Simulator):
         patterns = [pattern.identity for pattern in self._patterns.values()]
         files = [contents(path) for path in self._files]
         further = [fingerprint(self._reader)] if self._reader else []
+        further += list(self._patterns) if self.names_its_outputs else []  # A store compares only names that are given.
         further += [f"{name} = {text}" for name, text in sorted(self.derived_in_use().items())]
         return repr((args, self._templates, files, self._output, patterns, self._env, *further))
 

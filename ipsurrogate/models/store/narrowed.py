@@ -11,6 +11,9 @@ import numpy as np
 from ...arrays import Array, row_keys
 from .database import Store, Stored
 
+_MOST_TELLING = 4  # The stored runs that are made again to see whether the columns mean what they did.
+_NEAR_END = 0.25  # Within this share of its range from an end, an input that was dropped would show if it mattered.
+
 
 class NarrowedStore(Store):
     """Reads and writes only the columns that are in `names`. The file keeps its form, and loses nothing.
@@ -48,6 +51,25 @@ class NarrowedStore(Store):
         self._renew_index()
         kept = [run for run in runs if self._index.get(self._key(run), (0,))[0] == run.id]
         return [run._replace(x=run.x[self._columns]) for run in kept]
+
+    def telling_runs(self, level: int | None) -> list[Stored]:
+        """Return a few runs that another meaning of the columns would change. Imported ones are left out.
+
+        Between them, each dropped input is near both its ends, and each moved one is far from the one it replaces.
+        """
+        condition = "y IS NOT NULL AND seconds IS NOT NULL AND +level = ? ORDER BY id LIMIT 10000"
+        if not (runs := super().select(condition, -1 if level is None else level)):
+            return []
+        x = np.array([run.x for run in runs])
+        dropped, moved = np.delete(x, self._columns, axis=1), np.abs(x[:, self._columns] - x[:, : len(self._columns)])
+        tests = np.hstack([dropped, -dropped, moved])
+        tests = tests[:, np.ptp(tests, axis=0) > 0]
+        shares, chosen = (tests - tests.min(axis=0)) / np.ptp(tests, axis=0), list[int]()
+        while not chosen or (shares.size and len(chosen) < _MOST_TELLING):
+            is_met = shares >= 1.0 - _NEAR_END
+            chosen.append(int((is_met * (1.0 + shares)).sum(axis=1).argmax()))
+            shares = shares[:, ~is_met[chosen[-1]]]
+        return [runs[k]._replace(x=runs[k].x[self._columns]) for k in chosen]
 
     def find(self, x: Array, level: int | None) -> list[Stored | None]:
         if not self._columns:

@@ -33,6 +33,7 @@ from .outputs import FittedOutputs, columns_of
 _CHUNK = 2048  # The points that are predicted at a time.
 _MOST_JUMPS = 2  # The outputs of one limit state whose jumps are followed. Each makes four leaves of one.
 _CONFIRMING = np.linspace(-2.0, 3.0, 2048)  # Where a threshold is confirmed, in widths of the range of the runs.
+_SURE = 0.999  # The confidence of the band beyond which an output is taken to be what is predicted.
 _MOST_UNDEFINED = 1e-3  # The share of a probability that may lie where a limit state is NaN. It counts as failure.
 
 
@@ -74,25 +75,37 @@ class FittedStates(Composite):
     def has_paths(self) -> bool:
         return not self.is_flat and all(part.has_paths or part.is_flat for part in self._parts.values())
 
-    def _margin(self, mode: Mode, x: Array, values: Mapping[str, Array]) -> Array:
-        """Return that of one mode. Where a predicted output makes it NaN, the nearest one that was seen stands in."""
-        state, x = self._wiring.states[mode], self._wiring.stacked(x)
+    def _excused(self, state: WiredState, x: Array, values: Mapping[str, Array]) -> Array:
+        """Return the margins at stacked points.
+
+        Where one is NaN, an output that may be beyond those of the runs by the surrogate's error alone is held to them.
+        """
         if not (is_lost := np.isnan(margin := state(x, values))).any():
             return margin
-        held = {name: values[name].clip(self._seen[name].min(), self._seen[name].max()) for name in state.outputs}
-        margin = np.where(is_lost, state(x, held), margin)
-        if not self._is_failure and np.isnan(margin).any():
-            raise self._wiring.undefined(state, x, held, margin)
+        rows, held = is_lost.reshape(-1, len(x)).any(axis=0), {}
+        for name in state.outputs:
+            _, low, high = self._parts[name].printed_bands(self._taken(x[rows]), _SURE)
+            least, most, y = self._seen[name].min(), self._seen[name].max(), values[name][..., rows]
+            held[name] = np.where((low <= most) & (high >= least), y.clip(least, most), y)
+        margin[..., rows] = np.where(is_lost[..., rows], state(x[rows], held), margin[..., rows])
+        return margin
+
+    def _margin(self, mode: Mode, x: Array, values: Mapping[str, Array]) -> Array:
+        state, x = self._wiring.states[mode], self._wiring.stacked(x)
+        if not np.isnan(margin := self._excused(state, x, values)).any():
+            return margin
+        if not self._is_failure:
+            raise self._wiring.undefined(state, x, dict(values), margin)
         return np.nan_to_num(margin, nan=-self._scales[mode])
 
     def check_defined(self, x: Array, weights: Array) -> None:
         """Raise an error if a limit state is NaN in more than a trace of some weighted draws in the event."""
         x = self._wiring.stacked(x)
-        held = {name: y.clip(self._seen[name].min(), self._seen[name].max()) for name, y in self._predicted(x).items()}
+        values = self._predicted(x)
         for state in self._wiring.states.values():
-            margin = state(x, held)
+            margin = self._excused(state, x, values)
             if weights @ np.isnan(margin) > _MOST_UNDEFINED * weights.sum():
-                raise self._wiring.undefined(state, x, held, margin)
+                raise self._wiring.undefined(state, x, values, margin)
 
     def _margins(self, x: Array, values: Mapping[str, Array]) -> dict[Mode, Array]:
         return {mode: self._margin(mode, x, values) for mode in self._wiring.states}

@@ -93,7 +93,7 @@ def reader(scale):
 @pytest.mark.parametrize("store", [None, "runs.db"])
 def test_a_first_run_names_the_outputs_and_an_array_fails_if_any_element_does(store):
     model = ips.Model(printing("{{t}} {{3 * t}} {{5 - t}}", read=reader(1)), store=store)
-    margin = model.output(ips.LimitState("fy - mass * stress"))
+    margin = model.output(ips.any_of([ips.LimitState("fy - mass * stress")]))
     found, again = corners(margin), corners(margin)
     assert found[:2] == again[:2] == (4, 7) and (found[2], again[2]) == (3, 0 if store else 3)
 
@@ -134,7 +134,7 @@ def test_a_function_that_now_takes_fewer_inputs_must_repeat_a_stored_run():
         corners(ips.Model(fn, store=name))
         narrowed = ips.Model(fn, takes=["t"], store=name)
         if name == "same.db":
-            assert (corners(narrowed), corners(narrowed)) == ((1, 2, 1), (1, 2, 0))
+            assert (corners(narrowed), corners(narrowed)) == ((1, 2, 2), (1, 2, 0))
             continue
         with pytest.raises(ips.InputError, match="but the model now gives"):
             corners(narrowed)
