@@ -3,12 +3,15 @@
 from .errors import InputError, ModelError
 from .events import Event, System, above, all_of, any_of, below, between
 from .inputs.adapters import Family
+from .inputs.copula import Copula
 from .inputs.data import from_data
 from .inputs.evidence import Evidence
 from .inputs.families import Gumbel, LogNormal, Normal, Uniform, Weibull
 from .inputs.joint import Inputs
 from .inputs.marginal import Interval
+from .inputs.modified import Maximum, Truncated
 from .inputs.pbox import PBox
+from .inputs.shaped import Beta, Gamma, Triangular
 from .limit_states import LimitState
 from .methods.double_loop import DoubleLoop
 from .methods.enumeration.method import Enumeration
@@ -53,11 +56,13 @@ from .tables import read_sample
 
 __all__ = [
     "AskTell",
+    "Beta",
     "Bounds",
     "BoxSearch",
     "Cauchy",
     "CauchyBounds",
     "Command",
+    "Copula",
     "CrossCheck",
     "DakotaDriver",
     "DistributionBounds",
@@ -70,6 +75,7 @@ __all__ = [
     "FittedSurrogate",
     "FocalBounds",
     "FocalSearch",
+    "Gamma",
     "GaussianProcess",
     "Gumbel",
     "InputError",
@@ -82,6 +88,7 @@ __all__ = [
     "Lipschitz",
     "LogNormal",
     "March",
+    "Maximum",
     "Model",
     "ModelError",
     "Monotone",
@@ -103,6 +110,8 @@ __all__ = [
     "Step",
     "Store",
     "System",
+    "Triangular",
+    "Truncated",
     "UMBridge",
     "Uniform",
     "Vertex",

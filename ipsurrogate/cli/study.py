@@ -21,7 +21,7 @@ from .document import Document
 from .entry import Entry
 from .mistakes import Mistakes
 from .read_event import EVENT_KEYS, read_derived
-from .read_inputs import read_inputs
+from .read_inputs import DEPENDENCE_KEYS, read_inputs
 from .read_model import MODEL_KEYS, changed, read_model, stand_in_for
 from .read_question import RUN_KEYS, Question, read_question
 
@@ -31,7 +31,7 @@ _HOMES = {
     "[model]": MODEL_KEYS,
     "[run] or a [[question]]": RUN_KEYS,
     "[event]": EVENT_KEYS,
-    "[dependence]": ["correlation", "unknown_dependence"],
+    "[dependence]": DEPENDENCE_KEYS,
     "the first lines, before any table": ["format_version", "title"],
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +12,10 @@ from scipy import stats
 from scipy.special import ndtr
 
 from ..arrays import Array, spread, tail_score
-from ..errors import InputError
+from ..errors import InputError, finite_number
 from ..labels import warn
 from .chaospy_checks import cautions, check_alone, is_chaospy
-from .marginal import Distribution, Range, strictly_inside
+from .marginal import Distribution, Interval, Marginal, Range, strictly_inside
 from .random_set import GeneratedSet
 
 _FEW_SCORES = 64  # Up to so many discrete quantiles are solved for one by one, and more are looked up in a table.
@@ -248,3 +249,18 @@ class Precise(Family):
             return repr(self.source)
         arguments = [*map(str, self.source.args), *(f"{key}={value}" for key, value in self.source.kwds.items())]
         return f"{self.source.dist.name}({', '.join(arguments)})"
+
+
+def as_marginal(name: str, value: Any) -> Marginal:
+    """Read what the user gave for the input `name`."""
+    if isinstance(value, Marginal):
+        return value
+    if isinstance(value, tuple | list):
+        raise InputError(f"Input {name!r} is a bare {value!r}. Write Interval(low, high) or Uniform(low, high).")
+    if isinstance(value, numbers.Real):
+        constant = finite_number(value, f"Input {name!r}")
+        return Interval(constant, constant)
+    try:
+        return Precise(value)
+    except InputError as error:
+        raise InputError(f"Input {name!r}: {error}") from error

@@ -1,4 +1,4 @@
-"""The five built-in families, with closed-form maps that stay accurate far into both tails."""
+"""The normal, lognormal, Gumbel, uniform and Weibull families, whose closed forms stay accurate far into both tails."""
 
 from __future__ import annotations
 
@@ -6,31 +6,19 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import digamma, gammaln, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from ..arrays import Array
 from ..errors import InputError
-from .marginal import Distribution, Range, strictly_inside
+from .built_in import TINY, BuiltIn, ByMoments, Characterised
+from .marginal import Range, strictly_inside
 
 LOG_ROOT_2PI = 0.5 * np.log(2.0 * np.pi)
-_TINY = np.finfo(float).tiny
+_SHAPE_STEPS = 5  # Of Newton's method, from a coefficient of variation to Weibull's shape.
 _LARGEST_LOG, _LARGEST_LOG_HAZARD = 700.0, 600.0  # Exponents are cut off here, since exp overflows above 709.
 
 
-class _BuiltIn(Distribution):
-    monotone = True
-
-    def __init__(self, positive: tuple[str, ...], **ranges: Range) -> None:
-        super().__init__(ranges)
-        for key in positive:
-            if self._ranges[key][0] <= 0:
-                raise InputError(
-                    f"{self!r}: {key} must be above zero over its whole interval, but it reaches "
-                    f"{self._ranges[key][0]}. Raise its low end; for a value with no scatter use a number or Interval."
-                )
-
-
-class GaussianLike(_BuiltIn):
+class GaussianLike(Characterised):
     """A family that is normal after a map which does not depend on the parameters."""
 
     @abstractmethod
@@ -58,21 +46,26 @@ class Normal(GaussianLike):
     ----------
     mean, std : float or (low, high)
         The mean and the standard deviation, which must be positive.
+    cov : float or (low, high), optional
+        The coefficient of variation, in place of `std`.
     """
 
-    ordered = frozenset({"mean"})
+    def __init__(self, mean: Range, std: Range | None = None, *, cov: Range | None = None) -> None:
+        self._take_moments(mean, std, cov)
 
-    def __init__(self, mean: Range, std: Range) -> None:
-        super().__init__(("std",), mean=mean, std=std)
+    @staticmethod
+    def _over_mean(cov: Any, fractile: Any) -> Any:
+        return 1.0 + cov * ndtri(fractile)
 
     def normal_form(self, /, **values: Any) -> tuple[Any, Any]:
-        return values["mean"], values["std"]
+        return self.moments(**values)
 
     def straighten(self, x: Array) -> tuple[Array, Array]:
         return np.asarray(x, dtype=float), np.zeros(np.shape(x))
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        return values["mean"] + values["std"] * np.asarray(score)
+        mean, std = self.moments(**values)
+        return mean + std * np.asarray(score)
 
 
 class LogNormal(GaussianLike):
@@ -82,14 +75,21 @@ class LogNormal(GaussianLike):
     ----------
     mean, std : float or (low, high)
         The mean and standard deviation of the variable itself, both positive. See `from_log` for the other convention.
+    cov : float or (low, high), optional
+        The coefficient of variation, in place of `std`.
     """
 
     ordered = frozenset({"mu"})
     support = (0.0, np.inf)
-    monotone = False  # at a fixed mean, an upper quantile first rises with std and then falls
+    _is_positive = True
 
-    def __init__(self, mean: Range, std: Range) -> None:
-        super().__init__(("mean", "std"), mean=mean, std=std)
+    def __init__(self, mean: Range, std: Range | None = None, *, cov: Range | None = None) -> None:
+        self._take_moments(mean, std, cov)
+
+    @staticmethod
+    def _over_mean(cov: Any, fractile: Any) -> Any:
+        variance = np.log1p(cov**2)
+        return np.exp(np.sqrt(variance) * ndtri(fractile) - 0.5 * variance)
 
     @classmethod
     def from_log(cls, mu: Range, sigma: Range) -> LogNormal:
@@ -104,16 +104,16 @@ class LogNormal(GaussianLike):
         -------
         LogNormal
         """
-        family = cls.__new__(cls)
-        _BuiltIn.__init__(family, ("sigma",), mu=mu, sigma=sigma)
-        family.monotone = True
+        family = cls._made_by("from_log")
+        BuiltIn.__init__(family, ("sigma",), mu=mu, sigma=sigma)
         return family
 
     def normal_form(self, /, **values: Any) -> tuple[Any, Any]:
         if "mu" in self._ranges:
             return values["mu"], values["sigma"]
-        variance = np.log1p((values["std"] / values["mean"]) ** 2)
-        return np.log(values["mean"]) - 0.5 * variance, np.sqrt(variance)
+        mean, std = self.moments(**values)
+        variance = np.log1p((std / mean) ** 2)
+        return np.log(mean) - 0.5 * variance, np.sqrt(variance)
 
     def straighten(self, x: Array) -> tuple[Array, Array]:
         with np.errstate(divide="ignore"):
@@ -124,32 +124,33 @@ class LogNormal(GaussianLike):
         centre, scale = self.normal_form(**values)
         return np.exp(np.clip(centre + scale * np.asarray(score), -_LARGEST_LOG, _LARGEST_LOG))
 
-    def __repr__(self) -> str:
-        return f"LogNormal{'.from_log' if 'mu' in self._ranges else ''}({', '.join(self._arguments())})"
 
-
-class Gumbel(_BuiltIn):
+class Gumbel(Characterised):
     """A family of largest-value Gumbel distributions, of which one fixed, unknown member is true.
 
     Parameters
     ----------
     mean, std : float or (low, high)
         The mean and standard deviation of the variable itself.
+    cov : float or (low, high), optional
+        The coefficient of variation, in place of `std`.
     """
 
-    ordered = frozenset({"mean"})
-
-    def __init__(self, mean: Range, std: Range) -> None:
-        super().__init__(("std",), mean=mean, std=std)
+    def __init__(self, mean: Range, std: Range | None = None, *, cov: Range | None = None) -> None:
+        self._take_moments(mean, std, cov)
 
     @staticmethod
-    def _mode_and_scale(mean: Any, std: Any) -> tuple[Any, Any]:
+    def _over_mean(cov: Any, fractile: Any) -> Any:
+        return 1.0 - cov * (np.sqrt(6.0) / np.pi) * (np.euler_gamma + np.log(-np.log(fractile)))
+
+    def _mode_and_scale(self, /, **values: Any) -> tuple[Any, Any]:
+        mean, std = self.moments(**values)
         scale = std * (np.sqrt(6.0) / np.pi)
         return mean - np.euler_gamma * scale, scale
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
         mode, scale = self._mode_and_scale(**values)
-        return mode - scale * np.log(np.maximum(-log_ndtr(score), _TINY))
+        return mode - scale * np.log(np.maximum(-log_ndtr(score), TINY))
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
         mode, scale = self._mode_and_scale(**values)
@@ -161,7 +162,7 @@ class Gumbel(_BuiltIn):
         return reduced - np.exp(reduced) - np.log(scale)
 
 
-class Uniform(_BuiltIn):
+class Uniform(BuiltIn):
     """A family of uniform distributions, of which one fixed, unknown member is true.
 
     Parameters
@@ -199,7 +200,7 @@ class Uniform(_BuiltIn):
         return np.where((x >= low) & (x <= high), -np.log(high - low), -np.inf)
 
 
-class Weibull(_BuiltIn):
+class Weibull(ByMoments):
     """A family of two-parameter Weibull distributions, of which one fixed, unknown member is true.
 
     Parameters
@@ -210,21 +211,57 @@ class Weibull(_BuiltIn):
 
     ordered = frozenset({"scale"})
     support = (0.0, np.inf)
+    _is_positive = True
 
     def __init__(self, shape: Range, scale: Range) -> None:
         super().__init__(("shape", "scale"), shape=shape, scale=scale)
 
+    @classmethod
+    def from_moments(cls, mean: Range, std: Range | None = None, *, cov: Range | None = None) -> Weibull:
+        """Return the family that has this mean and spread.
+
+        Parameters
+        ----------
+        mean, std : float or (low, high)
+            Both positive. The intervals are on these, not on the shape and the scale.
+        cov : float or (low, high), optional
+            The coefficient of variation, in place of `std`.
+
+        Returns
+        -------
+        Weibull
+        """
+        family = cls._made_by("from_moments")
+        family._take_moments(mean, std, cov)
+        return family
+
+    def _shape_and_scale(self, values: dict[str, Any]) -> tuple[Any, Any]:
+        if "shape" in values:
+            return values["shape"], values["scale"]
+        mean, std = self.moments(**values)
+        wanted = np.log1p((std / mean) ** 2)
+        power = np.sqrt(wanted * 6.0) / np.pi  # One over the shape. It is solved for on logarithmic scales.
+        for _ in range(_SHAPE_STEPS):
+            series = power**2 * (np.pi**2 / 6 - 2.404113806 * power)  # For a small power the logarithms cancel.
+            found = np.where(power < 1e-4, series, gammaln(1.0 + 2.0 * power) - 2.0 * gammaln(1.0 + power))
+            slope = 2.0 * power * (digamma(1.0 + 2.0 * power) - digamma(1.0 + power)) / found
+            power = power * (wanted / found) ** (1.0 / slope)
+        return 1.0 / power, mean * np.exp(-gammaln(1.0 + power))
+
     @staticmethod
     def _log_hazard(x: Array, shape: Any, scale: Any) -> Array:
-        return np.minimum(shape * (np.log(np.maximum(x, _TINY)) - np.log(scale)), _LARGEST_LOG_HAZARD)
+        return np.minimum(shape * (np.log(np.maximum(x, TINY)) - np.log(scale)), _LARGEST_LOG_HAZARD)
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
-        return np.maximum(values["scale"] * (-log_ndtr(-np.asarray(score))) ** (1.0 / values["shape"]), _TINY)
+        shape, scale = self._shape_and_scale(values)
+        return np.maximum(scale * (-log_ndtr(-np.asarray(score))) ** (1.0 / shape), TINY)
 
     def to_standard(self, x: Array, /, **values: Any) -> Array:
-        return np.where(np.asarray(x) > 0, -ndtri_exp(-np.exp(self._log_hazard(x, **values))), -np.inf)
+        hazard = self._log_hazard(x, *self._shape_and_scale(values))
+        return np.where(np.asarray(x) > 0, -ndtri_exp(-np.exp(hazard)), -np.inf)
 
     def logpdf(self, x: Array, /, **values: Any) -> Array:
-        hazard = self._log_hazard(x, **values)
-        density = np.log(values["shape"]) - np.log(np.maximum(x, _TINY)) + hazard - np.exp(hazard)
+        shape, scale = self._shape_and_scale(values)
+        hazard = self._log_hazard(x, shape, scale)
+        density = np.log(shape) - np.log(np.maximum(x, TINY)) + hazard - np.exp(hazard)
         return np.where(np.asarray(x) > 0, density, -np.inf)

@@ -33,6 +33,11 @@ def as_range(value: Any, what: str) -> tuple[float, float]:
     return number, number
 
 
+def is_open(end: Any, infinity: float) -> bool:
+    """Return whether an end of a range is left out, or is given as this `infinity`."""
+    return end is None or (isinstance(end, float | np.floating) and bool(end == infinity))
+
+
 def values_at(ranges: Mapping[Any, tuple[float, float]], fractions: Array) -> dict[Any, Any]:
     """Return a value from each range. Those that have a width take the `fractions` ``(..., free)`` in turn."""
     values: dict[Any, Any] = {key: low for key, (low, _) in ranges.items()}

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from ..errors import InputError, finite_number
+from ..errors import InputError
+from .adapters import as_marginal
 from .evidence import Evidence
-from .joint import as_marginal
-from .marginal import FAR_SCORE, Marginal, RandomSet
+from .marginal import FAR_SCORE, Marginal, RandomSet, Range, as_range, is_open
 from .random_set import GeneratedSet
 
 _CHECKED = np.linspace(-8.0, 8.0, 1601)  # the scores at which two bounds are checked for a crossing
@@ -54,38 +54,44 @@ class _Moments:
 
     low: float
     high: float
-    mean: float | None
-    std: float | None
+    mean: tuple[float, float] | None
+    std: tuple[float, float] | None
 
     @property
     def support(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def _drop(self, score: Array, under: float, over: float) -> Array:
-        """Return how far below the mean a quantile can lie, in a range that reaches `under` and `over` the mean."""
-        if not under or not over or self.std == 0:
-            return np.zeros(np.shape(score))
+    def _least(self, score: Array, low: float, high: float, means: tuple[float, float]) -> Array:
+        """Return the least quantile. It rises with the mean, unless the least `std` holds it up: see `_drop`."""
         below, above = np.maximum(ndtr(score), 1e-300), np.maximum(ndtr(-score), 1e-300)
-        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            if self.std is None:
-                return np.minimum(under, over * above / below)
-            drop = self.std * np.sqrt(above / below)
-            if math.isfinite(over):  # Cantelli's two points would not fit under the top of the range
+        tried: list[Any] = [np.float64(means[0])]
+        if self.std and means[0] < means[1] and math.isfinite(width := high - low):
+            turning = low + above * width + np.sqrt(np.maximum(self.std[0] ** 2 - below * above * width**2, 0.0))
+            tried.append(np.clip(turning, *means))
+        return np.min([mean - self._drop(below, above, mean - low, high - mean) for mean in tried], axis=0)
+
+    def _drop(self, below: Array, above: Array, under: Any, over: Any) -> Array:
+        """Return how far below the mean a quantile can lie, in a range that reaches `under` and `over` the mean."""
+        least, most = self.std or (0.0, math.inf)
+        with np.errstate(all="ignore"):
+            drop = np.minimum(over * above / below, most * np.sqrt(above / below))
+            if least and np.isfinite(under + over).all():  # So much spread needs mass at both ends of the range.
                 share = 1 / (1 + over / under)
-                three = (above * over - self.std**2 / (under + over)) / (share * below - (1 - share) * above)
-                drop = np.where(above * over**2 < below * self.std**2, np.where(np.isnan(three), drop, three), drop)
-                drop = drop if self.std**2 < under * over else np.where(below <= 1 - share, under, -over)
+                room = share * below - (1 - share) * above
+                three = np.where(least**2 < under * over, (above * over - least**2 / (under + over)) / room, -over)
+                drop = np.where(room > 0, np.minimum(drop, three), drop)
         return np.clip(drop, -over, under)
 
     def __call__(self, score: Array) -> tuple[Array, Array]:
         if self.mean is None:
             return np.full(np.shape(score), self.low), np.full(np.shape(score), self.high)
-        under, over = self.mean - self.low, self.high - self.mean
-        ends = self.mean - self._drop(score, under, over), self.mean + self._drop(-score, over, under)
-        return np.clip(ends[0], self.low, self.high), np.clip(np.maximum(*ends), self.low, self.high)
+        least = self._least(score, self.low, self.high, self.mean)
+        most = -self._least(-score, -self.high, -self.low, (-self.mean[1], -self.mean[0]))
+        return np.clip(least, self.low, self.high), np.clip(np.maximum(least, most), self.low, self.high)
 
     def __repr__(self) -> str:
-        return ", ".join(f"{key}={value}" for key, value in vars(self).items() if value is not None)
+        given = {key: ends if ends[0] < ends[1] else ends[0] for key in ("mean", "std") if (ends := getattr(self, key))}
+        return ", ".join(f"{key}={value}" for key, value in {"low": self.low, "high": self.high, **given}.items())
 
 
 @dataclass(frozen=True)
@@ -172,7 +178,7 @@ class PBox(RandomSet):
 
     @classmethod
     def from_moments(
-        cls, *, low: float = -math.inf, high: float = math.inf, mean: float | None = None, std: float | None = None
+        cls, *, low: Range = -math.inf, high: Range = math.inf, mean: Range | None = None, std: Range | None = None
     ) -> PBox:
         """Return the narrowest p-box that holds every distribution with this range, mean and standard deviation.
 
@@ -180,33 +186,37 @@ class PBox(RandomSet):
 
         Parameters
         ----------
-        low, high : float, optional
+        low, high : float or (low, high), optional
             The ends of the range. Without `std`, one is needed with a `mean`, and both without.
-        mean : float, optional
-        std : float, optional
+        mean : float or (low, high), optional
+        std : float or (low, high), optional
             It needs the `mean`.
 
         Returns
         -------
         PBox
         """
-        low = low if low == -math.inf else finite_number(low, "low")
-        high = high if high == math.inf else finite_number(high, "high")
-        mean = None if mean is None else finite_number(mean, "mean")
-        std = None if std is None else finite_number(std, "std")
+        low = -math.inf if is_open(low, -math.inf) else as_range(low, "low")[0]
+        high = math.inf if is_open(high, math.inf) else as_range(high, "high")[1]
+        means, stds = (None if value is None else as_range(value, key) for key, value in (("mean", mean), ("std", std)))
         given = math.isfinite(low) + math.isfinite(high) + (mean is not None)
         if (std is None and given < 2) or (std is not None and mean is None):
             raise InputError("That bounds nothing. Give two of low, high and mean, or mean and std.")
-        if not low <= (low if mean is None else mean) <= high:
+        first, last = means or (low, low)
+        if not low <= first <= last <= high:
             raise InputError(f"No distribution has low={low}, mean={mean} and high={high}. Put them in that order.")
-        if mean is not None and std is not None:
-            largest = math.sqrt((mean - low) * (high - mean)) if low < mean < high else 0.0
-            if not 0 <= std <= largest * (1 + _SLACK):
+        if stds:
+            centre = min(max(low / 2 + high / 2, first), last) if math.isfinite(high - low) else (first + last) / 2
+            largest = math.sqrt((centre - low) * (high - centre)) if low < centre < high else 0.0
+            if not 0 <= stds[0] <= largest * (1 + _SLACK):
                 raise InputError(
                     f"No distribution between {low} and {high} with mean {mean} has std={std}: it must lie between 0 "
                     f"and {largest:.6g}. Widen the range, or check the moments."
                 )
-        return cls.of(_Moments(low, high, mean, std))
+            if first < last and math.isfinite(high - low):  # A mean near an end leaves no room for the least spread.
+                reach = math.sqrt(max(((high - low) / 2) ** 2 - stds[0] ** 2, 0.0))
+                means = min(max(first, (low + high) / 2 - reach), last), max(min(last, (low + high) / 2 + reach), first)
+        return cls.of(_Moments(low, high, means, stds))
 
     @property
     def support(self) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Function, between_ends, spread
 from ..inputs.joint import Inputs
-from ..inputs.marginal import RandomSet
+from ..inputs.marginal import RandomSet, values_at
 
 FEW_INPUTS = 6  # The most varying inputs whose directions a few dozen runs can cover.
 
@@ -71,26 +71,29 @@ class Shell:
         )
         self._end = end or (_END_BY_TAILS if self._has_tails.any() else _END_ALONE)
         self._tables = {k: self._quantiles(k) for k in np.flatnonzero(self._has_tails).tolist()}
-        self._correlations = [self._correlation(theta) for theta in self._copula_members()]
+        self._correlations = self._covariances()
         self._normals = _directions(self.dimension)
-        if self._inputs.coupled:  # The directions are spread evenly among the independent scores, not the correlated.
+        if self._inputs.is_dependent:  # The directions are spread evenly among the independent scores.
             whitened = np.linalg.inv(np.linalg.cholesky(self._correlations[0] + np.diag(~self._has_tails)))
             axes, others = np.split(self._normals, [2 * self.dimension])
             self._normals = np.vstack([axes, others @ whitened])
         self._spreads = self._spread(self._normals)
 
-    def _copula_members(self) -> Array:
-        free = len(self._inputs.copula.free)
-        fractions = np.vstack([np.full(free, 0.5), spread(free, _SHELL_CORNERS, 0)])
-        return np.hstack([np.full((len(fractions), len(self._inputs.parameters) - free), 0.5), fractions])
+    def _covariances(self) -> list[Array]:
+        """Return those of the scores of the varying inputs: the central member's, and then some extreme ones.
 
-    def _correlation(self, theta: Array) -> Array:
-        """Return the covariance of the scores of the varying inputs, which is 0 for those without tails."""
-        inputs, matrix = self._inputs, np.eye(len(self._inputs))
-        if inputs.coupled:
-            columns, root = np.array(inputs.random)[inputs.coupled], inputs.root(theta)
-            matrix[np.ix_(columns, columns)] = root @ root.T
-        return matrix[np.ix_(self._columns, self._columns)] * np.outer(self._has_tails, self._has_tails)
+        An input without tails has none. Any other copula stands as the Gaussian ones that reach as far in its tails.
+        """
+        inputs, matrices = self._inputs, []
+        ranges = {**inputs.copula.enclosure, **{pair: item.tail_correlations for pair, item in inputs.copulas.items()}}
+        free = sum(low < high for low, high in ranges.values())
+        for fractions in [np.full(free, 0.5), *spread(free, _SHELL_CORNERS, 0)]:
+            matrices.append(matrix := np.eye(len(inputs)))
+            for pair, value in values_at(ranges, fractions).items():
+                row, column = map(inputs.names.index, pair)
+                matrix[row, column] = matrix[column, row] = value
+        tails = np.outer(self._has_tails, self._has_tails)
+        return [matrix[np.ix_(self._columns, self._columns)] * tails for matrix in matrices]
 
     def _spread(self, normals: Array) -> Array:
         """Return the greatest standard deviation of any member along each of `normals`."""
@@ -118,6 +121,9 @@ class Shell:
     def _scores(self, normals: Array, index: Array | float) -> Array:
         """Return the scores of the likeliest point of each half-space at this index: its design point."""
         scores = normals @ self._correlations[0]
+        for matrix in self._correlations[1:]:  # It is that of the member which reaches farthest.
+            other = normals @ matrix
+            scores = np.where(((other - scores) * normals).sum(axis=1, keepdims=True) > 0, other, scores)
         return scores * index / np.sqrt(np.maximum((scores * normals).sum(axis=1, keepdims=True), 1e-300))
 
     def _points(self, normals: Array, index: float, radius: Array) -> Array:

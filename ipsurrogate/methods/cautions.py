@@ -90,7 +90,7 @@ def _idle_inputs(plan: Plan, result: Any) -> list[str]:
     else:
         return []
     has_width = isinstance(bounds, Bounds) and bounds.lower_ci[1] < bounds.upper_ci[0]
-    is_contradicted = has_width and idle == uncertain and not (inputs.copula.free or runner.failed or is_exact)
+    is_contradicted = has_width and idle == uncertain and not (inputs.has_free_dependence or runner.failed or is_exact)
     return [] if is_contradicted else [inputs.names[k] for k in idle]
 
 

@@ -119,14 +119,9 @@ def _answer(heading: str, result: Result) -> str:
 
 def _assumptions(results: list[Result], inputs: Inputs) -> Iterator[str]:
     yield "The model and the inputs are as stated. No bound or error bar covers a mistake in either."
-    for (first, second), (low, high) in inputs.copula.ranges.items():
-        value = f"between {low:.15g} and {high:.15g}" if low < high else f"of {low:.15g}"
-        yield f"{first} and {second} are joined by a Gaussian copula with a correlation {value}."
-    if inputs.unknown_dependence:
-        yield "{} and {} may depend on each other in any way.".format(*inputs.unknown_dependence)
+    yield from inputs.dependence
     if len(inputs.random) > 1:
-        is_joined = inputs.copula.ranges or inputs.unknown_dependence
-        yield f"The random inputs are {'otherwise ' if is_joined else ''}independent."
+        yield f"The random inputs are {'otherwise ' if inputs.dependence else ''}independent."
     for k, result in enumerate(results, 1):
         if result.assumption:
             yield f"{f'Answer {k}' if results[1:] else 'The answer'} assumes that {result.assumption}."

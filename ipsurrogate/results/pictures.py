@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from ..arrays import Array
 from ..errors import InputError
+from ..inputs.adapters import as_marginal
 from ..inputs.evidence import Evidence
-from ..inputs.joint import as_marginal
 from ..inputs.marginal import Marginal
 from ..inputs.random_set import GeneratedSet
 from .base import Pair, Step

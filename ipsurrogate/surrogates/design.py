@@ -62,7 +62,7 @@ class Domain:
     def points(self, scores: Array, rng: np.random.Generator) -> Array:
         """Map standard normal `scores` ``(n, d)``, one for each column, to points within the support."""
         inputs, scores = self.inputs, scores.copy()
-        if inputs.coupled:
+        if inputs.is_dependent:
             scores[:, inputs.random] = inputs.correlate(scores[:, inputs.random], inputs.centre)
         x = np.tile(self._low, (len(scores), 1))
         for column, envelope in self.envelopes.items():

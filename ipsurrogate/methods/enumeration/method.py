@@ -50,7 +50,7 @@ class Enumeration(EstimatingMethod):
                 "Enumeration needs a random set among the inputs, and takes a discrete input only as Evidence of "
                 "points. Leave out method."
             )
-        if inputs.coupled or function.is_memberwise:
+        if inputs.is_dependent or function.is_memberwise:
             raise InputError("Enumeration takes no correlation and no chaos of form B. Use RandomSetSampling().")
         if inputs.unknown_dependence and inputs.parameters:
             raise InputError(
@@ -70,7 +70,7 @@ class Enumeration(EstimatingMethod):
 def is_small_evidence(inputs: Inputs) -> bool:
     """Return whether all randomness is in evidence structures, with few enough joint elements to search each."""
     elements = Elements(inputs)
-    is_finite = bool(inputs.random) and not elements.sliced and not inputs.coupled
+    is_finite = bool(inputs.random) and not elements.sliced and not inputs.is_dependent
     return is_finite and elements.count <= (_FEW_WITH_PARAMETERS if inputs.parameters else _FEW_ELEMENTS)
 
 

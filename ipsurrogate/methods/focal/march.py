@@ -167,7 +167,7 @@ def _rectangle_masses(inputs: Inputs, low: Array, high: Array) -> Array:
         found = marginal.to_standard(np.where(np.isinf(ends), 0.0, ends), **marginal.values(np.empty(0)))
         scores[inputs.names[column]] = np.where(np.isinf(ends), ends, found)
     masses = np.ones((2, len(low)))
-    for (first, second), (correlation, _) in inputs.copula.ranges.items():
+    for (first, second), (correlation, _) in inputs.copula.enclosure.items():
         one, other = scores.pop(first), scores.pop(second)
         masses *= np.array([_pair(one[:, k], other[:, k], correlation) for k in range(len(low))]).reshape(-1, 2).T
     for start, stop in scores.values():

@@ -29,6 +29,11 @@ class Space:
     """
 
     def __init__(self, inputs: Inputs, mass: BoxMass | None = None) -> None:
+        if inputs.copulas or inputs.copula.is_solved:
+            raise InputError(
+                "Guaranteed bounds take a Gaussian copula that is known exactly: no copulas, and a Pearson "
+                "correlation only between Normal inputs. Use correlation_kind='spearman', or another method."
+            )
         self.inputs, self._own_mass = inputs, mass
         self.has_sets = inputs.has_sets or bool(inputs.parameters)
         self._axes = [axis_of(inputs.marginals[c], k in inputs.coupled) for k, c in enumerate(inputs.random)]

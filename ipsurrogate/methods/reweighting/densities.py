@@ -56,6 +56,9 @@ class Densities:
             total += self._by_member(column, thetas, "logpdf")
         if inputs.coupled:
             total += self._log_copula(thetas)
+        for first, second, copula, tau in inputs.pairs(thetas):
+            scores = (self._by_member(column, thetas, "to_standard") for column in (first, second))
+            total += copula.log_density(*scores, np.reshape(tau, (-1, 1)))
         return total
 
     def _by_member(self, column: int, thetas: Array, function: str) -> Array:
@@ -92,12 +95,10 @@ class Cover:
     def __init__(self, inputs: Inputs, corners: int = 0) -> None:
         self._inputs = inputs
         random: Any = {name: item for name, item in inputs.items() if item.is_random} or {"idle": STANDARD}
-        self.members = Inputs(
-            {name: item if item.free else STANDARD for name, item in random.items()}, inputs.copula.ranges
-        )
-        self.mixture = Inputs(
-            {name: envelope_of(item, corners) if item.free else STANDARD for name, item in random.items()},
-            {pair: (low + high) / 2 for pair, (low, high) in inputs.copula.ranges.items()},
+        carried = {name: item if item.free else STANDARD for name, item in random.items()}
+        self.members = Inputs(carried, inputs.copula, copulas=inputs.copulas)
+        self.mixture = inputs.with_central_dependence(
+            {name: envelope_of(item, corners) if item.free else STANDARD for name, item in random.items()}
         )
 
     def points(self, carried: Array) -> Array:

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 
 from ...arrays import Array
 from ...errors import InputError, unknown_name
-from ...inputs.joint import Inputs, as_marginal
+from ...inputs.adapters import as_marginal
+from ...inputs.joint import Inputs
 from ...inputs.marginal import Distribution
 from ...sampling.mixture import Mixture, log_sum
 from ...sampling.response import CountedFunction, Outputs, Request, Response
@@ -59,8 +60,7 @@ class Reweighting(SamplingMethod):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.proposal is not None:
-            is_correlated = getattr(getattr(self.proposal, "copula", None), "ranges", None)
-            if is_correlated or not isinstance(self.proposal, Mapping):
+            if getattr(self.proposal, "is_dependent", False) or not isinstance(self.proposal, Mapping):
                 raise InputError("proposal must map names to independent distributions, such as {'x': norm(25, 6)}.")
             object.__setattr__(self, "proposal", dict(self.proposal))
 

@@ -25,7 +25,7 @@ _SCRAMBLES, _FIRST_SIZE, _MOST_POINTS = 8, 1024, 2**22  # A member's final sampl
 
 def check_inputs(inputs: Inputs) -> None:
     """Refuse inputs that have no Sobol indices."""
-    if inputs.coupled and any(ends != (0.0, 0.0) for ends in inputs.copula.ranges.values()):
+    if inputs.copulas or any(ends != (0.0, 0.0) for ends in inputs.copula.ranges.values()):
         raise InputError(
             "Sobol indices split the variance among independent inputs, and these are correlated. Leave out the "
             "correlation, or use pinching."

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...inputs import families
-from ...inputs.joint import as_marginal
+from ...inputs import families, shaped
+from ...inputs.adapters import as_marginal
 from ...inputs.marginal import Distribution, Interval, Marginal
 from ...inputs.random_set import GeneratedSet
 from .fingerprint import fingerprint
@@ -61,7 +61,7 @@ def _is_spelt_out(marginal: Marginal) -> bool:
     law = type(getattr(getattr(marginal, "source", None), "dist", None))
     return (
         type(marginal) is Interval
-        or type(marginal).__module__ == families.__name__
+        or type(marginal).__module__ in (families.__name__, shaped.__name__)
         or (law.__module__.endswith("_distns") and law.__name__.endswith("_gen"))
     )
 

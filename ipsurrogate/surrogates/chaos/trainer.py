@@ -188,7 +188,7 @@ class ChaosTrainer(JudgedTrainer):
 
     def _gauss_grid(self, budget: int, finest: int) -> tuple[Array, Array | None] | None:
         inputs, dimension, degree = self.domain.inputs, self.domain.dimension, self._degree
-        if inputs.coupled or any(marginal.is_discrete for marginal in inputs.marginals):
+        if inputs.is_dependent or any(marginal.is_discrete for marginal in inputs.marginals):
             return None
         basis = Basis.matching(self.domain, self._grid[0])
         if self._wanted in ("auto", "tensor"):
