@@ -13,6 +13,7 @@ from .inputs.modified import Maximum, Truncated
 from .inputs.pbox import PBox
 from .inputs.shaped import Beta, Gamma, Triangular
 from .limit_states import LimitState
+from .methods.classical.method import FORM, SORM, LineSampling
 from .methods.double_loop import DoubleLoop
 from .methods.enumeration.method import Enumeration
 from .methods.focal.enclosures import BoxSearch, IntervalArithmetic, Lipschitz, Monotone
@@ -32,11 +33,12 @@ from .models.simulators.umbridge import UMBridge
 from .models.store.database import Store
 from .questions.ask_tell import AskTell
 from .questions.cross_check import cross_check
-from .questions.functions import distribution, expectation, output_range, pinching, probability, sensitivity
+from .questions.functions import distribution, expectation, output_range, pinching, probability, quantile, sensitivity
 from .results import (
     Bounds,
     CauchyBounds,
     CrossCheck,
+    DesignPoint,
     DistributionBounds,
     Failure,
     FocalBounds,
@@ -55,6 +57,8 @@ from .surrogates.saving import load_surrogate
 from .tables import read_sample
 
 __all__ = [
+    "FORM",
+    "SORM",
     "AskTell",
     "Beta",
     "Bounds",
@@ -65,6 +69,7 @@ __all__ = [
     "Copula",
     "CrossCheck",
     "DakotaDriver",
+    "DesignPoint",
     "DistributionBounds",
     "DoubleLoop",
     "Enumeration",
@@ -84,6 +89,7 @@ __all__ = [
     "IntervalArithmetic",
     "LevelModel",
     "LimitState",
+    "LineSampling",
     "Linearization",
     "Lipschitz",
     "LogNormal",
@@ -129,6 +135,7 @@ __all__ = [
     "output_range",
     "pinching",
     "probability",
+    "quantile",
     "read_sample",
     "sensitivity",
 ]

@@ -1,12 +1,13 @@
-"""Do the 95% error bars hold for a mean, for a p-box, and for a probability from a chaos surrogate?
+"""Do the 95% error bars hold for a mean, a p-box and a far quantile, and for a probability from a chaos surrogate?
 
 ``python studies/calibration_questions.py [first count [question ...]]``; only the full study, of problems 0 to 59, is
-saved. The questions are ``expectation``, ``distribution`` and ``chaos``.
+saved. The questions are ``expectation``, ``distribution``, ``quantile`` and ``chaos``.
 
 The problems are smooth, rounded and jittered in turn, and have at most six inputs. The output is a margin that seldom
 fails, so its mean is well above zero. Means and distribution functions are checked against Sobol samples of the model
 at the weakest and the strongest member. A p-box is judged at about the 5%, 50% and 95% points of each of its curves,
-and its errors and half-widths are relative to the nearer tail: 0.05, 0.5 and 0.05.
+and its errors and half-widths are relative to the nearer tail: 0.05, 0.5 and 0.05. A quantile is asked for at the
+exact bound on the probability of failure, where it is 0. Its errors are relative to the output's mean.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ import ipsurrogate as ips
 from ipsurrogate.arrays import Array
 from ipsurrogate.problems import Problem
 
-QUESTIONS = ("expectation", "distribution", "chaos")
+QUESTIONS = ("expectation", "distribution", "quantile", "chaos")
 KINDS = ("smooth", "rounded", "jittered")
 MEAN_RTOL = 0.01
 LEVELS = np.array([0.05, 0.5, 0.95])
@@ -86,6 +87,17 @@ def attempt_expectation(problem: Problem, weak: Array, strong: Array, budget: in
     return judged(compared(result, (weak.mean(), strong.mean()), seconds), MEAN_RTOL)
 
 
+def attempt_quantile(problem: Problem, weak: Array, strong: Array, budget: int, seed: int) -> dict[str, Any]:
+    """Ask for the lower or the upper quantile that lies on the limit state. A rounded one must not be on a step."""
+    started, side, mean = time.process_time(), seed // len(KINDS) % 2, weak.mean()
+    level = problem.exact[1 - side] * (0.99 if len(np.unique(weak)) < len(weak) / 2 else 1.0)
+    result = ips.quantile(problem.model, problem.inputs, level, budget=budget, rtol=0, atol=MEAN_RTOL * mean, rng=seed)
+    value, (low, high) = (result.lower, result.upper)[side], (result.lower_ci, result.upper_ci)[side]
+    done = {"errors": [abs(value) / mean], "halves": [(high - low) / 2 / mean], "covered": [low <= 0 <= high]}
+    done |= {"runs": result.calls, "converged": result.converged, "seconds": time.process_time() - started}
+    return judged(done, MEAN_RTOL)
+
+
 def job(number: int, question: str) -> list[dict[str, Any]]:
     kind, solver = generate(number)
     problem = solver.problem()
@@ -94,9 +106,12 @@ def job(number: int, question: str) -> list[dict[str, Any]]:
     def ask(budget: int) -> dict[str, Any]:
         if question == "chaos":
             return judged(attempt(problem, budget, number, rtol=RTOL, surrogate=ips.PolynomialChaos()), RTOL)
-        return (attempt_expectation if question == "expectation" else attempt_distribution)(
-            problem, *samples, budget, number
-        )
+        attempts = {
+            "expectation": attempt_expectation,
+            "distribution": attempt_distribution,
+            "quantile": attempt_quantile,
+        }
+        return attempts[question](problem, *samples, budget, number)
 
     return [{"shape": kind, "group": group, **ask(budget)} for group, budget in budgets(number, problem).items()]
 

@@ -20,7 +20,7 @@ def test_examples_run_and_links_lead_somewhere(page):
         assert (page.parent / path).exists(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(), flags=re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], link
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], link
 
 
 def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path, monkeypatch, capfd):

@@ -22,7 +22,16 @@ from ..models.runner import AnyModel, plain
 from ..models.wiring import Wiring, taken_by
 from ..questions.cross_check import LEAST_CHECK_RUNS
 from ..questions.defaults import BUILT_IN
-from ..questions.functions import about, distribution, expectation, output_range, pinching, probability, sensitivity
+from ..questions.functions import (
+    about,
+    distribution,
+    expectation,
+    output_range,
+    pinching,
+    probability,
+    quantile,
+    sensitivity,
+)
 from ..results import Runs
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.chaos import PolynomialChaos
@@ -41,12 +50,16 @@ def _by_name(*kinds: Any) -> dict[str, Any]:
     return {kind.__name__: kind for kind in kinds}
 
 
-_QUESTIONS = _by_name(probability, expectation, distribution, output_range, sensitivity, pinching)
+_QUESTIONS = _by_name(probability, expectation, distribution, quantile, output_range, sensitivity, pinching)
 _METHODS = {"auto": lambda: None} | _by_name(*BUILT_IN)
 _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
-_OPTIONS = parameters(probability, "model", "inputs", "event", "rng", "progress")
-RUN_KEYS = ["ask", *_OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate", "cross_check"]
+OPTIONS = {
+    key: parameter
+    for ask in reversed(_QUESTIONS.values())
+    for key, parameter in parameters(ask, "model", "inputs", "event", "rng", "progress").items()
+}
+RUN_KEYS = ["ask", *OPTIONS, "seed", "output", "level", "as_random_set", "save_surrogate", "cross_check"]
 
 
 @dataclass(frozen=True)
@@ -90,9 +103,11 @@ def read_question(
         "method": _method,
         "surrogate": lambda item: _surrogate(item, inputs),
         "acquisition": _instance,
+        "quantiles": lambda item: [level.numbers() for level in item.each()],
         "start": lambda item: _start(item, inputs, plain(model)),
     }
     options: dict[str, Any] = {"rng": DEFAULT_SEED}
+    ask: Callable[..., Any] = probability
     narrowed, save, check = model, None, None
     with Mistakes() as mistakes:
         with mistakes.noted():
@@ -102,10 +117,15 @@ def read_question(
                 options["event"] = read_event(given["event"], derived, elsewhere) if "event" in given else below(0)
             elif "event" in entry:
                 raise entry["event"].error(f"{ask.__name__} takes no event. Leave it out.")
+            if ask is quantile and "p" not in given:
+                raise entry.error("quantile needs its level, as in p = 0.05.")
         for key, item in given.items():
             with mistakes.noted(), item.blamed():
-                if key in _OPTIONS:
-                    options[key] = readers[key](item) if key in readers else item.argument(_OPTIONS[key])
+                if key in OPTIONS and key not in parameters(ask):
+                    if key in entry:  # One that it inherits is for the other questions.
+                        raise item.error(f"{ask.__name__} takes no {key}. Leave it out.")
+                elif key in OPTIONS:
+                    options[key] = readers[key](item) if key in readers else item.argument(OPTIONS[key])
                 elif key == "seed":
                     whole_number(item.of(int), "seed", 0)
                     options["rng"] = item.value

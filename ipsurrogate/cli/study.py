@@ -18,12 +18,12 @@ from ..models.simulators.command import Command, unnamed_warning
 from ..models.wiring import Wiring, unused_warning
 from .code import Code
 from .document import Document
-from .entry import Entry
+from .entry import Entry, parameters
 from .mistakes import Mistakes
 from .read_event import EVENT_KEYS, read_derived
 from .read_inputs import DEPENDENCE_KEYS, read_inputs
 from .read_model import MODEL_KEYS, changed, read_model, stand_in_for
-from .read_question import RUN_KEYS, Question, read_question
+from .read_question import OPTIONS, RUN_KEYS, Question, read_question
 
 FORMAT_VERSION = 1
 
@@ -135,4 +135,7 @@ def _parts(root: Entry, mistakes: Mistakes, is_to_run: bool) -> Study:
             raise root["event"].error("No question uses this event. Leave it out.")
         if run.get("cross_check", False).value is not False and not any(q.check for q in questions):
             raise run["cross_check"].error("No question asks for a probability on a surrogate. Leave this out.")
+        for key in [key for key in OPTIONS if key in run]:
+            if not any(key in parameters(question.ask) for question in questions):
+                raise run[key].error("No question takes this option. Leave it out.")
     return Study(root, title, model, inputs, questions)

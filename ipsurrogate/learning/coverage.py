@@ -25,11 +25,15 @@ _NEAR_CLAIM = 1.0  # A crash within so many standard deviations past a claim may
 
 @dataclass(frozen=True)
 class Coverage:
-    """Whether the runs back a study's claims, the reliability index that they vouch for, and what is to be said."""
+    """Whether the runs back a study's claims, the reliability index that they vouch for, and what is to be said.
+
+    It is not complete if there are so many inputs that only some directions were asked for.
+    """
 
     is_backed: bool
     vouched_index: float | None
     warnings: tuple[str, ...] = ()
+    is_complete: bool = True
 
 
 class Shells:
@@ -63,17 +67,18 @@ class Shells:
 
     def gaps(self, claims: Sequence[Claim], runs: Runs, share: float = JUDGED_SHARE) -> list[tuple[float, float]]:
         """Return the index of each claim that the `runs` do not back, and the share of its directions that is empty."""
-        tests = [(shell, index, shell.empty(runs.points, index)) for shell, index in self.needed(claims)]
+        needed = self.needed(claims) if any(claim.probability < 1 for claim in claims) else []
+        tests = [(shell, index, shell.empty(runs.points, index)) for shell, index in needed]
         return [(index, empty.mean()) for shell, index, empty in tests if not shell.is_covered(empty, share)]
 
     def of_given(self, claims: Sequence[Claim], runs: Runs) -> Coverage:
         """Judge the runs of a surrogate that was fitted earlier, and is used as it is."""
         vouched = self._vouched(claims, runs)
         # A design over the bulk suits a mean, and the cautions on reuse check that there is one.
-        if not self.target.event or not (gaps := self.gaps(claims, runs)):
+        if not (self.target.event or self.target.is_about_tail) or not (gaps := self.gaps(claims, runs)):
             return Coverage(True, vouched)
         if not self.has_few_inputs and not self.gaps(claims, runs, 1.0):
-            return Coverage(True, vouched, (self._too_many_inputs(gaps[0][1]),))
+            return Coverage(True, vouched, (self._too_many_inputs(gaps[0][1]),), False)
         warning = (
             "The answer rests on extrapolation: the surrogate's runs do not surround the inputs"
             f"{_out_to(vouched, gaps)}, so the error bars may miss the truth. Pass it as start=, so that runs can be "
@@ -92,7 +97,7 @@ class Shells:
         if not (gaps := self.gaps(claims, runs)):
             return Coverage(True, vouched, tuple(warnings))
         if not self.has_few_inputs:
-            return Coverage(True, vouched, (*warnings, self._too_many_inputs(gaps[0][1])))
+            return Coverage(True, vouched, (*warnings, self._too_many_inputs(gaps[0][1])), False)
         if had_spare:
             index = gaps[0][0] if self.mattering(claims) else FIRST_INDEX
             for error, distance in zip(crashes, self.whole.distances(points_of(crashes, runs)), strict=True):

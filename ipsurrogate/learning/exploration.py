@@ -76,9 +76,13 @@ class Exploration:
         """
         shells, share = self._shells, _AIMED_SHARE
         headroom = (Target if self.crashes or self._began_with_runs else shells.target).headroom
-        needed, whole = shells.needed(assessment.claims, 1.0 / headroom), shells.whole
+        needed, whole = (
+            shells.needed(assessment.claims, 1.0 if shells.target.is_verdict else 1 / headroom),
+            shells.whole,
+        )
         known, chosen = np.vstack([runs.points, running]), self.checks(assessment, runs, running)
-        if self._began_with_runs and shells.has_few_inputs and not shells.gaps(assessment.claims, runs):
+        is_backed = self._began_with_runs and shells.has_few_inputs and not shells.gaps(assessment.claims, runs)
+        if is_backed or not assessment.needs_exploring:
             return chosen
         is_zero = not shells.mattering(assessment.claims)
         if not shells.has_few_inputs:

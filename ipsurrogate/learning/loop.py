@@ -234,8 +234,10 @@ class Loop:
         self.progress = assessment.bounds and (self.runs.tried - self.borrowed, *assessment.bounds)
         return assessment
 
-    def _gaps(self, surrogates: list[FittedSurrogate]) -> int:
+    def _gaps(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> int:
         """Return the runs that must fill gaps in all: those that the model's kind asks for, and one for each slab."""
+        if not assessment.needs_exploring:
+            return 0
         slabs = across_slabs(self._domain, np.vstack([self.runs.points, self.running.x]))
         with_slabs = max(self.counts.in_gaps, stopping.FIRST_GAPS) + len(slabs)
         return max(stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring), with_slabs)
@@ -246,7 +248,8 @@ class Loop:
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
-        is_confirmed = stopping.is_confirmed(self.counts, self._gaps(surrogates), len(self.told) + len(self.running))
+        asked = len(self.told) + len(self.running)
+        is_confirmed = stopping.is_confirmed(self.counts, self._gaps(surrogates, assessment), asked)
         return is_confirmed and not len(self._required(surrogates[0], assessment, 1))
 
     def _ended(self, surrogates: list[FittedSurrogate], assessment: Assessment, stop: Stop) -> Learnt:
@@ -254,7 +257,7 @@ class Loop:
         is_tested = counts.is_exhausted or not len(exploration.checks(assessment, self.runs, self.running.x))
         if is_tested and not self._shells.has_few_inputs:  # Coverage cannot ask for the whole shell, only for its axes.
             is_tested = not len(self._required(surrogates[0], assessment, 1))
-        is_checked = is_tested and not stopping.owed(counts, self._gaps(surrogates))
+        is_checked = is_tested and not stopping.owed(counts, self._gaps(surrogates, assessment))
         had_spare = stop in (Stop.RULE_MET, Stop.EXHAUSTED)
         coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
         return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.RULE_MET)
@@ -267,7 +270,7 @@ class Loop:
         groups, cheap = (None if column is None else column[rows] for column in (assessment.groups, assessment.cheap))
         uncertain = weights * ((states == 1) | (states == 2))
         share = min(_MOST_UNCERTAIN, uncertain.sum() / weights.sum()) if uncertain.any() else 0.0
-        gaps, required, aimed = self._gaps(surrogates), x[:0], x[:0]
+        gaps, required, aimed = self._gaps(surrogates, assessment), x[:0], x[:0]
         stride = self._trainers[0].stride * min(1.0, max(_SHORTEST_STAGE, assessment.excess - 1.0))
         left = assessment.runs or max(1, round(stride * tried))
         if assessment.is_accurate:

@@ -37,6 +37,7 @@ class Claim:
     Attributes
     ----------
     probability : float
+        At 1, it claims nothing, and no exploratory run is needed.
     theta : ndarray of shape (p,)
         The member that attains the bound, as fractions of the intervals of the epistemic parameters.
     is_least : bool
@@ -91,6 +92,11 @@ class Assessment:
         """Whether the surrogate's own error leaves the bars within the tolerance."""
         return self.excess <= 1
 
+    @property
+    def needs_exploring(self) -> bool:
+        """Whether a region that no run has seen could undo the answer."""
+        return any(claim.probability < 1 for claim in self.claims)
+
 
 class Target(Resumable, ABC):
     """Turns surrogates into bounds, error bars and the weight of each point. Subclass it, and write `assess`.
@@ -101,12 +107,16 @@ class Target(Resumable, ABC):
     ----------
     event : Event or None
         For a probability. All that matters is then on which side of its limit state a point lies.
+    is_about_tail : bool
+        Whether the answer rests on rare regions, although it has no `event`.
     negligible : float
         The probability of a region that the answer need not account for.
     may_fail : bool
         Whether failed runs are part of the answer.
     exploring : int
         The runs that must fill gaps before the study stops, for each interval or random set among the inputs.
+    is_verdict : bool
+        Whether only the side of a limit is asked for. Its claim does not move, and needs no headroom.
     headroom : float
         Exploratory runs aim to back a probability so many times smaller than is claimed, in case the claim moves.
     acquisition : Acquisition
@@ -114,9 +124,11 @@ class Target(Resumable, ABC):
     """
 
     event: Event | None = None
+    is_about_tail: bool = False
     negligible: float = 0.0
     may_fail: bool = False
     exploring: int = 2
+    is_verdict: bool = False
     headroom: float = 2.0
     acquisition: Acquisition = VarianceReduction()
 

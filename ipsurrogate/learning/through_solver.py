@@ -39,7 +39,12 @@ class ThroughSolver(Target):
         self._parameters = inputs.places_of(self.inputs)
         self.event, self.negligible, self.may_fail = target.event, target.negligible, target.may_fail
         self.exploring, self.acquisition = target.exploring, target.acquisition
+        self.is_about_tail, self.is_verdict = target.is_about_tail, target.is_verdict
         self.headroom = _HEADROOM if wiring.system and target.event else target.headroom
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        return self.event.edges if self.event else self._target.thresholds
 
     def seen_by(self, posterior: Posterior) -> tuple[Event | None, tuple[float, ...]]:
         if self._wiring.system is None:

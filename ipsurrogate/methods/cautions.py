@@ -10,10 +10,12 @@ from scipy.special import ndtri
 from ..arrays import Array, between_ends
 from ..errors import ModelError, OutOfRuns
 from ..models.runner import described
-from ..results import Bounds, Pinching, Ranges
+from ..results import Bounds, CrossCheck, Pinching, Ranges
 from ..surrogates.lifted import Lifted
+from .design_points import with_design_points
 from .plan import Plan
 from .reuse import extrapolation, unseen_errors
+from .verdict import IN_DOUBT
 
 _BASE_POINTS = 16  # The points from which each input is moved.
 _MOST_TESTED = 100  # With more inputs the test would take too many runs.
@@ -26,6 +28,10 @@ def with_cautions(result: Any, plan: Plan) -> Any:
     if isinstance(result, Ranges):
         return Ranges({name: _with(part, plan, [], []) for name, part in result.items()})
     failed_checks = extrapolation(plan, result)
+    if isinstance(result, Pinching):
+        result = dataclasses.replace(result, bounds=with_design_points(result.bounds, plan))
+    elif isinstance(result, Bounds) and not isinstance(result, CrossCheck):
+        result = with_design_points(result, plan)
     idle = _idle_inputs(plan, result)
     notes = [
         f"The output did not move with {', '.join(map(repr, idle))}, so the doubt about "
@@ -55,6 +61,8 @@ def _with(result: Any, plan: Plan, failed_checks: list[str], notes: list[str]) -
         )
     lifted = result.surrogate if isinstance(result.surrogate, Lifted) else None
     has_open_tail = np.isfinite(plan.inputs.horizon).any() and result.kind != "guaranteed"  # searched only so far
+    if (verdict := getattr(result, "verdict", None)) and (failed_checks or (has_open_tail and verdict == "safe")):
+        result = dataclasses.replace(result, verdict=IN_DOUBT.word, reason=IN_DOUBT.reason)
     return dataclasses.replace(
         result,
         converged=bool(result.converged and not failed_checks and not has_open_tail),

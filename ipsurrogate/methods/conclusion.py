@@ -1,6 +1,7 @@
 """The one way to build a result, and the one place that decides whether it has converged."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from ..errors import InputError
@@ -12,6 +13,7 @@ from ..results.estimate import Estimate
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.findings import findings
 from .plan import Plan
+from .verdict import IN_DOUBT, verdict_of
 
 R = TypeVar("R", bound=Result)
 
@@ -81,8 +83,8 @@ def build_result(
     -------
     result
     """
-    if (kind := fields.setdefault("kind", "estimate")) not in ("estimate", "inner", "guaranteed"):
-        raise InputError(f"kind must be 'estimate', 'inner' or 'guaranteed', not {kind!r}.")
+    if (kind := fields.setdefault("kind", "estimate")) not in ("estimate", "inner", "guaranteed", "approximation"):
+        raise InputError(f"kind must be 'estimate', 'inner', 'guaranteed' or 'approximation', not {kind!r}.")
     if kind == "guaranteed" and not fields.get("assumption"):
         raise InputError("A guaranteed result must say what it rests on. Give assumption=, or another kind.")
     learnt = learnt or (plan.learnt[-1] if plan.learnt and rests_on is None else None)
@@ -141,7 +143,22 @@ def build_bounds(
     fields: dict[str, Any] = {"lower": lower.value, "upper": upper.value, "argmin": {}, "argmax": {}}
     fields |= {"lower_ci": (lower.low, lower.high), "upper_ci": (upper.low, upper.high)}
     bars = [Bar("lower bound", lower), Bar("upper bound", upper)] if bars is None else bars
-    return build_result(plan, form, bars, **fields | options)
+    if (limit := plan.tolerance.limit) is None:
+        return build_result(plan, form, bars, **fields | options)
+    # The bars may have been aimed at the verdict, but to converge they must still meet the tolerance.
+    lower, upper = (replace(side, allowed=float(plan.tolerance.allowed(side.value))) for side in (lower, upper))
+    verdict = verdict_of(lower, upper, limit, options.get("kind", "estimate"))
+    verdict = IN_DOUBT if verdict.is_settled and options.get("failed_checks") else verdict
+    bars = [bar._replace(remedy=None) if verdict.is_settled else bar for bar in bars]
+    is_met = not bars or max(lower.excess, upper.excess) <= 1
+    result = build_result(
+        plan, form, bars, limit=limit, verdict=verdict.word, reason=verdict.reason, **fields | options
+    )
+    is_unexplained = result.converged and not is_met and not verdict.is_settled
+    warnings = [f"The runs ended before the verdict was settled. {GO_ON if result.surrogate else RAISE_BUDGET}"]
+    return replace(
+        result, converged=result.converged and is_met, warnings=(*warnings * is_unexplained, *result.warnings)
+    )
 
 
 def _too_wide(bar: Bar) -> str:

@@ -38,15 +38,19 @@ class Question:
         For a probability. ``event.margin(y, y) <= 0`` where the outputs `y` are in it.
     label : str or None
         What the output is called, or the whole event, if that is not plain ``g``.
+    level : float or None
+        For a quantile.
     """
 
-    name: Literal["probability", "expectation", "distribution", "output_range", "sensitivity"]
+    name: Literal["probability", "expectation", "distribution", "quantile", "output_range", "sensitivity"]
     event: Event | None = None
     label: str | None = None
+    level: float | None = None
 
     def __str__(self) -> str:
         output = self.label or "g"
         texts = {"expectation": f"E[{output}]", "distribution": f"The distribution of {output}"}
+        texts["quantile"] = f"The {self.level} quantile of {output}"
         texts["sensitivity"] = f"The Sobol indices of {output}"
         return f"P({self.label or self.event})" if self.event else texts.get(self.name, f"The range of {output}")
 

@@ -141,6 +141,8 @@ class Asynchronous(Evaluator):
             if job.outcome and job.outcome.y is not None:
                 with contextlib.suppress(ModelError):  # The error that stopped the study comes first.
                     self._runner.accept(job.x, job.outcome, job.attempts)
+            elif self._runner.is_broken and self._runner.ledger:
+                self._runner.ledger.forget(job.x, self._runner.model.level)
         if isinstance(error, KeyboardInterrupt | ModelError):
             error.runs = self._runner.runs  # type: ignore[union-attr]
 

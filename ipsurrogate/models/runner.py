@@ -21,6 +21,7 @@ from .rounding import Rounding
 from .store.database import Stored
 from .store.ledger import Ledger
 from .wiring import Wiring
+from .witness import Witness
 
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 
@@ -106,6 +107,10 @@ class Runner:
         What every result should say of how the model was run, such as that an input never reached it.
     rounding : Rounding
         A simulator is given points in the digits of its input files, and they are stored and kept so.
+    is_broken : bool
+        Whether the study was stopped because every run failed.
+    witness : Witness or None
+        What is shown the chosen output of each call.
     on_runs : callable
         Called whenever runs have ended.
     """
@@ -134,6 +139,8 @@ class Runner:
         self.calls, self.asked, self.work, self.failed = 0, 0, 0.0, 0
         self.failures: list[Failure] = []
         self.on_runs: Callable[[], object] = lambda: None
+        self.witness: Witness | None = None
+        self.is_broken = False
         self.pool = Pool(self.model)
         self.is_keeping, self._takes_several = False, several
         self._is_proven = False  # whether the model has returned the right shape for a batch that could not mislead
@@ -233,7 +240,10 @@ class Runner:
         table = self.table(x, level)
         if not table.size:
             return np.full(len(x), np.nan)
-        return self.wiring.pick(x, table) if self.wiring.system else self._pick(table)
+        y = self.wiring.pick(x, table) if self.wiring.system else self._pick(table)
+        if self.witness:
+            self.witness.note(np.asarray(x, dtype=float), y, level)
+        return y
 
     def attempt(self, x: Array) -> list[ModelError]:
         """Run points at which a failure need not stop the study; return the errors that it would have stopped with."""
@@ -371,6 +381,7 @@ class Runner:
         self._first_failed, self.spent = None, self.spent + 1
         if (tried := self.trial(point, level)).y is not None:
             return 1
+        self.is_broken = True
         if self.ledger:
             self.ledger.forget(failed, level)
         where = "where the store has a good run" if known else "at the middle of the inputs"

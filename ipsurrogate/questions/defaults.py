@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import spread
 from ..inputs.joint import Inputs
 from ..methods.base import Method
+from ..methods.classical.method import FORM, SORM, LineSampling
 from ..methods.double_loop import DoubleLoop
 from ..methods.enumeration.method import Enumeration, is_small_evidence
 from ..methods.focal.method import FocalSearch
@@ -30,6 +31,7 @@ from ..surrogates.base import Surrogate
 
 BUILT_IN: tuple[type[Method], ...] = (
     *(Reweighting, DoubleLoop, RandomSetSampling, Enumeration, FocalSearch, MonteCarlo, MultilevelMonteCarlo, Saltelli),
+    *(FORM, SORM, LineSampling),
     *(Optimization, Vertex, Linearization, Cauchy, MultilevelCauchy),
 )
 """The methods that messages suggest, and that a study file knows by name."""
@@ -47,10 +49,10 @@ def suitable_method(question: str, model: Any, inputs: Inputs, surrogate: Any) -
     """Return the method for any question but a range: `Reweighting` where the members of the inputs overlap."""
     if question == "sensitivity":
         return Saltelli()
-    if isinstance(model, LevelModel) and question != "distribution":
+    if isinstance(model, LevelModel) and question not in ("distribution", "quantile"):
         return MultilevelMonteCarlo()
     is_form_b = getattr(surrogate, "form", "A") == "B"
-    is_summable = is_small_evidence(inputs) and not (question == "distribution" and inputs.parameters)
+    is_summable = is_small_evidence(inputs) and not (question in ("distribution", "quantile") and inputs.parameters)
     if inputs.unknown_dependence or (is_summable and not is_form_b):
         return Enumeration()
     if inputs.has_sets:

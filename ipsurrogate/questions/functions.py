@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from ..arrays import Seed
-from ..errors import InputError
+from ..errors import InputError, finite_number
 from ..events import FAILURE, AnyEvent, Event, System, on_output
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
@@ -18,11 +21,14 @@ from ..results import Bounds, DistributionBounds, Pinching, Ranges, Result, Runs
 from ..surrogates.base import FittedSurrogate, Predictor, Surrogate
 from .options import ask
 from .pinching import pinch
+from .quantiles import with_levels
 
 AnyInputs: TypeAlias = Inputs | Mapping[str, Any]
 AnySurrogate: TypeAlias = Literal["auto"] | Surrogate | Predictor | FittedSurrogate | None
 Progress: TypeAlias = bool | Callable[[Step], object] | None
 Start: TypeAlias = Result | Ranges | FittedSurrogate | Runs | None
+
+_LEAST_LEVEL = 1e-12  # Nearer to 1, a float keeps too few digits of the tail.
 
 
 def _label(model: AnyModel) -> str | None:
@@ -62,6 +68,8 @@ def probability(
     inputs: AnyInputs,
     event: AnyEvent = FAILURE,
     *,
+    limit: float | None = None,
+    beta: float | None = None,
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
@@ -84,6 +92,9 @@ def probability(
     event : Event, LimitState or System, default ``below(0)``
         A limit state is a function of the inputs and the outputs. A system, from `any_of` or `all_of`, joins events on
         several outputs, each of which gets its own kriging.
+    limit, beta : float, optional
+        The largest acceptable probability, or the least acceptable reliability index. The result then has a `verdict`,
+        and the study stops as soon as the error bars settle that, which may be long before they meet the tolerance.
     method : method object, optional
         Such as ``Reweighting()``. By default, the one that suits the model and the inputs.
     surrogate : "auto", GaussianProcess, PolynomialChaos, regressor, a fitted surrogate or None, default "auto"
@@ -166,6 +177,7 @@ def distribution(
     model: AnyModel,
     inputs: AnyInputs,
     *,
+    quantiles: Sequence[float] | None = None,
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
@@ -180,7 +192,7 @@ def distribution(
 ) -> DistributionBounds:
     """Bound the output's distribution function, at all thresholds from the same runs.
 
-    It has converged when the 1, 5, 25, 50, 75, 95 and 99% quantiles have. For a far tail ask `probability`.
+    It has converged when the 1, 5, 25, 50, 75, 95 and 99% quantiles have. For a far tail ask `quantile`.
 
     Parameters
     ----------
@@ -188,12 +200,70 @@ def distribution(
         As for `probability`.
     atol : float, optional
         In units of the output. By default, 0.001 of the distance from the lowest to the highest of those quantiles.
+    quantiles : sequence of float, optional
+        The levels to print and to list in ``to_dict()``. They cost no runs.
 
     Returns
     -------
     DistributionBounds
     """
-    return _of_output("distribution", **locals())
+    options = dict(locals())
+    if (levels := options.pop("quantiles")) is not None:
+        if np.ndim(levels) != 1 or not len(levels):
+            raise InputError(f"quantiles must be a list of levels, such as [0.05, 0.95], not {levels!r}.")
+        options["solve"] = functools.partial(with_levels, tuple(_checked_level(p, "Each of quantiles") for p in levels))
+    return _of_output("distribution", **options)
+
+
+def _checked_level(p: Any, what: str) -> float:
+    if not _LEAST_LEVEL <= finite_number(p, what) <= 1.0 - _LEAST_LEVEL:
+        raise InputError(
+            f"{what} is a probability, at least {_LEAST_LEVEL:g} from both 0 and 1, not {p}. For 5%, write 0.05."
+        )
+    return float(p)
+
+
+def quantile(
+    model: AnyModel,
+    inputs: AnyInputs,
+    p: float,
+    *,
+    method: object = None,
+    surrogate: AnySurrogate = "auto",
+    budget: int | None = None,
+    rtol: float = 0.02,
+    atol: float | None = None,
+    confidence: float = 0.95,
+    rng: Seed = None,
+    progress: Progress = None,
+    start: Start = None,
+    batch: int | None = None,
+    acquisition: Acquisition | None = None,
+) -> Bounds:
+    """Bound the smallest output whose distribution function reaches `p`, with all the runs aimed at that level.
+
+    Parameters
+    ----------
+    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
+        As for `probability`.
+    p : float
+        The level, from 1e-12 to ``1 - 1e-12``.
+    atol : float, optional
+        In units of the output. By default, 0.001 of the distance from the quantile to the far side of the bulk.
+
+    Returns
+    -------
+    Bounds
+
+    Examples
+    --------
+    >>> import ipsurrogate as ips
+    >>> result = ips.quantile(lambda x: 2 * x[:, 0], {"load": ips.Normal((0, 1), 1)}, 1 - 1e-9, budget=10, rng=1)
+    >>> round(result.lower), round(result.upper)
+    (12, 14)
+    """
+    options = dict(locals())
+    return ask(Question("quantile", None, _label(model), _checked_level(options.pop("p"), "p")), **options)
 
 
 def output_range(

@@ -1,10 +1,12 @@
 """Checking a question's options, and choosing what the user left open."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..errors import InputError, OutOfRuns, checked_confidence, finite_number, whole_number
 from ..events import FAILURE, limit_states
@@ -23,6 +25,7 @@ from ..models.model import Model
 from ..models.resuming import named, study
 from ..models.runner import ONE_LEVEL, Runner, plain
 from ..models.wiring import taken_by
+from ..models.witness import Witness
 from ..results import Ranges, Result, Runs
 from ..results.estimate import Tolerance
 from ..results.history import History
@@ -33,6 +36,7 @@ from ..surrogates.outside import Regressor, is_regressor
 from ..threads import serial_blas
 from .defaults import BUILT_IN, plane_then_search, suitable_method, suitable_range_method
 from .progress import check_progress, showing
+from .quantiles import from_whole_box
 
 _MOST_SHARES = 3  # Of a surrogate's usual budget, for the ranges of several outputs: they share most of their runs.
 _RANGE_RTOL = 1e-3  # The default for a range, of its width. An extreme costs far fewer runs to refine than a mean does.
@@ -55,6 +59,8 @@ def ask(
     start: Any = None,
     batch: Any = None,
     acquisition: Any = None,
+    limit: Any = None,
+    beta: Any = None,
     solve: Callable[[Plan], Any] | None = None,
     title: str | None = None,
 ) -> Any:
@@ -85,6 +91,15 @@ def ask(
         method = suitable_method(question.name, model, inputs, surrogate)
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
     _check_method(method, question, model, inputs)
+    if question.name == "quantile" and "quantile" not in method.questions:
+        solve = from_whole_box
+    limit, own = (
+        checked_limit(limit, beta),
+        method.limit if isinstance(method, FocalSearch) and question.event else None,
+    )
+    if None not in (limit, own) and limit != own:
+        raise InputError(f"There are two limits, {limit:g} and FocalSearch's {own:g}. Keep one.")
+    tolerance = dataclasses.replace(tolerance, limit=own if limit is None else limit)
     surrogate = _checked_surrogate(surrogate, learnt_over, method, None if start is not None else budget)
     check_reuse(settings, surrogate, inputs, taken)
     if getattr(surrogate, "form", "A") == "B" and limit_states(settings.chosen):
@@ -106,6 +121,7 @@ def ask(
     def work(runner: Runner, stream: np.random.Generator) -> Any:
         if question.event != FAILURE:
             runner.wiring.check_single()
+        runner.witness = Witness(question.event) if question.event and surrogate is None else None
         with showing(progress, runner, title or str(question), question.event is not None) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
             try:
@@ -126,7 +142,7 @@ def ask(
     call = str(question), inputs, method, surrogate, tolerance, batch if is_learnt else 1
     return study(
         work,
-        call if acquisition is None else (*call, acquisition),
+        (*call, *[acquisition] * (acquisition is not None), *[f"limit={limit}"] * (limit is not None)),
         rng,
         model,
         inputs.names,
@@ -150,6 +166,8 @@ def _checked_inputs(question: Question, inputs: Inputs) -> Inputs:
     tails = [name for name, item in inputs.items() if np.isfinite(item.horizon).any()]
     if question.name == "expectation" and tails:
         raise InputError(f"The open tails of {tails[0]!r} may leave a mean unbounded. Give from_data a finite support.")
+    if question.name == "quantile" and not inputs.random:
+        raise InputError("No input is random, so every quantile has the same bounds. Ask output_range.")
     if question.name == "output_range" and inputs.random:
         raise InputError(
             f"{inputs.names[inputs.random[0]]!r} is random, and output_range takes only intervals and constants. Ask "
@@ -159,8 +177,9 @@ def _checked_inputs(question: Question, inputs: Inputs) -> Inputs:
 
 
 def _check_method(method: Any, question: Question, model: Any, inputs: Inputs) -> None:
-    if not isinstance(method, Method) or question.name not in getattr(method, "questions", ()):
-        fitting = [kind for kind in BUILT_IN if question.name in kind.questions]
+    serving = {question.name, "distribution"} if question.name == "quantile" else {question.name}
+    if not isinstance(method, Method) or serving.isdisjoint(getattr(method, "questions", ())):
+        fitting = [kind for kind in BUILT_IN if serving.intersection(kind.questions)]
         names = ", ".join(f"{kind.__name__}({'enclosure' * (kind is FocalSearch)})" for kind in fitting)
         raise InputError(
             f"For {question.name}, method must be {names} or None, not {method!r}. One of your own must derive from "
@@ -216,6 +235,18 @@ def checked_tolerance(rtol: Any, atol: Any, confidence: Any) -> Tolerance:
     if tolerance.rtol < 0 or (tolerance.atol or 0.0) < 0:
         raise InputError(f"rtol and atol must not be negative, but they are {rtol} and {atol}.")
     return tolerance
+
+
+def checked_limit(limit: Any, beta: Any) -> float | None:
+    """Return the largest acceptable probability, which either option may give."""
+    if beta is not None:
+        if limit is not None:
+            raise InputError("limit and beta say the same thing, as a probability and as an index. Give one.")
+        if not 0 < (limit := float(ndtr(-finite_number(beta, "beta")))) < 1:
+            raise InputError(f"beta is a reliability index, such as 3.8, not {beta}.")
+    elif limit is not None and not 0 < finite_number(limit, "limit") < 1:
+        raise InputError(f"limit is a probability, strictly between 0 and 1, not {limit}. For an index, give beta.")
+    return None if limit is None else float(limit)
 
 
 def _runs_of(start: Any) -> Any:

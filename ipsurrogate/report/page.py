@@ -131,7 +131,7 @@ def _assumptions(results: list[Result], inputs: Inputs) -> Iterator[str]:
 
 def _method(heading: str, result: Result, inputs: Inputs) -> str:
     rows = [("method", f"{result.method}. {METHODS.get(result.method, '')}".strip())]
-    rows += [("chosen because", result.reason)] if result.reason else []
+    rows += [("chosen because", result.reason)] if result.reason and not getattr(result, "verdict", None) else []
     failed = f"; {result.failed:,} failed" if result.failed else ""
     rows.append(("model runs", f"{result.calls:,} made for this answer{failed}"))
     if (fitted := result.surrogate) is not None:

@@ -13,6 +13,9 @@ METHODS = {
     "FocalSearch": "The inputs are cut into boxes, and the output is enclosed over each.",
     "MonteCarlo": "The true model is run on independent draws.",
     "MultilevelMonteCarlo": "Many draws on a coarse solver are corrected by fewer on finer ones.",
+    "FORM": "The limit state is replaced by its tangent plane at the design point, and the parameters are searched.",
+    "SORM": "The limit state is replaced by a paraboloid at the design point, and the parameters are searched.",
+    "LineSampling": "The limit state is found along random lines toward the design point, at the extreme members.",
     "importance sampling": "The true model is run on weighted draws, at the members that attain the bounds.",
     "Saltelli": "The Sobol indices are sampled, and searched over the parameters.",
     "Optimization": "The intervals are searched for the least and the greatest output.",
@@ -63,9 +66,12 @@ def caution(result: Result) -> str:
     """Return what it means that a result has not converged, or nothing if it has."""
     if result.converged or isinstance(result, CrossCheck):
         return ""
+    is_decided = getattr(result, "verdict", None) in ("safe", "unsafe")
+    if result.kind != "guaranteed" and is_decided:
+        return "The study stopped with the verdict settled. Go by the error bars, since the estimates may be rough."
     if result.kind != "guaranteed":
         return "The study has not converged, so these figures are provisional and may be far off. Read the warnings."
-    if getattr(result, "verdict", None) in ("safe", "unsafe"):
+    if is_decided:
         return "The search stopped before it converged, with the verdict settled. The bounds hold, but may be loose."
     return "The search has not converged. The bounds hold, but may be much wider than the true ones."
 
@@ -94,7 +100,7 @@ def _subject(question: str) -> str:
         return f"the probability that {question[2:-1]}"
     if question.startswith("E["):
         return f"the mean of {question[2:-1]}"
-    return question.replace("The range of ", "the output ", 1)
+    return question.replace("The range of ", "the output ", 1).replace("The ", "the ", 1)
 
 
 def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) -> str:
@@ -107,6 +113,9 @@ def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) 
     if result.kind == "guaranteed":
         condition = f", provided that {result.assumption}" if result.assumption else ""
         return f"{opening} is guaranteed to lie between {low} and {high}{condition}."
+    if result.kind == "approximation":
+        span = low if low == high else f"between {low} and {high}"
+        return f"By an approximation whose error is not known, {subject} is {span}."
     if vagueness := getattr(result, "vagueness", None):
         span = low if low == high else f"{low} to {high}"
         inner = " The true bounds may be wider still, since a search can only fall short." * (result.kind == "inner")

@@ -45,7 +45,7 @@ class Result:
     """What every answer says about how it was reached. `Bounds` describes the fields."""
 
     question: str
-    kind: Literal["guaranteed", "estimate", "inner"]
+    kind: Literal["guaranteed", "estimate", "inner", "approximation"]
     method: str
     calls: int
     converged: bool
@@ -83,7 +83,8 @@ class Result:
     @property
     def bar_name(self) -> str:
         """What the ``_ci`` pairs are, in a few words."""
-        return "enclosure" if self.kind == "guaranteed" else f"{100 * self.confidence:g}% error bar"
+        names = {"guaranteed": "enclosure", "approximation": "numerical error"}
+        return names.get(self.kind, f"{100 * self.confidence:g}% error bar")
 
     def cells(self, value: float, bar: Pair, is_upper: bool) -> tuple[str, str]:
         """Write a bound and its bar with the digits that tell the bar's ends apart; if guaranteed, rounded outward."""
@@ -126,7 +127,7 @@ class Result:
     def _remarks(self) -> list[str]:
         return [
             f"{self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
-            *([f"chosen because {self.reason}"] if self.reason else []),
+            *([f"chosen because {self.reason}"] if self.reason and not getattr(self, "verdict", None) else []),
             *([f"assuming that {self.assumption}"] if self.assumption else []),
             *([self.vouching] if self.vouching else []),
             *self.findings,

@@ -5,7 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .base import Pair, Result, digits_for, is_vague, outward
+from scipy.special import ndtri
+
+from .base import Pair, Result, as_plain, digits_for, is_vague, outward
+from .design_point import DesignPoint
 
 _LISTED, _LEAST_LISTED = 6, 0.005  # The most modes that are printed, and the least share of one.
 
@@ -20,8 +23,9 @@ class Bounds(Result):
         The bounds.
     lower_ci, upper_ci : (float, float)
         Error bars at the level `confidence`, which cover sampling, search, surrogate and discretisation error together.
-    kind : {"guaranteed", "estimate", "inner"}
-        ``"inner"`` marks a search that can only fall short, such as a grid.
+    kind : {"guaranteed", "estimate", "inner", "approximation"}
+        ``"inner"`` marks a search that can only fall short, such as a grid. An approximation's own error is not in its
+        bars.
     argmin, argmax : dict of str to float
         The parameter values that attain the bounds, labelled as in ``Inputs.parameters``.
     calls : int
@@ -33,7 +37,7 @@ class Bounds(Result):
     assumption : str or None
         What an enclosure rests on. A guaranteed result holds whenever this does.
     reason : str or None
-        For `output_range`, why ``method=None`` chose this method.
+        For `output_range`, why ``method=None`` chose this method. With a `verdict`, the reason for that.
     stop_reason : {"rule met", "budget", "exhausted", "finished earlier"} or None
         Why active learning stopped; None if no surrogate was learnt.
     vouched_index : float or None
@@ -44,7 +48,9 @@ class Bounds(Result):
     failed : int
         The runs that failed and were bounded. `failures` says where and why, for the first 1,000.
     verdict : {"safe", "unsafe", "undecided"} or None
-        None unless the method was given a limit.
+        None unless there is a `limit`, which is the largest acceptable probability.
+    design_points : tuple of DesignPoint
+        For a probability: one for each mode of failure at the upper bound, the likeliest first.
     modes : dict of str to float
         For a system on a surrogate: each member's share of the upper bound, the largest first. They sum to 1.
     question, method : str
@@ -68,7 +74,41 @@ class Bounds(Result):
     argmax: dict[str, float]
     effective_sample_size: Pair | None = None
     verdict: Literal["safe", "unsafe", "undecided"] | None = None
+    limit: float | None = None
     modes: dict[str, float] = field(default_factory=dict, repr=False)
+    design_points: tuple[DesignPoint, ...] = field(default=(), repr=False)
+
+    @property
+    def beta(self) -> Pair | None:
+        """For a probability: the least and the greatest reliability index. The least belongs to `upper`."""
+        return self._indices(self.upper, self.lower)
+
+    @property
+    def beta_ci(self) -> tuple[Any, Any] | None:
+        """The error bars of the two in `beta`."""
+        return self.beta and (self._indices(*self.upper_ci[::-1]), self._indices(*self.lower_ci[::-1]))
+
+    def _indices(self, greater: float, less: float) -> Pair | None:
+        return (0.0 - float(ndtri(greater)), 0.0 - float(ndtri(less))) if self.question.startswith("P(") else None
+
+    @property
+    def design_point(self) -> dict[str, float] | None:
+        """The likeliest failing point at the upper bound, by input name; or None if there is none."""
+        return self.design_points[0].values if self.design_points else None
+
+    @property
+    def importance(self) -> dict[str, float] | None:
+        """The squared direction cosine of each random input at the `design_point`. They sum to 1."""
+        return self.design_points[0].importance if self.design_points else None
+
+    @property
+    def design_ratios(self) -> dict[str, float] | None:
+        """The `design_point` over the characteristic value, for the inputs that were given by one."""
+        return self.design_points[0].ratios if self.design_points else None
+
+    def to_dict(self) -> dict[str, Any]:
+        derived = ("beta", "beta_ci", "design_point", "importance", "design_ratios")
+        return super().to_dict() | as_plain({name: getattr(self, name) for name in derived})
 
     @property
     def vagueness(self) -> str | None:
@@ -107,14 +147,29 @@ class Bounds(Result):
         return plot_history(self, ax)
 
     def _notes(self) -> list[str]:
-        is_early = self.verdict in ("safe", "unsafe") and not self.converged
-        verdict = self.verdict and f"verdict: {self.verdict}" + ", so the search stopped early" * is_early
-        return [note for note in (self.leading_modes, verdict) if note]
+        notes = [self.leading_modes]
+        if self.beta and not self.vagueness and self.upper:
+            notes.append(f"reliability index {' to '.join(dict.fromkeys(f'{index:.2f}' for index in self.beta))}")
+        if self.design_points and not self.vagueness:
+            point, others = self.design_points[0], len(self.design_points) - 1
+            names = sorted(point.importance, key=lambda name: -point.importance[name])
+            shown = [f"{name}={point.values[name]:.4g} ({point.importance[name]:.0%})" for name in names[:_LISTED]]
+            shown += ["..."] * (len(names) > _LISTED)
+            notes.append(f"design point{f' 1 of {others + 1}' * bool(others)}, with importance: {', '.join(shown)}")
+            ratios = ", ".join(f"{name} {ratio:.3g}" for name, ratio in point.ratios.items())
+            notes.append(ratios and f"design value over characteristic value: {ratios}")
+        return [note for note in notes if note]
 
     def _lead(self) -> list[str]:
-        if not self.vagueness:
-            return []
-        return [f"known only to lie in {outward((self.lower_ci[0], self.upper_ci[1]), 2)}: {self.vagueness}"]
+        lines = []
+        if self.verdict:
+            is_early = self.verdict != "undecided" and not self.converged
+            lines.append(f"verdict: {self.verdict}" + ", so the search stopped early" * is_early)
+        if self.limit is not None:
+            lines.append(f"against a limit of {self.limit:.3g} (beta {-ndtri(self.limit):.3g}): {self.reason}")
+        if self.vagueness:
+            lines.append(f"known only to lie in {outward((self.lower_ci[0], self.upper_ci[1]), 2)}: {self.vagueness}")
+        return lines
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]

@@ -149,6 +149,6 @@ class MonteCarloBounds(Bounds):
 
     def _notes(self) -> list[str]:
         if self.rates is None:
-            return []
+            return super()._notes()
         samples = ", ".join(f"{item.samples:,} on level {item.level}" for item in self.upper_levels)
-        return [f"draws: {samples}; work {self.work:.3g}; order {self.rates.q:.2g}"]
+        return [f"draws: {samples}; work {self.work:.3g}; order {self.rates.q:.2g}", *super()._notes()]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from .base import Result
+from .base import Result, as_plain
 
 
 def first_reaching(grid: Array, curve: Array, level: ArrayLike) -> Array:
@@ -30,6 +30,8 @@ class DistributionBounds(Result):
         The bounds on the distribution function below the grid, and from each of its values on.
     lower_ci, upper_ci : ndarray of shape (2, m + 1)
         Their pointwise error bars.
+    levels : tuple of float
+        Those of the quantiles that are printed, and that `to_dict` lists under ``quantiles``.
     """
 
     grid: Array = field(repr=False)
@@ -37,6 +39,12 @@ class DistributionBounds(Result):
     upper: Array = field(repr=False)
     lower_ci: Array = field(repr=False)
     upper_ci: Array = field(repr=False)
+    levels: tuple[float, ...] = field(default=(0.01, 0.05, 0.5, 0.95, 0.99), repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("p", "lower", "upper", "lower_ci", "upper_ci")
+        rows = [dict(zip(names, (p, *self.quantile(p), *self.quantile_ci(p)), strict=True)) for p in self.levels]
+        return super().to_dict() | {"quantiles": as_plain(rows)}
 
     def _at(self, y: ArrayLike, *curves: Array) -> Any:
         if np.isnan(y).any():
@@ -142,7 +150,9 @@ class DistributionBounds(Result):
     def _rows(self) -> list[tuple[str, ...]]:
         bar = self.bar_name
         rows: list[tuple[str, ...]] = [("quantile", "lower", bar, "upper", bar)]
-        for level in (0.01, 0.05, 0.5, 0.95, 0.99):
+        for level in self.levels:
             (lower, upper), (lower_ci, upper_ci) = self.quantile(level), self.quantile_ci(level)
-            rows.append((f"{level:.0%}", *self.cells(lower, lower_ci, False), *self.cells(upper, upper_ci, True)))
+            rows.append(
+                (f"{100 * level:.10g}%", *self.cells(lower, lower_ci, False), *self.cells(upper, upper_ci, True))
+            )
         return rows

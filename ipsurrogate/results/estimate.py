@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 
 _SPREAD_SHARE = 1e-3  # The default atol, as a share of the output's spread: a mean near zero has no other scale.
+
+# A study looks at its bars again and again, and might stop at the first lucky one. So the limit must lie so many times
+# as far from the estimate as the bar reaches, on the scale of the reliability index. At a confidence of 95%, each look
+# then has a risk of 0.06%.
+_CLEARANCE = 1.5
 
 UNPROVED = 0.1
 """The share of the tolerance by which the bar of a searched extreme reaches outward, at least: what a search leaves."""
@@ -24,11 +30,14 @@ class Tolerance:
     atol : float or None
         None where the output's spread sets it.
     confidence : float
+    limit : float, optional
+        For a verdict: the largest acceptable probability.
     """
 
     rtol: float
     atol: float | None
     confidence: float
+    limit: float | None = field(default=None, repr=False)  # A store knows a study by the repr of the other three.
 
     def allowed(self, bound: Array | float, spread: float = 0.0) -> Array:
         """Return the largest half-width of a converged bound."""
@@ -37,6 +46,29 @@ class Tolerance:
     def of_range(self, width: float) -> float:
         """Return the same for an end of a range of this `width`."""
         return max(self.rtol * width, self.atol or 0.0)
+
+    def room(self, probability: float) -> float:
+        """Return how far a bar may reach toward the `limit`, and still let a study stop. It is 0 without one."""
+        if self.limit is None:
+            return 0.0
+        if not (0 < probability < 1 and 0 < self.limit < 1):
+            return abs(self.limit - probability) / _CLEARANCE**2
+        index = ndtri(probability)
+        return abs(float(ndtr(index + (ndtri(self.limit) - index) / _CLEARANCE)) - probability)
+
+    def verdict_excess(self, estimate: Estimate) -> float:
+        """Return how far a bar reaches toward the `limit`, in units of its `room`."""
+        if self.limit is None or not (room := self.room(estimate.value)):
+            return np.inf
+        return (
+            estimate.high - estimate.value if estimate.value <= self.limit else estimate.value - estimate.low
+        ) / room
+
+    def aimed(self, estimate: Estimate) -> Estimate:
+        """Return an estimate whose tolerance is as loose as it can be, if only its side of the `limit` matters."""
+        if np.isinf(excess := self.verdict_excess(estimate)):
+            return estimate
+        return replace(estimate, allowed=max(estimate.allowed, min(1.0, estimate.width / 2 / max(excess, 1e-300))))
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,22 @@ def subset_simulation(
     return FailureSamples(z, strays, bool(inside.any() or len(strays)), scale, max(limit, floor))
 
 
+def rough_quantile(
+    score: Function, dimension: int, count: int, mass: float, rng: np.random.Generator
+) -> tuple[float, Array]:
+    """Return about the score that has this `mass` at or under it, and the particles, the nearest to it first."""
+    z = rng.standard_normal((count, dimension))
+    scores, stride = score(z), _FIRST_STRIDE
+    while mass < _KEPT:
+        kept = scores <= (level := np.quantile(scores, _KEPT, method="lower"))
+        if kept.mean() > _PLATEAU and not (kept := scores < level).any():
+            break
+        mass, rows = mass / kept.mean(), np.resize(np.flatnonzero(kept), count)
+        z, scores, stride = _move(score, z[rows], scores[rows], scores[kept].max(), stride, rng)
+    level = np.quantile(scores, min(mass, 1.0), method="lower")
+    return float(level), z[np.argsort(np.abs(scores - level))]
+
+
 def _move(
     score: Function, z: Array, scores: Array, level: float, stride: float, rng: np.random.Generator
 ) -> tuple[Array, Array, float]:

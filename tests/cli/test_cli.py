@@ -251,7 +251,7 @@ def test_the_exit_code_tells_the_verdict(cli, limit, code, verdict):
         (NORMAL.replace("python", "pyton"), "Did you mean 'python'?"),
         (NORMAL.replace(":g", ":brokn"), "Did you mean 'broken'?"),
         (NORMAL.replace("m.py", "n.py"), "There is no file"),
-        (NORMAL.replace("std = 1", ""), "'std' is missing"),
+        (NORMAL.replace("std = 1", ""), "needs std or cov"),
         (NORMAL.replace("std = 1", "std = -1"), "inputs.a"),
         (NORMAL.replace("std = 1", "std = 0,5"), "decimal point"),
         (NORMAL.replace("std = 1", 'std = "0,5"'), "decimal point"),
@@ -473,3 +473,48 @@ def test_progress_names_the_question_and_its_cross_check(cli):
     err = cli(NORMAL + "[run]\nbudget = 6\ncross_check = 8\n", "--progress")[2].splitlines()
     start = err.index("Cross-check of P(g <= 0):")
     assert err[0] == "P(g <= 0):" and "runs: lower" in err[start + 1]
+
+
+AS_CODES_GIVE_THEM = """
+[model]
+python = "m.py:g"
+[inputs]
+a = { distribution = "lognormal", characteristic = 0.1, cov = [0.1, 0.2], fractile = 0.05 }
+b = { truncated = { distribution = "normal", mean = 0, std = 1 }, high = 2 }
+c = { maximum = { distribution = "weibull", mean = 0.1, cov = 0.1 }, n = 50 }
+d = { distribution = "gamma", mean = 0.1, std = 0.02 }
+e = { distribution = "gamma", a = 2, scale = 0.01 }
+f = { distribution = "beta", mean = 0.1, cov = 0.2, high = 0.5 }
+[dependence]
+correlation = { names = ["b", "a"], matrix = [[1, 0.3], [0.3, 1]] }
+correlation_kind = "pearson"
+copulas = [["c", "d", { family = "student", tau = [0.1, 0.2], df = 4 }]]
+"""
+
+
+def test_inputs_as_codes_give_them_mean_what_they_do_in_python(cli):
+    Path("s.toml").write_text(AS_CODES_GIVE_THEM)
+    marginals = {
+        "a": ips.LogNormal.from_characteristic(0.1, (0.1, 0.2), 0.05),
+        "b": ips.Truncated(ips.Normal(0, 1), high=2),
+        "c": ips.Maximum(ips.Weibull.from_moments(0.1, cov=0.1), 50),
+        "d": ips.Gamma(0.1, 0.02),
+        "e": stats.gamma(a=2, scale=0.01),
+        "f": ips.Beta(0.1, cov=0.2, high=0.5),
+    }
+    joined = {("c", "d"): ips.Copula("student", (0.1, 0.2), df=4)}
+    with opened(Path("s.toml")) as study:
+        expected = ips.Inputs(marginals, {("a", "b"): 0.3}, correlation_kind="pearson", copulas=joined)
+        assert repr(study.inputs) == repr(expected)
+
+
+def test_a_target_goes_to_the_probabilities_and_levels_to_the_quantiles(cli):
+    questions = '[[question]]\nmethod = "form"\n[[question]]\nask = "quantile"\np = 0.01\n'
+    questions += '[[question]]\nask = "distribution"\nquantiles = [0.01]\n'
+    text = NORMAL.replace("[inputs", "store = false\n[inputs") + '[run]\nbeta = 3.8\nsurrogate = "none"\nrtol = 0.1\n'
+    code, out, err = cli(text + questions, "--json")
+    check, one, box = json.loads(out)["results"]
+    assert (code, check["verdict"], check["beta"]) == (4, "unsafe", pytest.approx([2, 3])), err
+    assert [one["upper"], box["quantiles"][0]["upper"]] == pytest.approx([stats.norm(3).ppf(0.01)] * 2, rel=0.1)
+    assert "No question takes this option" in cli(text + 'ask = "expectation"\n[[question]]\n')[2]
+    assert "takes no beta" in cli(text + 'ask = "expectation"\n')[2]

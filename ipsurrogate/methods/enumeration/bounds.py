@@ -189,7 +189,7 @@ class EnumeratedBound(_Enumerated):
         bar = (least - unseen, value, most + unseen) if surrogate_error else (sure, value, value)
         low, value, high = (np.sort(self._sign * np.array(bar)).clip(*ends) + 0.0).tolist()
         estimate = Estimate(value, low, high, float(self.tolerance.allowed(value, self._spread)), math.inf)
-        return estimate if self.event else estimate.searched(self._upper)
+        return self.tolerance.aimed(estimate) if self.event else estimate.searched(self._upper)
 
 
 class EnumeratedCdf(_Enumerated, CdfEstimator):

@@ -21,11 +21,6 @@ def classify(event: Event, low: Array, high: Array) -> Array:
     return np.where(is_inside, INSIDE, np.where(event.margin(low, high) > 0, OUTSIDE, STRADDLING))
 
 
-def verdict(lower: float, upper: float, limit: float | None) -> str | None:
-    """Return what a bracket says of the largest acceptable probability."""
-    return None if limit is None else "safe" if upper <= limit else "unsafe" if lower > limit else "undecided"
-
-
 def bracket(sure: Array, maybe: Array, not_sure: Array, not_maybe: Array) -> tuple[Array, Array]:
     """Bound a probability, given bounds on four masses. Each end is also taken from its complement, for use near 1."""
     low = np.maximum(sure[0], np.where(not_sure[1] > 0, np.nextafter(1 - not_sure[1], -1), 1.0))
@@ -36,8 +31,8 @@ def bracket(sure: Array, maybe: Array, not_sure: Array, not_maybe: Array) -> tup
 class Threshold(Goal):
     """Belief and plausibility of an event. Its `estimates` are the outer bounds on each, within their brackets."""
 
-    def __init__(self, event: Event, tolerance: Tolerance, limit: float | None) -> None:
-        self._event, self._tolerance, self._limit = event, tolerance, limit
+    def __init__(self, event: Event, tolerance: Tolerance) -> None:
+        self._event, self._tolerance = event, tolerance
         self._settled = np.zeros((2, 4, 2))  # By belief or plausibility, argument of `bracket`, and end.
         self.finished: list[Cells] = []  # The first cells that were finished, for a picture.
         self._shown = 0
@@ -66,9 +61,9 @@ class Threshold(Goal):
             for value, start, stop in np.array([[low[0], high[1]], low, high]).T.tolist()
         ]
         is_wanted = np.array([estimate.excess > 1 for estimate in self.estimates])
-        if self._limit is not None:
-            is_wanted |= (low <= self._limit) & (self._limit < high)
-        self.is_met = verdict(low[0], high[1], self._limit) in ("safe", "unsafe") or not is_wanted.any()
+        if (limit := self._tolerance.limit) is not None:
+            is_wanted |= (low <= limit) & (limit < high)
+        self.is_met = (limit is not None and not low[0] <= limit < high[1]) or not is_wanted.any()
         return (is_wanted / np.maximum(high - low, 1e-300)) @ (maybe & ~sure) * cells.masses[:, 1], is_finished
 
 

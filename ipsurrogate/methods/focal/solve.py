@@ -16,7 +16,7 @@ from ...sampling.bounds.cdf import CHECKED_LEVELS, least_certain
 from ..conclusion import RAISE_BUDGET, Bar, build_bounds, build_result
 from ..plan import Plan
 from .bounders import Bounder, bounder_of
-from .goals import MOST_SHOWN, OUTSIDE, Extremes, Threshold, WholeCdf, classify, verdict
+from .goals import MOST_SHOWN, OUTSIDE, Extremes, Threshold, WholeCdf, classify
 from .march import Grid
 from .partition import Partition
 from .space import Space
@@ -57,7 +57,7 @@ def _can_close(plan: Plan, bounder: Bounder) -> bool:
 
 
 def _probability(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
-    goal = Threshold(event, plan.tolerance, plan.method.limit)
+    goal = Threshold(event, plan.tolerance)
     bounder.is_thrifty = bounder.directions is not None
     partition, can_close = Partition(bounder, goal), _can_close(plan, bounder)
 
@@ -84,8 +84,8 @@ def _marched(plan: Plan, bounder: Bounder, event: Event) -> FocalBounds:
 
     def is_done() -> bool:
         plan.history.add(plan.runner.progress, *estimates())
-        decision = verdict(*grid.bracket(), plan.method.limit)
-        return estimates()[0].excess <= 1 if decision is None else decision != "undecided"
+        (low, high), limit = grid.bracket(), plan.tolerance.limit
+        return estimates()[0].excess <= 1 if limit is None else not low <= limit < high
 
     grid.refine(event, is_done)
     remedy = "Raise the budget." if bounder.is_spent else "Widen the cuts: the mass beyond them stays undecided."
@@ -99,13 +99,10 @@ def _focal_bounds(
 ) -> FocalBounds:
     lower, upper = estimates
     plan.history.add(plan.runner.progress, lower, upper)
-    decision = verdict(lower.value, upper.value, plan.method.limit)
-    if decision in ("safe", "unsafe"):  # It stopped as it was asked to, so a wide bar needs no warning.
-        bars = [bar._replace(remedy=None) for bar in bars]
     # A bracket that cannot close is wider than that of the partition, and the notes say why.
     bars = [*bars, *_bars(estimates, None)]
     fields = _enclosure_fields(plan, bounder, bars, notes)
-    return build_bounds(plan, lower, upper, form=FocalBounds, verdict=decision, partition=boxes, **fields)
+    return build_bounds(plan, lower, upper, form=FocalBounds, partition=boxes, **fields)
 
 
 def _distribution(plan: Plan, bounder: Bounder) -> DistributionBounds:

@@ -110,7 +110,13 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
         samples.grow(term, first)
     alpha = method.alpha if inputs.parameters and grid is None else 0.0
     margins = MarginSearch(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
-    search = OuterSearch(samples, scheme, lambda end: float(plan.tolerance.allowed(end, pilot.spread)), alpha, margins)
+
+    def allowed(
+        bound: float,
+    ) -> float:  # A bar may lie all on the side of the limit, so half the room is its half-width.
+        return max(float(plan.tolerance.allowed(bound, pilot.spread)), plan.tolerance.room(bound) / 2)
+
+    search = OuterSearch(samples, scheme, allowed, alpha, margins)
     search.update(candidates)
     return search
 

@@ -20,6 +20,7 @@ from ...sampling.bounds.cdf import CdfBounds
 from ...sampling.bounds.curves import CHECKED_LEVELS
 from ...sampling.bounds.mean import MeanBound
 from ...sampling.bounds.probability import ProbabilityBound
+from ...sampling.bounds.quantile import QuantileBound
 from ...sampling.response import CountedFunction
 from ...sampling.sampler import REPLICATES, Sampler
 from ...surrogates.base import FittedSurrogate
@@ -37,7 +38,7 @@ _AT_LIMIT = 0.02  # A run within this share of the outputs' standard deviation o
 class EstimatingMethod(Method, ABC):
     """Solves a probability, a mean or a p-box with the draws of its `sampler`."""
 
-    questions = ("probability", "expectation", "distribution")
+    questions: ClassVar[tuple[str, ...]] = ("probability", "expectation", "distribution")
     takes_surrogate = takes_failures = True
     reads_corners: ClassVar[bool] = False
     """Whether it sums over focal elements, and so has no sample whose size could be reported."""
@@ -50,6 +51,8 @@ class EstimatingMethod(Method, ABC):
         """Return the estimator of each bound. A side is True for the upper one."""
         if event := plan.question.event:
             return [ProbabilityBound(plan.inputs, event, upper, plan.tolerance, plan.rng) for upper in sides]
+        if (level := plan.question.level) is not None:
+            return [QuantileBound(plan.inputs, level, upper, plan.tolerance, plan.rng) for upper in sides]
         means = [MeanBound(plan.inputs, upper, plan.tolerance, plan.rng) for upper in sides]
         means[0].opposite, means[-1].opposite = means[-1], means[0]
         return [*means]
@@ -73,6 +76,7 @@ class EstimatingMethod(Method, ABC):
         lower, upper = headline()
         if learnt and target.event:
             lower, upper = _within_sight(learnt, target, lower, upper)
+            lower, upper = _as_vouched(learnt, target, lower, upper)
             lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
         return build_bounds(
             plan,
@@ -123,6 +127,19 @@ def _within_sight(learnt: Learnt, target: SampledTarget, lower: Estimate, upper:
     return lower, upper
 
 
+def _as_vouched(learnt: Learnt, target: SampledTarget, lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:
+    """Widen the bars of a verdict to the regions that its runs do not rule out: it explores only as far as the limit.
+
+    With many inputs no runs could rule them all out, and a warning says so.
+    """
+    coverage, plan = learnt.coverage, target.plan
+    is_excused = coverage.is_backed and not coverage.is_complete and learnt.is_checked
+    if plan.tolerance.limit is None or coverage.vouched_index is None or is_excused or plan.method.reads_corners:
+        return lower, upper
+    beyond = float(ndtr(-coverage.vouched_index))
+    return replace(lower, high=max(lower.high, beyond)), replace(upper, high=max(upper.high, beyond))
+
+
 def _with_strays(
     target: SampledTarget, fitted: FittedSurrogate, lower: Estimate, upper: Estimate
 ) -> tuple[Estimate, Estimate]:
@@ -143,6 +160,8 @@ def _run(target: SampledTarget) -> Learnt | None:
 @dataclass(frozen=True)
 class SamplingMethod(EstimatingMethod):
     """The options that `Reweighting`, `DoubleLoop` and `RandomSetSampling` share."""
+
+    questions = (*EstimatingMethod.questions, "quantile")
 
     samples: int | None = None
     grid: Grid = None

@@ -36,6 +36,7 @@ SAMPLING_SHARE = 0.3
 _DIRECT_SHARE = 0.7  # The same on the true model. Stopping at the first bar that fits would favour lucky samples.
 _SMALL_PILOT = 0.25  # Every draw counts toward a mean or a p-box, so this share of the pilot of an event will do.
 _THOROUGH_PILOTS = 4  # The pilots' worth of draws from which the surrogate's part of a final error bar is taken.
+_HIDDEN_SHARE = 0.5  # Before a verdict, the runs must rule out a half-space that holds this share of the limit.
 _NEGLIGIBLE = (1e-14, 1e-3)  # The limits within which atol is the probability of a region that can be neglected.
 
 
@@ -56,6 +57,8 @@ class SampledTarget(Target):
         self.plan, self.estimators, self._headline = plan, estimators, headline
         self.event, self.may_fail, self._scaled_by = plan.question.event, plan.runner.may_fail, 0
         self._edges = self.event.edges if self.event else ()
+        self.is_about_tail = bool(self.event) or plan.question.level is not None
+        self.is_verdict = plan.tolerance.limit is not None
         self.negligible = float(np.clip(plan.tolerance.atol or 0.0, *_NEGLIGIBLE)) if self.event else 0.0
         # It is bound to the true model first in any case, so that a method that does not apply is refused before a run.
         by_member = (lambda z, theta: z) if getattr(plan.surrogate, "form", "A") == "B" else None
@@ -77,12 +80,34 @@ class SampledTarget(Target):
             )
 
         def record() -> None:
+            self._excuse_moot_bound()
             plan.history.add(plan.runner.asked, *self._headline())
 
         sampling = AdaptiveSampling(self.sampler, self.estimators, plan.rng, record)
         sampling.aim()
         sampling.refine(_DIRECT_SHARE)
         record()
+
+    def _excuse_moot_bound(self) -> None:
+        """Ask nothing of a bound on which the verdict does not seem to depend."""
+        if (limit := self.plan.tolerance.limit) is not None and len(self.estimators) > 1:
+            lower, upper = self._headline()
+            for estimator, is_moot in zip(self.estimators, (upper.value <= limit, lower.value > limit), strict=True):
+                estimator.tolerance = (
+                    dataclasses.replace(self.plan.tolerance, atol=1.0) if is_moot else self.plan.tolerance
+                )
+
+    def _claims(self) -> list[Claim]:
+        """Return what the bounds say of unseen regions; or the less that a verdict does."""
+        if (limit := self.plan.tolerance.limit) is None or not self._is_sampled:
+            return [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators]
+        return [Claim(1.0 if self._is_unsafe else _HIDDEN_SHARE * min(limit, 1.0 - limit), self.estimators[-1].theta)]
+
+    @property
+    def _is_unsafe(self) -> bool:
+        """Whether the lower bound seems to be over a limit, by a rare event that further regions could only add to."""
+        limit = self.plan.tolerance.limit
+        return limit is not None and limit < self._headline()[0].value <= 0.5
 
     def outputs(self, runs: Runs) -> list[Runs]:
         """Return the runs; for a system, with its outputs scaled by their spreads in the runs of the first fit."""
@@ -127,13 +152,14 @@ class SampledTarget(Target):
         may_be_last = care is Care.FINAL or excess <= 1
         if may_be_last and not is_quick:
             sampling.refine(SAMPLING_SHARE)
+        if self.plan.question.level is not None:
+            self._edges = tuple(sorted({estimator.threshold for estimator in self.estimators}))  # type: ignore[attr-defined]
         x = np.vstack([fitted.runs.x[:0], *(points.x for points in weighted)])
         weights = np.concatenate([[], *(points.weights for points in weighted)])
         due = self._checks(fitted, event, x, weights) if may_be_last else []
         due += checks.beside_strays(self.plan.inputs, whole.runs, self.strays(whole)) if may_be_last else []
-        claims = [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators]
         groups = np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted])
-        return Assessment(excess, x, weights, claims, self._headline(), due, groups=groups)
+        return Assessment(excess, x, weights, self._claims(), self._headline(), due, groups=groups)
 
     def strays(self, fitted: FittedSurrogate) -> Array:
         """Return the failed runs that no region accounts for, if failed runs are part of the answer."""
@@ -145,6 +171,8 @@ class SampledTarget(Target):
             return checks.across_gap(self.plan.inputs, fitted.runs)
         mattering = [estimator for estimator in self.estimators if estimator.rarity() > self.negligible]
         deepest = [estimator.deepest for estimator in mattering if estimator.deepest and self.may_fail]
+        if self._is_unsafe and (deep := self.estimators[0].deepest):  # Some run must have failed in earnest.
+            deepest.append((deep[0], 0.0))
         near = [] if fitted.is_flat else [x for estimator in self.estimators for x in estimator.near_misses()]
         untested = checks.untested(near, fitted, event, self.plan.tolerance.confidence)
         is_likely = self._headline()[0].value > 0.5
@@ -181,8 +209,8 @@ class SampledTarget(Target):
             step=fitted.rounding.step if fitted.rounding else None,
         )
         self.sampler = plan.method.sampler(inputs, function, plan.reach)
-        share = 1.0 if self.event and not plan.is_rough else _SMALL_PILOT
-        return AdaptiveSampling(self.sampler, self.estimators, plan.rng, pilot_share=share)
+        share = 1.0 if self.is_about_tail and not plan.is_rough else _SMALL_PILOT
+        return AdaptiveSampling(self.sampler, self.estimators, plan.rng, self._excuse_moot_bound, share)
 
 
 def _paths(

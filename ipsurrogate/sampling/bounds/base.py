@@ -110,9 +110,8 @@ class Estimator(Resumable, ABC):
     def surrogate_excess(self, share: float) -> float:
         """Return the surrogate's part of the half-width, over what a sampling error of this `share` leaves for it."""
         total, sampling = self.estimate(), self.estimate(surrogate_error=False)
-        if (doubt := self.doubt()) is not None:
-            return doubt.excess(total, share)
-        return replace(total, low=total.low - sampling.low, high=total.high - sampling.high).excess / (1.0 - share)
+        own = replace(total, low=total.low - sampling.low, high=total.high - sampling.high).excess / (1.0 - share)
+        return min(doubt.excess(total, share) if (doubt := self.doubt()) else own, self.tolerance.verdict_excess(total))
 
     def doubt(self) -> Doubt | None:
         """Return the surrogate's error as paths give it, or None where the edges of the band must serve."""

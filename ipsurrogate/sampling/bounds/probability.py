@@ -20,7 +20,6 @@ from .outer import Measurement, OuterOptimisation
 WIDE, NARROW = 1, 2  # The rows beside `CENTRAL`: the set that the band allows, and the set that it makes certain.
 
 _LOWEST_FLOOR = 1e-40  # The floor follows a tenth of atol down to this.
-_FLIP = 0.6  # Above this probability of the set, its complement is estimated instead.
 _LEAST_RELATIVE = 1e-6  # The least relative change in the probability that a search is asked to resolve.
 _DEFENSIVE, _WIDENING = 0.08, 1.5  # The share of each of a proposal's two defensive parts; the default widening.
 _UNFOUND_SHARE = 0.2  # The weight of a member's part of the proposal, if subset simulation did not reach the set.
@@ -48,6 +47,7 @@ class ProbabilityBound(OuterOptimisation):
 
     carried = (*OuterOptimisation.carried, "is_flipped")
     event: Event
+    flips_above = 0.6  # Above this probability of the set, its complement is estimated instead.
 
     def __init__(
         self, inputs: Inputs, event: Event, upper: bool, tolerance: Tolerance, rng: np.random.Generator
@@ -131,7 +131,8 @@ class ProbabilityBound(OuterOptimisation):
         return self._margin(self.sampler.response(z, theta, Request(self.ends, row != CENTRAL, rough)), row)
 
     def _joint_failures(self, row: int) -> tuple[FailureSamples, Mixture, Array]:
-        key = (row, self.is_flipped, self.upper and (self.inputs.has_sets or self.sampler.function.may_fail))
+        is_wider = self.upper and (self.inputs.has_sets or self.sampler.function.may_fail)
+        key = (self.event, row, self.is_flipped, is_wider)
         return self.sampler.joint_failures(key, lambda z, thetas: self._score(z, thetas, row), self.floor, self.rng)
 
     def _failures_of(self, theta: Array, row: int) -> FailureSamples:
@@ -173,7 +174,7 @@ class ProbabilityBound(OuterOptimisation):
         """Search, and turn to the complement if the set has become the larger part."""
         is_covered = super().search(sample, rows, everywhere)
         draws = sample.at(self.optima[CENTRAL].theta)
-        if draws.weights @ (self._margin(draws.outputs, CENTRAL) <= 0) > _FLIP * max(draws.weights.sum(), sample.size):
+        if self._terms(draws, CENTRAL).sum() > self.flips_above * max(draws.weights.sum(), sample.size):
             self.is_flipped = not self.is_flipped
             self.reverse()
             self._simulate_afresh()
@@ -400,4 +401,4 @@ class ProbabilityBound(OuterOptimisation):
         value, low, high = (min(1.0, max(0.0, float(number))) for number in (value, low, high))
         if self.is_flipped:
             value, low, high = 1.0 - value, min(1.0 - high, 1.0 - 2.0**-53), 1.0 - low
-        return Estimate(value, low, high, float(self.tolerance.allowed(value, 0.0)), measured.size)
+        return self.tolerance.aimed(Estimate(value, low, high, float(self.tolerance.allowed(value)), measured.size))
