@@ -34,10 +34,13 @@ from .models.store.database import Store
 from .questions.ask_tell import AskTell
 from .questions.cross_check import cross_check
 from .questions.functions import distribution, expectation, output_range, pinching, probability, quantile, sensitivity
+from .questions.sweeps import curve, design
 from .results import (
     Bounds,
     CauchyBounds,
     CrossCheck,
+    Curve,
+    Design,
     DesignPoint,
     DistributionBounds,
     Failure,
@@ -68,7 +71,9 @@ __all__ = [
     "Command",
     "Copula",
     "CrossCheck",
+    "Curve",
     "DakotaDriver",
+    "Design",
     "DesignPoint",
     "DistributionBounds",
     "DoubleLoop",
@@ -128,6 +133,8 @@ __all__ = [
     "below",
     "between",
     "cross_check",
+    "curve",
+    "design",
     "distribution",
     "expectation",
     "from_data",

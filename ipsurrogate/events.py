@@ -14,6 +14,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError, finite_number
+from .expressions import Derived
 from .limit_states import LimitState
 from .plain import saveable
 
@@ -191,6 +192,25 @@ def limit_states(event: object) -> list[LimitState]:
     """Return the limit states in an event, if any."""
     members = [member for _, member in event.modes] if isinstance(event, System) else [event]
     return [member for member in members if isinstance(member, LimitState)]
+
+
+def on_value(name: str, event: Event, derived: Derived | None = None, label: str | None = None) -> LimitState:
+    """Return an event on an output or a derived value as a limit state."""
+    name = name if name.isidentifier() else f"`{name}`"
+    sides = [f"{name} - {event.high!r}"] * math.isfinite(event.high)
+    sides += [f"{event.low!r} - {name}"] * math.isfinite(event.low)
+    return LimitState(f"max({', '.join(sides)})" if sides[1:] else sides[0], label, derived=derived)
+
+
+def as_limit_states(event: AnyEvent, output: Any, outputs: Sequence[str] | None) -> LimitState | System:
+    """Return an event in terms of limit states alone. A plain one is on an `output`, of a model that has `outputs`."""
+    if isinstance(event, System):
+        members = {key: as_limit_states(member, key, outputs) for key, member in event.events.items()}
+        return System(members, event.is_series)
+    if isinstance(event, LimitState):
+        return event
+    name = outputs[output] if outputs and not isinstance(output, str) else output_name(output)
+    return on_value(name, event, label=name)
 
 
 def joined(is_series: bool, margins: list[Array]) -> Array:

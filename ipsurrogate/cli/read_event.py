@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
 
-from ..events import AnyEvent, Event, above, all_of, any_of, below, between
+from ..events import AnyEvent, Event, above, all_of, any_of, below, between, on_value
 from ..expressions import Derived
 from ..expressions.expression import defined
 from ..limit_states import LimitState
@@ -53,14 +52,5 @@ def read_event(entry: Entry, derived: Derived, elsewhere: dict[str, list[str]]) 
                     is_text = isinstance(part.value, str)
                     member = read_limit_state(part, derived) if is_text else read_event(part, derived, elsewhere)
                     is_on_derived = isinstance(member, Event) and name in derived.expressions
-                    members[name] = _of_derived(str(name), member, derived) if is_on_derived else member  # type: ignore[arg-type]
+                    members[name] = on_value(str(name), member, derived) if is_on_derived else member  # type: ignore[arg-type]
         return (any_of if key == "any_of" else all_of)(list(members.values()) if is_list else members)  # type: ignore[arg-type]
-
-
-def _of_derived(name: str, event: Event, derived: Derived) -> LimitState:
-    """Return an event on a derived value as a limit state."""
-    name = name if name.isidentifier() else f"`{name}`"
-    sides = [f"{name} - {event.high!r}"] * math.isfinite(event.high) + [f"{event.low!r} - {name}"] * math.isfinite(
-        event.low
-    )
-    return LimitState(f"max({', '.join(sides)})" if sides[1:] else sides[0], derived=derived)

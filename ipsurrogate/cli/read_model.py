@@ -71,8 +71,8 @@ def read_model(
             raise entry["cost"].error("The LevelModel already has its cost. Leave this out.")
         cost = entry["cost"]
         costs = cost.python() if isinstance(cost.value, str) else [item.numbers() for item in cost.each()]
-        if isinstance(costs, list) and len(costs) < 3:
-            raise cost.error("Give the cost of at least three levels, as in [1, 2, 4].")
+        if isinstance(costs, list) and len(costs) < 2:
+            raise cost.error("Give the cost of at least two levels, as in [1, 20].")
         levels: dict[str, Any] = {"finest": len(costs) - 1} if isinstance(costs, list) else {}
         levels |= entry.arguments(_LEVELS)
         return LevelModel(cost=costs.__getitem__ if isinstance(costs, list) else costs, **levels, **vars(model))

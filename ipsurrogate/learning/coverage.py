@@ -59,7 +59,11 @@ class Shells:
     def needed(self, claims: Sequence[Claim], mass: float = 1.0) -> list[tuple[Shell, float]]:
         """Return each shell, and the index of the half-spaces that hold `mass` times the claimed probability."""
         claims = self.mattering(claims)
-        shells = [(Shell(self.inputs, claim.theta), claim.probability) for claim in claims if claim.is_least]
+        shells = [
+            (Shell(self.inputs, claim.theta if claim.around is None else claim.around), claim.probability)
+            for claim in claims
+            if claim.is_least
+        ]
         shared = [claim.probability for claim in claims if not claim.is_least]
         if shared or not shells:
             shells.append((self.whole, min(shared, default=self.target.negligible)))

@@ -50,6 +50,10 @@ class Learnt:
         None if the surrogate was fitted earlier.
     is_checked : bool
         False if the runs ended before the surrogate had had its exploratory runs and its checks.
+    findings : tuple of str
+        What is to be said of how it was learnt.
+    assumption : str or None
+        What its exploration rests on.
     """
 
     surrogates: Sequence[FittedSurrogate]
@@ -57,6 +61,8 @@ class Learnt:
     coverage: Coverage
     stop: Stop | None = None
     is_checked: bool = True
+    findings: tuple[str, ...] = ()
+    assumption: str | None = None
 
     @classmethod
     def as_given(cls, fitted: FittedSurrogate, target: Target, inputs: Inputs) -> Learnt:
@@ -129,6 +135,11 @@ class Loop:
         self.has_ended = self.may_have_ended = False
         self.borrowed = 0
         self.learnt: Learnt | None = None
+
+    @property
+    def explored(self) -> Runs:
+        """The runs whose points count toward exploration."""
+        return self.runs
 
     def ask(self, count: int) -> Asked:
         """Return about `count` new points; none if it has stopped, or must first hear of the running ones."""
@@ -217,7 +228,7 @@ class Loop:
                 return None
             # A thorough search may move a bound to a member that the runs do not yet vouch for.
             assessment = self._assess(surrogates, Care.THOROUGH)
-            is_backed = assessment.is_accurate and not self._shells.gaps(assessment.claims, self.runs)
+            is_backed = assessment.is_accurate and not self._shells.gaps(assessment.claims, self.explored)
             stop = Stop.RULE_MET if is_backed or self._is_satisfied(surrogates, assessment) else None
         seems_ended = self.may_have_ended and stopping.seems_ended(assessment, len(self.runs), self._domain.dimension)
         if not stop and (self.has_ended or seems_ended) and not len(self.running):
@@ -231,20 +242,20 @@ class Loop:
         assessment = self._target.assess(surrogates, care)
         if not assessment.is_accurate or self.counts.accurate_at is None:
             self.counts.accurate_at = len(self.told) if assessment.is_accurate else None
-        self.progress = assessment.bounds and (self.runs.tried - self.borrowed, *assessment.bounds)
+        self.progress = assessment.bounds and (self.explored.tried - self.borrowed, *assessment.bounds)
         return assessment
 
     def _gaps(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> int:
         """Return the runs that must fill gaps in all: those that the model's kind asks for, and one for each slab."""
         if not assessment.needs_exploring:
             return 0
-        slabs = across_slabs(self._domain, np.vstack([self.runs.points, self.running.x]))
+        slabs = across_slabs(self._domain, np.vstack([self.explored.points, self.running.x]))
         with_slabs = max(self.counts.in_gaps, stopping.FIRST_GAPS) + len(slabs)
         return max(stopping.gaps_needed(surrogates, self._domain.inputs, self._target.exploring), with_slabs)
 
     def _required(self, fitted: FittedSurrogate, assessment: Assessment, most: int) -> Array:
         made, predict = self.counts.required, self._target.predictor(fitted)
-        return self.exploration.required(assessment, self.runs, self.running.x, predict, most, made)
+        return self.exploration.required(assessment, self.explored, self.running.x, predict, most, made)
 
     def _is_satisfied(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> bool:
         """Return whether the stopping rule holds, or will if the running points bring no surprise."""
@@ -259,12 +270,12 @@ class Loop:
             is_tested = not len(self._required(surrogates[0], assessment, 1))
         is_checked = is_tested and not stopping.owed(counts, self._gaps(surrogates, assessment))
         had_spare = stop in (Stop.RULE_MET, Stop.EXHAUSTED)
-        coverage = self._shells.of_learnt(assessment.claims, self.runs, exploration.crashes, had_spare)
+        coverage = self._shells.of_learnt(assessment.claims, self.explored, exploration.crashes, had_spare)
         return Learnt(surrogates, assessment, coverage, stop, is_checked or stop is Stop.RULE_MET)
 
     def _planned(self, surrogates: list[FittedSurrogate], assessment: Assessment) -> Stage:
         """Return the stage that follows an assessment."""
-        x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.runs.tried
+        x, weights, fitted, tried = assessment.x, assessment.weights, surrogates[0], self.explored.tried
         states = failure_states(fitted.failures, x, _DOUBTED) if fitted.failures else np.zeros(len(x))
         rows, shares = self._thinned(weights * (states < 2))
         groups, cheap = (None if column is None else column[rows] for column in (assessment.groups, assessment.cheap))
@@ -303,7 +314,7 @@ class Loop:
         at_boundary = rng.binomial(size - exploratory, stage.uncertain_share) if stage.uncertain_share else 0
 
         posterior = self._trainers[0].follow(self._target.outputs(runs)[0])
-        known = runs.points, self.running.x
+        known = self.explored.points, self.running.x
         thresholds, domain = self._target.seen_by(posterior)[1], self._domain
         situation = Situation(
             stage.x, stage.weights, thresholds, *known, rng, posterior, domain, stage.groups, stage.cheap

@@ -50,7 +50,7 @@ class Shell:
     ----------
     inputs : Inputs
     theta : ndarray, optional
-        The one member. By default, all.
+        The one member. A parameter that is NaN stays in doubt, and by default all do.
     end : float, optional
         How far from an interval's middle, in half-widths, a run must be to stand for that end.
 
@@ -61,7 +61,10 @@ class Shell:
     """
 
     def __init__(self, inputs: Inputs, theta: Array | None = None, end: float | None = None) -> None:
-        self._inputs = (inputs if theta is None else inputs.pinned(inputs.labelled(theta))).generators()
+        known = (
+            {} if theta is None else {k: value for k, value in inputs.labelled(theta).items() if not np.isnan(value)}
+        )
+        self._inputs = (inputs.pinned(known) if known else inputs).generators()
         self._low, self._high = self._inputs.extent(_TABLED[-1])
         self._columns = np.flatnonzero(self._low < self._high)
         self.dimension = len(self._columns)

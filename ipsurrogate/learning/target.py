@@ -42,11 +42,14 @@ class Claim:
         The member that attains the bound, as fractions of the intervals of the epistemic parameters.
     is_least : bool
         Whether the bound is the least of any member's, so that a new region matters only under that one member.
+    around : ndarray of shape (p,), optional
+        For such a claim: if it is of all the members that share some parameters, those, and NaN for the rest.
     """
 
     probability: float
     theta: Array
     is_least: bool = False
+    around: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from ..surrogates.composite.states import StatesTrainer, lifted
 from ..surrogates.design import Domain
 from ..surrogates.kriging.posterior import Posterior
 from ..surrogates.lifted import Lifted
-from .target import Assessment, Care, Target
+from .target import Assessment, Care, Claim, Target
 
 _HEADROOM = 50.0  # A limit state is often changed, and a safer one should then need no new exploratory runs.
 
@@ -62,6 +62,10 @@ class ThroughSolver(Target):
     def outputs(self, runs: Runs) -> list[Runs]:
         return self._target.outputs(runs) if self._wiring.system is None else [runs]
 
+    def _of_solver(self, claim: Claim) -> Claim:
+        around = None if claim.around is None else claim.around[self._parameters]
+        return dataclasses.replace(claim, theta=claim.theta[self._parameters], around=around)
+
     def assess(self, surrogates: Sequence[FittedSurrogate], care: Care) -> Assessment:
         wiring, tried = self._wiring, surrogates[0].runs.points
         self.seen = [self._given] if self._given else [lifted(fitted, wiring, self.event) for fitted in surrogates]
@@ -72,6 +76,6 @@ class ThroughSolver(Target):
             found,
             x=found.x[:, wiring.columns],
             cheap=found.x[:, wiring.cheap] if wiring.system else None,
-            claims=[dataclasses.replace(claim, theta=claim.theta[self._parameters]) for claim in found.claims],
+            claims=list(map(self._of_solver, found.claims)),
             checks=list(new_rows(np.reshape(found.checks, (-1, len(wiring.names)))[:, wiring.columns], tried)),
         )

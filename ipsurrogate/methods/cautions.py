@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ..arrays import Array, between_ends
 from ..errors import ModelError, OutOfRuns
 from ..models.runner import described
-from ..results import Bounds, CrossCheck, Pinching, Ranges
+from ..results import Bounds, CrossCheck, Curve, Design, Pinching, Ranges
 from ..surrogates.lifted import Lifted
 from .design_points import with_design_points
 from .plan import Plan
@@ -30,6 +30,10 @@ def with_cautions(result: Any, plan: Plan) -> Any:
     failed_checks = extrapolation(plan, result)
     if isinstance(result, Pinching):
         result = dataclasses.replace(result, bounds=with_design_points(result.bounds, plan))
+    elif isinstance(result, Design):
+        result = dataclasses.replace(
+            result, bounds=tuple(_with(each, plan, failed_checks, []) for each in result.bounds)
+        )
     elif isinstance(result, Bounds) and not isinstance(result, CrossCheck):
         result = with_design_points(result, plan)
     idle = _idle_inputs(plan, result)
@@ -83,7 +87,7 @@ def _idle_inputs(plan: Plan, result: Any) -> list[str]:
     inputs, runner, fitted = plan.inputs, plan.runner, result.surrogate
     uncertain = [k for k, marginal in enumerate(inputs.marginals) if marginal.free or marginal.is_set]
     is_exact = len(uncertain) > len(uncertain := [k for k in uncertain if k in runner.wiring.columns])
-    if not uncertain or len(inputs) > _MOST_TESTED:
+    if not uncertain or len(inputs) > _MOST_TESTED or (isinstance(result, Curve | Design) and not fitted):
         return []
     bounds = getattr(result, "bounds", result)
     if fitted is not None and result.converged and not fitted.is_flat:  # only a good surrogate can tell

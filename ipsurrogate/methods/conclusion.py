@@ -97,6 +97,7 @@ def build_result(
         "calls": plan.runner.calls,
         "confidence": 1.0 if kind == "guaranteed" else plan.tolerance.confidence,
         "reason": plan.reason,
+        "work": plan.runner.work if plan.runner.levels else None,
         "history": tuple(plan.history.steps),
         "surrogate": plan.surrogate if isinstance(plan.surrogate, FittedSurrogate) else None,
     }
@@ -107,7 +108,8 @@ def build_result(
         converged = converged and learnt.is_checked and coverage.is_backed
         warnings += [_FINISHED_EARLIER] * (learnt.stop is Stop.FINISHED_EARLIER and not converged)
         usual |= {"surrogate": learnt.surrogates[0], "vouched_index": coverage.vouched_index}
-        usual["findings"] = findings(learnt.surrogates[0].of_solver)
+        usual["findings"] = (*learnt.findings, *findings(learnt.surrogates[0].of_solver))
+        usual["assumption"] = learnt.assumption
         usual["stop_reason"] = learnt.stop and learnt.stop.value
     if rests_on is not None:
         converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]

@@ -11,16 +11,19 @@ from ..events import Event
 from ..inputs.joint import Inputs
 from ..learning.acquisition import Acquisition
 from ..learning.driver import drive
+from ..learning.levels import Climber, LevelLoop
 from ..learning.loop import Learnt, Loop
 from ..learning.target import Target
 from ..learning.through_solver import ThroughSolver
 from ..models.asynchronous import Asynchronous
 from ..models.evaluators import Evaluator, InBatches
 from ..models.runner import Runner
+from ..models.store.ledger import SavedState
 from ..results.estimate import Tolerance
 from ..results.history import History
 from ..sampling.bounds.probability import probability_floor
 from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
+from ..surrogates.kriging import GaussianProcess
 from ..surrogates.lifted import Lifted
 
 _TAIL_SHARE = 0.05  # Of the smallest probability that is resolved: the mass that may be cut off the inputs' tails.
@@ -91,6 +94,8 @@ class Plan:
     """Why the method was chosen, where that is worth saying."""
     is_rough: bool = False
     """Whether it is one of many whose tolerance is loose, so that small samples will do."""
+    max_work: float | None = None
+    """The cap on the cost of all runs, for a surrogate over levels."""
     learnt: list[Learnt] = field(default_factory=list, init=False)
     """What each call of `learn` returned. The result rests on the last."""
 
@@ -139,14 +144,21 @@ class Plan:
                 "plan.surrogate is None, so there is nothing to learn. Set takes_surrogate. If the user then asks for "
                 "surrogate=None, as check does, run the true model or raise InputError."
             )
+        if runner.levels and isinstance(surrogate, GaussianProcess):
+            runner.budget = min(runner.budget, MOST_RUNS)
+            climber = Climber(runner, self.batch, self.max_work)
+            return self._drive(LevelLoop(inputs, surrogate, target, self.acquisition, self.rng, climber), climber)
         runner.budget = min(runner.budget, runner.spent + max(0, MOST_RUNS - len(runner.runs)))
         loop = Loop(inputs, surrogate, target, self.acquisition, self.rng, runner.runs, runner.remaining)
         loop.first, loop.borrowed = runner.to_rerun, runner.borrowed
         if evaluator is not None:  # It does not go through the store, which could therefore not resume it.
             return drive(loop, evaluator, self.history)
         evaluator = Asynchronous(runner) if runner.model.asynchronous else InBatches(runner, self.batch)
+        return self._drive(loop, evaluator, runner.ledger.next_state() if runner.ledger else None)
+
+    def _drive(self, loop: Loop, evaluator: Evaluator, saved: SavedState | None = None) -> Learnt:
         try:
-            return drive(loop, evaluator, self.history, runner.ledger.next_state() if runner.ledger else None)
+            return drive(loop, evaluator, self.history, saved)
         except TooFewRuns as error:
-            first = [f" At {failure.point} the model {failure.reason}" for failure in runner.failures[:1]]
+            first = [f" At {failure.point} the model {failure.reason}" for failure in self.runner.failures[:1]]
             raise ModelError("".join([str(error), *first])) from None

@@ -10,6 +10,7 @@ from ..events import limit_states
 from ..inputs.joint import Inputs
 from ..learning.shell import Shell
 from ..models.model import Model
+from ..results import Bounds
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.composite.outputs import FittedOutputs
 from .plan import Plan
@@ -64,7 +65,9 @@ def extrapolation(plan: Plan, result: Any) -> list[str]:
     cause, index = None, _QUANTILE_INDEX if plan.question.name == "distribution" else _BULK_INDEX
     if not Shell(plan.inputs.only(runs.names), end=_SPANNED).spans(runs.points, index):
         cause = "the surrogate's runs do not span these inputs"
-    elif event and bounds.upper > 0 and bounds.lower < 1 and not plan.runner.wiring.system:
+    elif (
+        event and isinstance(bounds, Bounds) and bounds.upper > 0 and bounds.lower < 1 and not plan.runner.wiring.system
+    ):
         margins = event.margin(runs.y, runs.y)
         if max(margins.min(), -margins.max()) > _NEAR_LIMIT * np.ptp(margins):
             cause = "none of the surrogate's runs is near the limit state"

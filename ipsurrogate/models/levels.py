@@ -12,6 +12,11 @@ from ..events import System
 from ..limit_states import LimitState
 from .model import Model
 
+TWO_LEVELS = (
+    "Two levels cannot show how a solver converges. Raise LevelModel's finest to at least 2; or, for a probability or "
+    "a mean, use surrogate=GaussianProcess()."
+)
+
 _DEEPEST = 60
 
 
@@ -25,7 +30,8 @@ class LevelModel:
     cost : callable
         ``cost(level)`` is the work for one point, in any unit. It is positive, and never falls with the level.
     finest : int, default 10
-        The last level that may be run, at least 2. If `cost` looks levels up in a shorter table, that ends them.
+        The last level that may be run, at least 1. If `cost` looks levels up in a shorter table, that ends them.
+        The Monte Carlo methods need at least 2, and levels that converge. A surrogate needs neither.
     refinement : float, default 2
         The factor by which the step shrinks from one level to the next.
     **options
@@ -54,7 +60,7 @@ class LevelModel:
             raise InputError(f"refinement must be above 1, not {refinement}. For a step that halves, write 2.")
         if not callable(cost):
             raise InputError(f"cost must be a function of the level, such as lambda level: 2**level, not {cost!r}.")
-        if whole_number(finest, "finest", 2) > _DEEPEST:
+        if whole_number(finest, "finest", 1) > _DEEPEST:
             raise InputError(f"finest must be at most {_DEEPEST}, not {finest}.")
         self.costs = _checked_costs(cost, int(finest))
         self.finest = len(self.costs) - 1
@@ -102,7 +108,7 @@ def _checked_costs(cost: Callable[[int], float], finest: int) -> tuple[float, ..
         try:
             returned = cost(level)
         except Exception as error:
-            if isinstance(error, LookupError) and level > 2:
+            if isinstance(error, LookupError) and level > 1:
                 break
             raise InputError(f"cost({level}) raised {error!r}. It must give a number for every level.") from error
         costs.append(finite_number(returned, f"cost({level})"))

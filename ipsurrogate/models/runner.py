@@ -26,8 +26,8 @@ from .witness import Witness
 AnyModel: TypeAlias = Model | LevelModel | Callable[..., Any]
 
 ONE_LEVEL = (
-    "Only MonteCarlo(), MultilevelMonteCarlo() and MultilevelCauchy() take a LevelModel. For another method, or a "
-    "surrogate, pass one level as model.at(level)."
+    "Only MonteCarlo(), MultilevelMonteCarlo(), MultilevelCauchy() and surrogate=GaussianProcess() take a LevelModel, "
+    "and the last not for a range or Sobol indices. For anything else, pass one level as model.at(level)."
 )
 
 _MOST_LISTED = 1000
@@ -178,7 +178,7 @@ class Runner:
         earlier = self.wiring.with_outputs(earlier)
         self.runs, self.spent, self.is_keeping = earlier, earlier.tried + spent, True
         if earlier.outputs is not None and len(earlier):
-            self.runs = dataclasses.replace(earlier, y=self._pick(earlier.outputs))
+            self.runs = dataclasses.replace(earlier, y=self.pick(earlier.outputs))
         if self.ledger:
             self.spent += self.ledger.charged
             asked = np.vstack([earlier.x, earlier.failed])  # The store may hold them in a simulator's digits.
@@ -202,7 +202,7 @@ class Runner:
         self.borrowed = max(0, self.runs.tried - self.spent)
         self._renew_warnings()
 
-    def _pick(self, table: Array) -> Array:
+    def pick(self, table: Array) -> Array:
         """Return the chosen output; or the first, for a limit state or a caller that reads them all."""
         if self.wiring.system:
             return next(iter(self.wiring.values(table).values()))
@@ -240,20 +240,21 @@ class Runner:
         table = self.table(x, level)
         if not table.size:
             return np.full(len(x), np.nan)
-        y = self.wiring.pick(x, table) if self.wiring.system else self._pick(table)
+        y = self.wiring.pick(x, table) if self.wiring.system else self.pick(table)
         if self.witness:
             self.witness.note(np.asarray(x, dtype=float), y, level)
         return y
 
     def attempt(self, x: Array) -> list[ModelError]:
         """Run points at which a failure need not stop the study; return the errors that it would have stopped with."""
-        return self._tolerating(lambda: self.run(x))[1]
+        return self.tolerating(lambda: self.run(x))[1]
 
     def tolerate(self, x: Array) -> tuple[Array, list[ModelError]]:
         """Do as `attempt`, and return the outputs before the errors. A failed run gives NaN."""
-        return self._tolerating(lambda: self(x))
+        return self.tolerating(lambda: self(x))
 
-    def _tolerating(self, work: Callable[[], Array]) -> tuple[Array, list[ModelError]]:
+    def tolerating(self, work: Callable[[], Array]) -> tuple[Array, list[ModelError]]:
+        """Do the same for any `work` that makes runs."""
         if self.may_fail:
             return work(), []
         self.may_fail, failed = True, self.runs.failed
@@ -468,7 +469,7 @@ class Runner:
 
     def _keep(self, x: Array, table: Array) -> None:
         self.runs = self.runs.extended(
-            self.rounding.to_keep(x), self._pick(table), table if table.shape[1] > 1 else None
+            self.rounding.to_keep(x), self.pick(table), table if table.shape[1] > 1 else None
         )
 
     def _keep_failed(self, x: Array, level: int | None, reason: str) -> None:

@@ -73,6 +73,7 @@ def probability(
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
+    max_work: float | None = None,
     rtol: float = 0.02,
     atol: float | None = None,
     confidence: float = 0.95,
@@ -103,6 +104,8 @@ def probability(
     budget : int, optional
         The hard cap on true-model runs. The default is 300 with a surrogate (5 an input, if that is more), and
         200,000,000 without (1,000,000,000 for the Monte Carlo methods).
+    max_work : float, optional
+        With a `LevelModel`: the hard cap on the sum of the runs' costs. A Gaussian process then learns from all levels.
     rtol, atol : float, default 0.02 and 1e-14
         A bound has converged when its error bar's half-width is at most ``max(rtol * |bound|, atol)``.
     confidence : float, default 0.95
@@ -148,6 +151,7 @@ def expectation(
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
+    max_work: float | None = None,
     rtol: float = 0.02,
     atol: float | None = None,
     confidence: float = 0.95,
@@ -161,7 +165,7 @@ def expectation(
 
     Parameters
     ----------
-    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
+    model, inputs, method, surrogate, budget, max_work, rtol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     atol : float, optional
         By default, 0.001 of the output's spread: the width of its central 99%, plus the gap between the bounds.
@@ -181,6 +185,7 @@ def distribution(
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
+    max_work: float | None = None,
     rtol: float = 0.02,
     atol: float | None = None,
     confidence: float = 0.95,
@@ -196,7 +201,7 @@ def distribution(
 
     Parameters
     ----------
-    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
+    model, inputs, method, surrogate, budget, max_work, rtol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     atol : float, optional
         In units of the output. By default, 0.001 of the distance from the lowest to the highest of those quantiles.
@@ -231,6 +236,7 @@ def quantile(
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
+    max_work: float | None = None,
     rtol: float = 0.02,
     atol: float | None = None,
     confidence: float = 0.95,
@@ -244,7 +250,7 @@ def quantile(
 
     Parameters
     ----------
-    model, inputs, method, surrogate, budget, rtol, confidence, rng, progress, start, batch, acquisition
+    model, inputs, method, surrogate, budget, max_work, rtol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
     p : float
         The level, from 1e-12 to ``1 - 1e-12``.
@@ -358,6 +364,7 @@ def pinching(
     method: object = None,
     surrogate: AnySurrogate = "auto",
     budget: int | None = None,
+    max_work: float | None = None,
     rtol: float = 0.02,
     atol: float | None = None,
     confidence: float = 0.95,
@@ -374,7 +381,9 @@ def pinching(
 
     Parameters
     ----------
-    model, inputs, event, method, surrogate, budget, rtol, atol, confidence, rng, progress, start, batch, acquisition
+    model, inputs, event
+        As for `probability`.
+    method, surrogate, budget, max_work, rtol, atol, confidence, rng, progress, start, batch, acquisition
         As for `probability`.
 
     Returns

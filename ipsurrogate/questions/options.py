@@ -35,6 +35,7 @@ from ..surrogates.kriging import GaussianProcess
 from ..surrogates.outside import Regressor, is_regressor
 from ..threads import serial_blas
 from .defaults import BUILT_IN, plane_then_search, suitable_method, suitable_range_method
+from .over_levels import MOST_LEVEL_RUNS, by_outputs, is_over_levels
 from .progress import check_progress, showing
 from .quantiles import from_whole_box
 
@@ -61,10 +62,16 @@ def ask(
     acquisition: Any = None,
     limit: Any = None,
     beta: Any = None,
+    max_work: Any = None,
     solve: Callable[[Plan], Any] | None = None,
     title: str | None = None,
+    key: tuple[Any, ...] = (),
+    has_own_atol: bool = False,
 ) -> Any:
-    """Check the arguments of a question, and have its method answer it, or else `solve`. Progress shows its `title`."""
+    """Check the arguments of a question, and have its method answer it, or else `solve`.
+
+    Progress shows its `title`, and a store knows it by the `key` too. If it `has_own_atol`, that is not a probability.
+    """
     inputs = inputs if isinstance(inputs, Inputs) else Inputs(inputs)
     model = with_known_outputs(model, surrogate if start is None else start)
     settings, is_range = plain(model), question.name == "output_range"
@@ -76,21 +83,25 @@ def ask(
     check_progress(progress)
     is_default = rtol is None and atol is None
     rtol = _RANGE_RTOL if is_range and rtol is None else rtol
-    tolerance = checked_tolerance(rtol, _LEAST_PROBABILITY if atol is None and question.event else atol, confidence)
+    atol = _LEAST_PROBABILITY if atol is None and question.event and not has_own_atol else atol
+    tolerance = checked_tolerance(rtol, atol, confidence)
     inputs, reason = _checked_inputs(question, inputs), None
     taken = inputs.only(taken_by(settings, inputs.names))
     learnt_over = taken if taken.parameters or taken.random else inputs
     if not (surrogate is None or isinstance(surrogate, str | Surrogate | FittedSurrogate)) and is_regressor(surrogate):
         surrogate = Regressor(surrogate)
+    if over_levels := is_over_levels(question, model, method, surrogate, max_work, start):
+        model, surrogate = by_outputs(model), GaussianProcess() if isinstance(surrogate, str) else surrogate
+        settings, budget = plain(model), MOST_LEVEL_RUNS if budget is None else budget
 
     if method is None and is_range:
         method, reason = suitable_range_method(model, inputs, learnt_over, surrogate, budget, tolerance, is_default)
         if budget is None and isinstance(method, Linearization) and len(learnt_over.parameters) <= MOST_LEARNT:
             solve = functools.partial(plane_then_search, None if surrogate is None else GaussianProcess())
     elif method is None:
-        method = suitable_method(question.name, model, inputs, surrogate)
+        method = suitable_method(question.name, settings if over_levels else model, inputs, surrogate)
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
-    _check_method(method, question, model, inputs)
+    _check_method(method, question, settings if over_levels else model, inputs)
     if question.name == "quantile" and "quantile" not in method.questions:
         solve = from_whole_box
     limit, own = (
@@ -121,14 +132,24 @@ def ask(
     def work(runner: Runner, stream: np.random.Generator) -> Any:
         if question.event != FAILURE:
             runner.wiring.check_single()
-        runner.witness = Witness(question.event) if question.event and surrogate is None else None
+        runner.witness = Witness(question.event) if question.event and surrogate is None and not key else None
         with showing(progress, runner, title or str(question), question.event is not None) as show:
             learning = History(steps, show), batch or runner.batch, acquisition
             try:
                 with serial_blas():
                     used = reused(surrogate, runner.wiring, question.event, stream) if is_fitted else surrogate
                     plan = Plan(
-                        question, runner, inputs, method, used, tolerance, stream, *learning, is_default, reason
+                        question,
+                        runner,
+                        inputs,
+                        method,
+                        used,
+                        tolerance,
+                        stream,
+                        *learning,
+                        is_default,
+                        reason,
+                        max_work=max_work,
                     )
                     result = solve(plan) if solve else method.solve(plan)
             except OutOfRuns:
@@ -140,14 +161,15 @@ def ask(
 
     # A store knows the study by the repr of this call, so its form is fixed. A new option joins it only if given.
     call = str(question), inputs, method, surrogate, tolerance, batch if is_learnt else 1
+    given = [f"{name}={value}" for name, value in (("limit", limit), ("max_work", max_work)) if value is not None]
     return study(
         work,
-        (*call, *[acquisition] * (acquisition is not None), *[f"limit={limit}"] * (limit is not None)),
+        (*call, *[acquisition] * (acquisition is not None), *given, *key),
         rng,
         model,
         inputs.names,
         budget=budget,
-        earlier=earlier if is_learnt else None,
+        earlier=earlier if is_learnt and not over_levels else None,
         several=method.takes_several and not is_fitted,
         tolerant=question.event is not None and method.takes_failures,
         inputs=inputs,

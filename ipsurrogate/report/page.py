@@ -25,7 +25,12 @@ _HEAD = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <link rel="icon" href="data:,">"""
-_KINDS = {"guaranteed": "Guaranteed bounds", "estimate": "An estimate", "inner": "Inner bounds"}
+_KINDS = {
+    "guaranteed": "Guaranteed bounds",
+    "estimate": "An estimate",
+    "inner": "Inner bounds",
+    "approximation": "An approximation",
+}
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "chaospy", "SALib", "numba", "matplotlib")
 
 

@@ -56,6 +56,7 @@ class Result:
     stop_reason: Literal["rule met", "budget", "exhausted", "finished earlier"] | None = None
     vouched_index: float | None = None
     findings: tuple[str, ...] = ()
+    work: float | None = None
     failed: int = 0
     failures: tuple[Failure, ...] = field(default=(), repr=False)
     history: tuple[Step, ...] = field(default=(), repr=False)
@@ -125,8 +126,9 @@ class Result:
         return f"the runs vouch out to a reliability index of {math.floor(10 * self.vouched_index) / 10:.1f}"
 
     def _remarks(self) -> list[str]:
+        work = f", at a work of {self.work:,.4g}" if self.work and self.surrogate else ""
         return [
-            f"{self.calls:,} model runs; {'converged' if self.converged else 'NOT converged'}",
+            f"{self.calls:,} model runs{work}; {'converged' if self.converged else 'NOT converged'}",
             *([f"chosen because {self.reason}"] if self.reason and not getattr(self, "verdict", None) else []),
             *([f"assuming that {self.assumption}"] if self.assumption else []),
             *([self.vouching] if self.vouching else []),

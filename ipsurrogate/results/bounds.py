@@ -45,6 +45,8 @@ class Bounds(Result):
         half-space at this reliability index holds a run. A region that lies wholly beyond it may have been missed.
     findings : tuple of str
         What the runs behind a surrogate showed of the solver, such as "the output is rounded to 0.001".
+    work : float or None
+        On a `LevelModel`, the sum of the costs of the runs.
     failed : int
         The runs that failed and were bounded. `failures` says where and why, for the first 1,000.
     verdict : {"safe", "unsafe", "undecided"} or None

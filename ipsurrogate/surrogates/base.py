@@ -324,6 +324,10 @@ class Surrogate:
         """What results call it."""
         return type(self).__name__
 
+    def of_output(self, column: int) -> Surrogate:
+        """Return the recipe for one of the model's several outputs, which is usually the same."""
+        return self
+
     def trainer(self, domain: Domain, thresholds: tuple[float, ...], rng: np.random.Generator) -> Trainer:
         """Return a trainer for these inputs. `thresholds` are the outputs that matter most, if known."""
         from .outside import PredictorTrainer

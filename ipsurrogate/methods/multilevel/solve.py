@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, spread
 from ...errors import InputError, OutOfRuns
+from ...models.levels import TWO_LEVELS
 from ...models.runner import Runner
 from ...results import ErrorSplit, Level, MonteCarloBounds, Rates
 from ...results.estimate import in_order
@@ -72,6 +73,8 @@ def _check(plan: Plan, runner: Runner) -> None:
     if runner.levels is None and (method.is_multilevel or method.selective or method.order):
         what = "MultilevelMonteCarlo" if method.is_multilevel else "selective or order"
         raise InputError(f"{what} needs a LevelModel(fn, cost). For a plain model use MonteCarlo().")
+    if runner.levels and runner.levels.finest < 2:
+        raise InputError(TWO_LEVELS)
     if method.selective and not plan.question.event:
         raise InputError("Selective refinement needs a limit state, and a mean has none. Leave out selective.")
     if method.reweight and obstacle(plan.inputs):

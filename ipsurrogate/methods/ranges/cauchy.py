@@ -11,6 +11,7 @@ from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array
 from ...errors import InputError, finite_number
+from ...models.levels import TWO_LEVELS
 from ...results import Bounds, CauchyBounds, Level, Ranges
 from ..base import Method
 from ..multilevel.pilot import VANISHED, cautious_order, has_stalled
@@ -57,6 +58,8 @@ class CauchyOptions(Method):
                 raise InputError(f"{option} must be positive, not {getattr(self, option)}. For 5%, write 0.05.")
 
     def solve(self, plan: Plan) -> Bounds | Ranges:
+        if self.takes_levels and plan.runner.levels and plan.runner.levels.finest < 2:
+            raise InputError(TWO_LEVELS)
         if self.takes_levels and not plan.runner.levels:
             raise InputError("MultilevelCauchy needs a LevelModel(fn, cost). For a plain model use Cauchy().")
         total = CauchySum(plan, self)

@@ -14,7 +14,7 @@ from ...errors import whole_number
 from ...inputs.joint import Inputs
 from ...learning.loop import Learnt
 from ...results import Bounds, DistributionBounds, Result
-from ...results.estimate import Estimate, in_order
+from ...results.estimate import Estimate
 from ...sampling.bounds.base import Estimator
 from ...sampling.bounds.cdf import CdfBounds
 from ...sampling.bounds.curves import CHECKED_LEVELS
@@ -29,7 +29,7 @@ from ..conclusion import build_bounds, build_result
 from ..plan import Plan
 from .diagnosis import diagnosis
 from .modes import mode_shares
-from .target import SampledTarget
+from .target import SampledTarget, is_imprecise
 
 _LIKELY = 8  # The draws in the event that stand for its likely failures.
 _AT_LIMIT = 0.02  # A run within this share of the outputs' standard deviation of the limit state has reached it.
@@ -62,32 +62,13 @@ class EstimatingMethod(Method, ABC):
         return CdfBounds(plan.inputs, plan.tolerance, plan.rng)
 
     def solve(self, plan: Plan) -> Result:
-        return self._distribution(plan) if plan.question.name == "distribution" else self._bounds(plan)
+        if plan.question.name == "distribution":
+            return self._distribution(plan)
+        return as_result(target := self.target(plan), _run(target))
 
-    def _bounds(self, plan: Plan) -> Bounds:
-        inputs = plan.inputs
-        is_imprecise = inputs.parameters or inputs.has_sets or plan.runner.may_fail
-        estimators = self.bound_estimators(plan, (False, True) if is_imprecise else (True,))
-
-        def headline() -> tuple[Estimate, Estimate]:
-            return in_order(estimators[0].estimate(), estimators[-1].estimate())
-
-        learnt = _run(target := SampledTarget(plan, estimators, headline))
-        lower, upper = headline()
-        if learnt and target.event:
-            lower, upper = _within_sight(learnt, target, lower, upper)
-            lower, upper = _as_vouched(learnt, target, lower, upper)
-            lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
-        return build_bounds(
-            plan,
-            lower,
-            upper,
-            argmin=inputs.labelled(estimators[0].theta),
-            argmax=inputs.labelled(estimators[-1].theta),
-            modes=mode_shares(target, learnt) if learnt and target.event else {},
-            effective_sample_size=None if self.reads_corners else (lower.size, upper.size),
-            **diagnosis(target, learnt, ("lower bound", "upper bound") if is_imprecise else ("estimate",)),
-        )
+    def target(self, plan: Plan, sides: tuple[bool, ...] | None = None) -> SampledTarget:
+        """Return the target of some bounds: by default both, or the one that precise inputs have."""
+        return SampledTarget(plan, self.bound_estimators(plan, sides or (False, True)[not is_imprecise(plan) :]))
 
     def _distribution(self, plan: Plan) -> DistributionBounds:
         estimator = self.cdf_estimator(plan)
@@ -99,6 +80,33 @@ class EstimatingMethod(Method, ABC):
         learnt = _run(target := SampledTarget(plan, [estimator], medians))
         fields = diagnosis(target, learnt, ("least certain quantile",)) | estimator.curves().as_fields()
         return build_result(plan, DistributionBounds, **fields)
+
+
+def concluded(target: SampledTarget, learnt: Learnt | None) -> tuple[Estimate, Estimate, dict[str, Any]]:
+    """Return a target's bounds with all that their bars must cover, and their `diagnosis`."""
+    lower, upper = target.headline()
+    if learnt and target.event:
+        lower, upper = _within_sight(learnt, target, lower, upper)
+        lower, upper = _as_vouched(learnt, target, lower, upper)
+        lower, upper = _with_strays(target, learnt.surrogates[0], lower, upper)
+    names = ("lower bound", "upper bound") if target.estimators[1:] else ("estimate",)
+    return lower, upper, diagnosis(target, learnt, names)
+
+
+def as_result(target: SampledTarget, learnt: Learnt | None) -> Bounds:
+    """Return the result of a target that has been worked out."""
+    plan, (lower, upper, fields) = target.plan, concluded(target, learnt)
+    return build_bounds(
+        plan,
+        lower,
+        upper,
+        learnt=learnt,
+        argmin=plan.inputs.labelled(target.estimators[0].theta),
+        argmax=plan.inputs.labelled(target.estimators[-1].theta),
+        modes=mode_shares(target, learnt) if learnt and target.event else {},
+        effective_sample_size=None if plan.method.reads_corners else (lower.size, upper.size),
+        **fields,
+    )
 
 
 def _within_sight(learnt: Learnt, target: SampledTarget, lower: Estimate, upper: Estimate) -> tuple[Estimate, Estimate]:

@@ -13,7 +13,7 @@ from ...learning import checks
 from ...learning.target import Assessment, Care, Claim, Target
 from ...models.model import Model
 from ...results import Runs
-from ...results.estimate import Estimate
+from ...results.estimate import Estimate, in_order
 from ...sampling.adaptive import AdaptiveSampling, least_evaluations
 from ...sampling.bounds.base import Estimator
 from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
@@ -36,12 +36,17 @@ SAMPLING_SHARE = 0.3
 _DIRECT_SHARE = 0.7  # The same on the true model. Stopping at the first bar that fits would favour lucky samples.
 _SMALL_PILOT = 0.25  # Every draw counts toward a mean or a p-box, so this share of the pilot of an event will do.
 _THOROUGH_PILOTS = 4  # The pilots' worth of draws from which the surrogate's part of a final error bar is taken.
-_HIDDEN_SHARE = 0.5  # Before a verdict, the runs must rule out a half-space that holds this share of the limit.
+HIDDEN_SHARE = 0.5  # Before a verdict, the runs must rule out a half-space that holds this share of the limit.
 _NEGLIGIBLE = (1e-14, 1e-3)  # The limits within which atol is the probability of a region that can be neglected.
 
 
+def is_imprecise(plan: Plan) -> bool:
+    """Return whether the two bounds can differ."""
+    return bool(plan.inputs.parameters or plan.inputs.has_sets or plan.runner.may_fail)
+
+
 class SampledTarget(Target):
-    """Drives some `estimators`, whose lower and upper estimate `headline` gives.
+    """Drives some `estimators`, whose `headline` is that of the first and the last unless one is given.
 
     Attributes
     ----------
@@ -52,7 +57,7 @@ class SampledTarget(Target):
     carried = ("estimators", "_scaled_by", "_edges")
 
     def __init__(
-        self, plan: Plan, estimators: list[Estimator], headline: Callable[[], tuple[Estimate, Estimate]]
+        self, plan: Plan, estimators: list[Estimator], headline: Callable[[], tuple[Estimate, Estimate]] | None = None
     ) -> None:
         self.plan, self.estimators, self._headline = plan, estimators, headline
         self.event, self.may_fail, self._scaled_by = plan.question.event, plan.runner.may_fail, 0
@@ -64,6 +69,12 @@ class SampledTarget(Target):
         by_member = (lambda z, theta: z) if getattr(plan.surrogate, "form", "A") == "B" else None
         true_model = CountedFunction(plan.runner, plan.budget, by_member=by_member, may_fail=self.may_fail)
         self.sampler = plan.method.sampler(plan.inputs, true_model, plan.reach)
+
+    def headline(self) -> tuple[Estimate, Estimate]:
+        """Return the lower and the upper estimate that are shown."""
+        if self._headline:
+            return self._headline()
+        return in_order(self.estimators[0].estimate(), self.estimators[-1].estimate())
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -81,7 +92,7 @@ class SampledTarget(Target):
 
         def record() -> None:
             self._excuse_moot_bound()
-            plan.history.add(plan.runner.asked, *self._headline())
+            plan.history.add(plan.runner.asked, *self.headline())
 
         sampling = AdaptiveSampling(self.sampler, self.estimators, plan.rng, record)
         sampling.aim()
@@ -91,7 +102,7 @@ class SampledTarget(Target):
     def _excuse_moot_bound(self) -> None:
         """Ask nothing of a bound on which the verdict does not seem to depend."""
         if (limit := self.plan.tolerance.limit) is not None and len(self.estimators) > 1:
-            lower, upper = self._headline()
+            lower, upper = self.headline()
             for estimator, is_moot in zip(self.estimators, (upper.value <= limit, lower.value > limit), strict=True):
                 estimator.tolerance = (
                     dataclasses.replace(self.plan.tolerance, atol=1.0) if is_moot else self.plan.tolerance
@@ -101,13 +112,13 @@ class SampledTarget(Target):
         """Return what the bounds say of unseen regions; or the less that a verdict does."""
         if (limit := self.plan.tolerance.limit) is None or not self._is_sampled:
             return [Claim(estimator.rarity(), estimator.theta, estimator.is_least) for estimator in self.estimators]
-        return [Claim(1.0 if self._is_unsafe else _HIDDEN_SHARE * min(limit, 1.0 - limit), self.estimators[-1].theta)]
+        return [Claim(1.0 if self._is_unsafe else HIDDEN_SHARE * min(limit, 1.0 - limit), self.estimators[-1].theta)]
 
     @property
     def _is_unsafe(self) -> bool:
         """Whether the lower bound seems to be over a limit, by a rare event that further regions could only add to."""
         limit = self.plan.tolerance.limit
-        return limit is not None and limit < self._headline()[0].value <= 0.5
+        return limit is not None and limit < self.headline()[0].value <= 0.5
 
     def outputs(self, runs: Runs) -> list[Runs]:
         """Return the runs; for a system, with its outputs scaled by their spreads in the runs of the first fit."""
@@ -159,7 +170,7 @@ class SampledTarget(Target):
         due = self._checks(fitted, event, x, weights) if may_be_last else []
         due += checks.beside_strays(self.plan.inputs, whole.runs, self.strays(whole)) if may_be_last else []
         groups = np.repeat(np.arange(len(weighted)), [len(points.x) for points in weighted])
-        return Assessment(excess, x, weights, self._claims(), self._headline(), due, groups=groups)
+        return Assessment(excess, x, weights, self._claims(), self.headline(), due, groups=groups)
 
     def strays(self, fitted: FittedSurrogate) -> Array:
         """Return the failed runs that no region accounts for, if failed runs are part of the answer."""
@@ -175,7 +186,7 @@ class SampledTarget(Target):
             deepest.append((deep[0], 0.0))
         near = [] if fitted.is_flat else [x for estimator in self.estimators for x in estimator.near_misses()]
         untested = checks.untested(near, fitted, event, self.plan.tolerance.confidence)
-        is_likely = self._headline()[0].value > 0.5
+        is_likely = self.headline()[0].value > 0.5
         wild = checks.across_gap(self.plan.inputs, fitted.runs, lambda y: (event.margin(y, y) <= 0) != is_likely)
         untested += checks.on_limit_state(x, weights, fitted, event, self.plan.rng) if self._is_sampled else []
         return checks.past_failure(deepest, fitted, event) + untested + wild

@@ -199,7 +199,8 @@ class StatesTrainer(Trainer):
         events = {self._wiring.fixed_events.get(mode) for mode in self._modes[place]} if self._is_failure else set()
         event = events.pop() if len(events) == 1 else None
         if not self._is_failure or type(self._surrogate) is not GaussianProcess:
-            return self._surrogate.trainer(self.domain, event.edges if event else (), self.rng)
+            surrogate = self._surrogate.of_output(self._wiring.column(self._wiring.outputs[place]))
+            return surrogate.trainer(self.domain, event.edges if event else (), self.rng)
         kriging = self._surrogate.trainer(self.domain, event.edges if event else (), self.rng)
         return EventTrainer(kriging, event) if event else JumpTrainer(kriging)
 

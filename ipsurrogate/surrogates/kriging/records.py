@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...results import Runs
+from ..base import MOST_RUNS
 from ..rounding import Rounding
 from .branches import Branched
+from .corrected import Coarse, Corrected, corrected
 from .covariance import Covariance
 from .posterior import Posterior
 from .process import Process, fit_process
@@ -24,9 +26,14 @@ def require(condition: Any, problem: str) -> None:
 
 def record_of(posterior: Posterior) -> dict[str, Any]:
     """Return what `posterior_from` needs beside the runs."""
+    body: dict[str, Any] = {"inflation": posterior.inflation, "shared": posterior.shared}
+    if isinstance(posterior, Corrected):
+        level, runs = posterior.coarse.level, posterior.coarse.runs
+        body["coarse"] = {"level": level, "x": runs.x, "y": runs.y, **record_of(posterior.coarse.posterior)}
+        own = {"frame": posterior.transforms, "covariance": posterior.correction.covariance, "factor": posterior.factor}
+        return body | own
     whole = whole_of(posterior)
-    body: dict[str, Any] = {"frame": whole.transforms, "covariance": whole.covariance}
-    body |= {"inflation": posterior.inflation, "shared": posterior.shared}
+    body |= {"frame": whole.transforms, "covariance": whole.covariance}
     if isinstance(posterior, Branched):
         body["branches"] = {
             "frame": posterior.transforms,
@@ -44,6 +51,11 @@ def posterior_from(body: dict[str, Any], runs: Runs) -> Posterior:
     """Undo `record_of`. Format 1 takes all error as shared."""
     posterior: Posterior
     posterior = whole = _process(body["frame"], body["covariance"], runs)
+    if (below := body.get("coarse")) is not None:
+        own = Runs(runs.names, below["x"], below["y"])
+        require(0 < len(own) <= 3 * MOST_RUNS, "a level has no runs, or too many")
+        coarse = Coarse(int(below["level"]), own, posterior_from(below, own))
+        posterior = corrected(runs, coarse, whole.transforms, whole.covariance, 0, float(body["factor"]))
     if (split := body.get("branches")) is not None:
         labels = np.array(split["labels"], dtype=int)
         branches = tuple(_process(split["frame"], c, runs, labels == k) for k, c in enumerate(split["covariances"]))

@@ -12,6 +12,7 @@ from ...results import Runs
 from ..base import FittedSurrogate, Trainer
 from ..design import Domain
 from .branches import Branched
+from .corrected import levels_under
 from .covariance import SMOOTHNESSES, Covariance
 from .forecasts import Forecasts
 from .forms import FULL_STEPS, Forms, input_maps
@@ -37,6 +38,8 @@ class FittedProcess(FittedSurrogate):
         super().__init__(runs, posterior)
         self.branches = len(posterior.branches) if isinstance(posterior, Branched) else 1
         self.description = "a Gaussian process" + f" with {self.branches} branches" * (self.branches > 1)
+        if coarser := len(levels_under(posterior)):
+            self.description += f" over {coarser + 1} levels"
         if isinstance(posterior, Projected):
             count, sign = len(posterior.axes.coefficients), posterior.axes.sign
             which = f"the {'least' if sign > 0 else 'greatest'} of " if sign and count > 1 else ""

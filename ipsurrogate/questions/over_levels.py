@@ -1,0 +1,41 @@
+"""When a question on a `LevelModel` is answered by a surrogate over its levels."""
+
+import dataclasses
+from typing import Any
+
+from ..errors import InputError, finite_number
+from ..events import System, as_limit_states
+from ..methods.plan import Question
+from ..models.levels import LevelModel
+from ..surrogates.kriging import GaussianProcess
+
+MOST_LEVEL_RUNS = 1000
+"""The default cap on the runs of all levels together."""
+
+
+def is_over_levels(question: Question, model: Any, method: Any, surrogate: Any, max_work: Any, start: Any) -> bool:
+    """Return whether it is: if kriging is asked for, or is left open where multilevel Monte Carlo could not serve."""
+    is_possible = isinstance(model, LevelModel) and question.name not in ("output_range", "sensitivity")
+    is_possible = is_possible and getattr(method, "takes_surrogate", True)
+    if is_possible and isinstance(surrogate, str) and surrogate == "auto":
+        is_sampled = question.name in ("probability", "expectation") and method is None and model.finest > 1
+        is_wanted = not is_sampled or max_work is not None
+    else:
+        is_wanted = is_possible and isinstance(surrogate, GaussianProcess)
+    if max_work is not None and not is_wanted:
+        raise InputError(
+            "max_work caps the cost of a GaussianProcess() on a LevelModel. Leave it out, and give budget."
+        )
+    if max_work is not None and finite_number(max_work, "max_work") <= 0:
+        raise InputError(f"max_work must be positive, not {max_work}. It is in the units of the model's cost.")
+    if is_wanted and start is not None:
+        raise InputError("start holds the runs of one level only. To go on over levels, give the model a store.")
+    return bool(is_wanted)
+
+
+def by_outputs(model: LevelModel) -> LevelModel:
+    """Return a model whose system is made of limit states, so that each output is learnt over the levels apart."""
+    chosen, outputs = model.model.chosen, model.model.outputs
+    if not isinstance(chosen, System):
+        return model
+    return model.running(dataclasses.replace(model.model, chosen=as_limit_states(chosen, None, outputs)))
