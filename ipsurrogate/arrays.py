@@ -15,6 +15,9 @@ Array: TypeAlias = NDArray[Any]
 Function: TypeAlias = Callable[[Array], Array]
 Seed: TypeAlias = int | np.random.Generator | None
 
+SUM_ROUNDING = 1e-14
+"""Two masses that differ by no more than this share are equal, as 0.1 + 0.2 and 0.3 are."""
+
 
 def generator(rng: Seed) -> np.random.Generator:
     """Turn a user's `rng` into a Generator."""

@@ -2,13 +2,13 @@
 
 ``python studies/designs.py [seeds [problem ...]]``; only the full study, of 10 seeds, is saved.
 
-Safe means that the true upper bound at the choice meets the limit. The true probabilities come from closed forms, or from
-Sobol points around a design point that scipy finds, and use none of the package's estimators. The first two problems are
-those of Youn and Choi (2004).
+Safe means that the true upper bound at the choice meets the limit. The true probabilities come from closed forms, or
+from Sobol points around a design point that scipy finds, and use none of the package's estimators. The first two
+problems are those of Youn and Choi (2004).
 
-A generated problem is a solver of `generated_solvers.py` whose capacity is multiplied by a product of powers of one to three
-chosen values. Its limit is the exact upper bound at a product of 1, so the cheapest safe design has a closed form. There are
-six of them for each seed.
+A generated problem is a solver of `generated_solvers.py` whose capacity is multiplied by a product of powers of one
+to three chosen values. Its limit is the exact upper bound at a product of 1, so the cheapest safe design has a closed
+form. There are six of them for each seed.
 """
 
 from __future__ import annotations

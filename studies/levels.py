@@ -2,8 +2,8 @@
 
 ``python studies/levels.py [seeds [problem ...]]``; only the full study, of 10 seeds, is saved.
 
-Each problem is answered to ``rtol=0.05`` twice: over its levels, and on the finest alone. If the second does not converge in 300
-runs, it counts as that many. The references come from sampling the finest level directly.
+Each problem is answered to ``rtol=0.05`` twice: over its levels, and on the finest alone. If the second does not
+converge in 300 runs, it counts as that many. The references come from sampling the finest level directly.
 """
 
 from __future__ import annotations

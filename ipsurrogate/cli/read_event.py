@@ -1,17 +1,20 @@
-"""The tables ``[event]`` and ``[derived]``."""
+"""The tables ``[event]`` and ``[derived]``, and the other formulas of a question."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 from ..events import AnyEvent, Event, above, all_of, any_of, below, between, on_value
 from ..expressions import Derived
-from ..expressions.expression import defined
+from ..expressions.expression import Expression, defined
 from ..limit_states import LimitState
 from .entry import Entry
 from .mistakes import Mistakes
 
 EVENT_KEYS = ["below", "above", "between", "limit_state", "any_of", "all_of"]
+_NAMES_CODE = re.compile(r"[^`]+:\s*[\w.]+\s*")
 
 
 def read_derived(table: Entry) -> Derived:
@@ -27,10 +30,23 @@ def read_derived(table: Entry) -> Derived:
 def read_limit_state(entry: Entry, derived: Derived) -> LimitState:
     """Return a limit state, from an expression or from ``"file.py:name"``."""
     with entry.blamed():
-        if not re.fullmatch(r"[^`]+:\s*[\w.]+\s*", entry.of(str)):
+        if not _NAMES_CODE.fullmatch(entry.of(str)):
             return LimitState(entry.value, derived=derived)
         found = entry.python()
         return found if isinstance(found, LimitState) else LimitState(found)
+
+
+def read_cost(entry: Entry, derived: Derived) -> Callable[[dict[str, float]], Any]:
+    """Return the cost of a design, from an expression of the chosen values or from ``"file.py:name"``."""
+    if _NAMES_CODE.fullmatch(entry.of(str)):
+        return entry.python()
+    expression = Expression(entry.value, "the cost", derived)
+
+    def cost(choice: dict[str, float]) -> Any:
+        expression.uses(choice)
+        return expression(choice)
+
+    return cost
 
 
 def read_event(entry: Entry, derived: Derived, elsewhere: dict[str, list[str]]) -> AnyEvent:

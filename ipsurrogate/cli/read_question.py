@@ -32,6 +32,8 @@ from ..questions.functions import (
     quantile,
     sensitivity,
 )
+from ..questions.over_levels import is_over_levels
+from ..questions.sweeps import curve, design, joined_events
 from ..results import Runs
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.chaos import PolynomialChaos
@@ -39,7 +41,7 @@ from ..surrogates.kriging import GaussianProcess
 from ..surrogates.saving import load_surrogate
 from .entry import Entry, folded, parameters
 from .mistakes import Mistakes
-from .read_event import read_event, read_limit_state
+from .read_event import read_cost, read_event, read_limit_state
 from .read_inputs import read_input
 from .writable import check_writable
 
@@ -50,7 +52,14 @@ def _by_name(*kinds: Any) -> dict[str, Any]:
     return {kind.__name__: kind for kind in kinds}
 
 
-_QUESTIONS = _by_name(probability, expectation, distribution, quantile, output_range, sensitivity, pinching)
+_QUESTIONS = _by_name(
+    probability, expectation, distribution, quantile, output_range, sensitivity, pinching, curve, design
+)
+_EXAMPLES = {
+    "p": "p = 0.05",
+    "over": 'over = "thickness"',
+    "cost": 'cost = "width * thickness"',
+}  # The keys without defaults.
 _METHODS = {"auto": lambda: None} | _by_name(*BUILT_IN)
 _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
@@ -79,8 +88,8 @@ class Question:
 
     @property
     def event(self) -> AnyEvent | None:
-        """The event, for the questions that have one."""
-        return self.options.get("event")
+        """The event, for the questions that have one. For several constraints, it is that any is broken."""
+        return joined_events(self.model, self.options["event"])[0] if "event" in self.options else None
 
     @property
     def narrowed(self) -> AnyModel:
@@ -92,7 +101,11 @@ class Question:
         """Whether the options leave room for a surrogate to be learnt."""
         surrogate, method = self.options.get("surrogate", "auto"), self.options.get("method")
         is_open = surrogate is not None and not isinstance(surrogate, FittedSurrogate)
-        return is_open and not isinstance(self.model, LevelModel) and getattr(method, "takes_surrogate", True)
+        if isinstance(self.model, LevelModel) and self.ask not in (curve, design):
+            is_open = is_over_levels(
+                self.ask.__name__, self.model, method, surrogate, self.options.get("max_work"), None
+            )
+        return is_open and getattr(method, "takes_surrogate", True)
 
 
 def read_question(
@@ -103,6 +116,8 @@ def read_question(
         "method": _method,
         "surrogate": lambda item: _surrogate(item, inputs),
         "acquisition": _instance,
+        "over": lambda item: [part.of(str) for part in item.each()] if isinstance(item.value, list) else item.of(str),
+        "cost": lambda item: read_cost(item, derived),
         "quantiles": lambda item: [level.numbers() for level in item.each()],
         "start": lambda item: _start(item, inputs, plain(model)),
     }
@@ -114,11 +129,16 @@ def read_question(
             ask = given["ask"].choice(_QUESTIONS, "question") if "ask" in given else probability
             if "event" in parameters(ask):
                 elsewhere = {"[run] or a [[question]]": RUN_KEYS}
-                options["event"] = read_event(given["event"], derived, elsewhere) if "event" in given else below(0)
+                options["event"] = below(0)
+                if ask is design and "event" in given and isinstance(given["event"].value, list):
+                    options["event"] = [read_event(part, derived, elsewhere) for part in given["event"].each()]
+                elif "event" in given:
+                    options["event"] = read_event(given["event"], derived, elsewhere)
             elif "event" in entry:
                 raise entry["event"].error(f"{ask.__name__} takes no event. Leave it out.")
-            if ask is quantile and "p" not in given:
-                raise entry.error("quantile needs its level, as in p = 0.05.")
+            if lacking := [key for key in _EXAMPLES if key in parameters(ask) and key not in given]:
+                examples = " and ".join(_EXAMPLES[key] for key in lacking)
+                raise entry.error(f"{ask.__name__} needs {' and '.join(lacking)}, as in {examples}.")
         for key, item in given.items():
             with mistakes.noted(), item.blamed():
                 if key in OPTIONS and key not in parameters(ask):
@@ -135,7 +155,7 @@ def read_question(
                     narrowed = narrowed.output(_output(item, plain(model), derived))
                     _check_names(narrowed, inputs)
                 elif key == "event" and "event" in options:
-                    _check_names(about(model, options["event"])[0], inputs)
+                    _check_names(about(model, joined_events(model, options["event"])[0])[0], inputs)
                 elif key == "level":
                     if not isinstance(narrowed, LevelModel):
                         raise item.error("The model has no levels. Give their cost in [model], or leave this out.")

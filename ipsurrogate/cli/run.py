@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from ..errors import InputError
 from ..questions.cross_check import cross_check
-from ..results import CrossCheck, Ranges
+from ..results import CrossCheck, Pinching, Ranges
 from .main import Exit
 from .read_question import Question
 from .rehearsal import rehearse
@@ -66,7 +66,8 @@ def execute(options: Namespace, out: TextIO) -> Exit:
             _write_report(report, study, answers)
     if any(answer.check and answer.check.outcome == "disagree" for answer in answers):
         return Exit.CONTRADICTED
-    verdicts = {getattr(getattr(answer.result, "bounds", answer.result), "verdict", None) for answer in answers}
+    judged = (answer.result.bounds if isinstance(answer.result, Pinching) else answer.result for answer in answers)
+    verdicts = {getattr(result, "verdict", None) for result in judged}
     return Exit.UNSAFE if "unsafe" in verdicts else Exit.UNDECIDED if "undecided" in verdicts else Exit.OK
 
 

@@ -19,7 +19,14 @@ def as_pairs(correlation: Any, names: Sequence[str], random: Sequence[str]) -> M
     """
     if isinstance(correlation, Mapping) and not any(isinstance(row, Mapping) for row in correlation.values()):
         return correlation
-    order, rows = _labelled(correlation) if labels_of(correlation) else _plain(correlation, names, random)
+    if hasattr(correlation, "iloc") and not labels_of(correlation):  # Its rows alone may have the names.
+        correlation = correlation.T
+    try:
+        order, rows = _labelled(correlation) if labels_of(correlation) else _plain(correlation, names, random)
+    except TypeError:
+        raise InputError(
+            "correlation must map pairs of names to values, such as {('a', 'b'): 0.5}, or be a square matrix."
+        ) from None
     for name in order:
         if name not in names:
             raise unknown_name(name, names, "the labels of correlation")
@@ -57,12 +64,7 @@ def _labelled(frame: Any) -> tuple[list[str], list[list[Any]]]:
 
 
 def _plain(matrix: Any, names: Sequence[str], random: Sequence[str]) -> tuple[Sequence[str], list[list[Any]]]:
-    try:
-        rows = [list(row) for row in (matrix if isinstance(matrix, list | tuple) else np.asarray(matrix))]
-    except TypeError:
-        raise InputError(
-            "correlation must map pairs of names to values, such as {('a', 'b'): 0.5}, or be a square matrix."
-        ) from None
+    rows = [list(row) for row in (matrix if isinstance(matrix, list | tuple) else np.asarray(matrix))]
     if len(rows) not in (len(names), len(random)) or any(len(row) != len(rows) for row in rows):
         raise InputError(
             f"The correlation matrix has {len(rows)} row(s), of {sorted(set(map(len, rows)))} entries. It must be "

@@ -10,7 +10,7 @@ from .marginal import Marginal
 
 _EDGES = np.linspace(-8.0, 8.0, 3201)  # The standard normal scores between which a quantile function is summed.
 _CORNERS, _INNER = 16, 8  # The members of a family that are tried.
-_OPEN_TAIL = 1e-3  # A moment is taken to be unbounded if the last standard deviation on a side holds this share of it.
+_OPEN_TAIL = 0.02  # A moment is taken to be unbounded if the last standard deviation on a side holds this share of it.
 
 _Pair = tuple[float, float]
 
@@ -54,6 +54,8 @@ def summary_of(marginal: Marginal) -> Summary:
     with np.errstate(invalid="ignore", over="ignore"):
         mean = _bounded(low, masses, is_far, -np.inf).min(), _bounded(high, masses, is_far, np.inf).max()
         stds = np.sqrt(_bounded((low - (low @ masses)[:, None]) ** 2, masses, is_far, np.inf))
+    if marginal.is_discrete and steps is None:  # Its steps fall between the scores, which costs digits.
+        mean = float(f"{mean[0]:.4g}"), float(f"{mean[1]:.4g}")
     std = None if marginal.is_set else (float(stds.min()), float(stds.max()))
     return Summary((float(mean[0]), float(mean[1])), std, marginal.support)
 

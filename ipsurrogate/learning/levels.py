@@ -28,10 +28,7 @@ from .state import Asked, Stage
 from .stopping import CONFIRMING_RUNS, Stop
 from .target import Assessment, Target
 
-_CHEAPER, _MOST_COARSE = (
-    4.0,
-    3,
-)  # A level is used if it is so many times cheaper than the next, and at most so many are.
+_CHEAPER, _MOST_COARSE = 4.0, 3  # A level is used if it is so many times cheaper than the next; at most so many are.
 _FIRST_WORK, _FIRST_WIDENING = 1.5, 2.0  # The coarsest level's own first design costs at most so many finest runs.
 _WEIGHED = 128  # The candidates on which the gain of each level is weighed.
 _LEAST_GAIN = 0.05  # A coarser level is run only if it removes this share of what the finest would.
@@ -151,9 +148,7 @@ class LevelLoop(Loop):
 
     def _assess(self, surrogates: list[FittedSurrogate], care: Any) -> Assessment:
         used = {self._climber.finest}.union(*(trainer.used for trainer in self._ladder.trainers))
-        if (
-            len(self.runs) >= 2 * self._domain.dimension + 8
-        ):  # By now kriging of the finest level alone is a fair rival.
+        if len(self.runs) >= 2 * self._domain.dimension + 8:  # By now the finest level alone is a fair rival.
             for level in set(self._ladder.runs) - used:
                 del self._ladder.runs[level]
         assessment = super()._assess(surrogates, care)
@@ -176,11 +171,11 @@ class LevelLoop(Loop):
         asked, finest, owed = super()._choose(stage, count), self._climber.finest, self._unconfirmed
         trainers = [trainer for trainer in self._ladder.trainers if trainer.posterior]
         exploring = max((max(trainer.used, default=finest) for trainer in trainers), default=finest)
-        for key, x, is_required in zip(row_keys(asked.x).tolist(), asked.x, asked.is_optional, strict=True):
-            if key in self._checks or (owed > 0 and not is_required):
+        for key, x, is_exploring in zip(row_keys(asked.x).tolist(), asked.x, asked.is_optional, strict=True):
+            if key in self._checks or (owed > 0 and not is_exploring):
                 level, owed = finest, owed - 1
             else:
-                level = exploring if is_required or stage.is_accurate else self._best_level(stage, x)
+                level = exploring if is_exploring or stage.is_accurate else self._best_level(stage, x)
             self._climber.planned[key] = level
         return asked
 

@@ -150,7 +150,7 @@ def build_bounds(
     # The bars may have been aimed at the verdict, but to converge they must still meet the tolerance.
     lower, upper = (replace(side, allowed=float(plan.tolerance.allowed(side.value))) for side in (lower, upper))
     verdict = verdict_of(lower, upper, limit, options.get("kind", "estimate"))
-    verdict = IN_DOUBT if verdict.is_settled and options.get("failed_checks") else verdict
+    verdict = IN_DOUBT if options.get("failed_checks") else verdict
     bars = [bar._replace(remedy=None) if verdict.is_settled else bar for bar in bars]
     is_met = not bars or max(lower.excess, upper.excess) <= 1
     result = build_result(

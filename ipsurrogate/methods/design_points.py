@@ -25,14 +25,12 @@ from .random_set import focal_response
 
 _PARTICLES, _MOST_STARTS = 150, 12
 _STEP = 0.01  # Of the differences on a surrogate, whose last digits are noise.
-_SAME_POINT = 0.9  # Design points whose directions have a greater cosine are one.
+_SAME_POINT = 0.97  # Design points whose directions have a greater cosine are one.
 _LEAST_SHARE = 0.01  # One that holds less of the probability is left out.
 _SHORTER = 0.05  # A point of a fit is believed if it is at most so much farther out than a sample in the event.
-_MOST_QUADRATIC, _ROWS_A_TERM, _REFITS = (
-    12,
-    4,
-    4,
-)  # The inputs that a quadratic may have, its data, and how often it moves.
+_MOST_QUADRATIC, _ROWS_A_TERM, _REFITS = 12, 4, 4  # The inputs of a quadratic, its data, and how often it moves.
+_MOST_MISFIT = 0.25  # A fit that misses its outputs by more than this share of their spread lies across a jump.
+_SHORT_OF, _MOST_STRAYS = 0.1, 3  # So many draws that lie this far short of all tangent planes are searched from too.
 _SAME_MEMBER = 0.02  # An output counts for the member if each interval is within this share of its width.
 
 
@@ -127,6 +125,15 @@ def _from_groups(samples: Sequence[Array], search: Callable[[Array], Nearest | N
     for start in starts[:_MOST_STARTS]:
         if _is_new(start, found) and (point := search(start)) and np.isfinite(point.beta) and _is_new(point.z, found):
             found.append(point)
+    left = np.vstack(groups or [np.empty((0, 0))])
+    for _ in range(_MOST_STRAYS * all(point.is_converged for point in found) * bool(found)):  # Modes may be close.
+        short = np.min([np.linalg.norm(point.z) - left @ point.z / np.linalg.norm(point.z) for point in found], axis=0)
+        if short.max() < _SHORT_OF:
+            break
+        point = search(left[short.argmax()])
+        if not (point and point.is_converged and _is_new(point.z, found)):
+            break
+        found.append(point)
     masses = ndtr(-np.abs([point.beta for point in found]))
     return [point for point, mass in zip(found, masses, strict=True) if mass >= _LEAST_SHARE * masses.sum()]
 
@@ -161,15 +168,17 @@ def _on_local_fits(z: Array, margins: Array, start: Array) -> Nearest | None:
     def terms(offsets: Array) -> Array:
         return np.column_stack([np.ones(len(offsets)), offsets, offsets[:, first] * offsets[:, second]])
 
-    def fitted_around(centre: Array) -> Function:
+    def fitted_around(centre: Array) -> tuple[Function, bool]:
         distances = np.linalg.norm(z - centre, axis=1)
         rows = np.argsort(distances)[: 2 * _ROWS_A_TERM * (1 + count + len(first))]
         coefficients = np.linalg.lstsq(terms(z[rows] - centre), margins[rows])[0]
-        return lambda points: terms(points - centre) @ coefficients
+        is_close = np.std(terms(z[rows] - centre) @ coefficients - margins[rows]) <= _MOST_MISFIT * margins[rows].std()
+        return lambda points: terms(points - centre) @ coefficients, bool(is_close)
 
     centre = start
     for _ in range(_REFITS):
-        point = nearest_point(fitted_around(centre), centre, Differences())
+        fit, is_close = fitted_around(centre)
+        point = nearest_point(fit, centre, Differences())
         centre = point.z
-    is_borne_out = point.is_converged and np.linalg.norm(centre) <= np.linalg.norm(start) + _SHORTER
+    is_borne_out = is_close and point.is_converged and np.linalg.norm(centre) <= np.linalg.norm(start) + _SHORTER
     return point if is_borne_out and np.linalg.norm(centre - start) < np.linalg.norm(start) else None

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from ..arrays import SUM_ROUNDING
 from ..results.estimate import Estimate
 
 _QUALIFIED = {"inner": ", at the parameter values that were tried", "approximation": ", by this approximation"}
@@ -20,7 +21,7 @@ IN_DOUBT = Verdict("undecided", "a check failed, so the error bars cannot be rel
 
 def verdict_of(lower: Estimate, upper: Estimate, limit: float, kind: str = "estimate") -> Verdict:
     """Return what the error bars of the two bounds say of the largest acceptable probability."""
-    qualified = _QUALIFIED.get(kind, "")
+    qualified, limit = _QUALIFIED.get(kind, ""), limit * (1.0 + SUM_ROUNDING)
     if upper.high <= limit:
         return Verdict("safe", f"the upper bound is under the limit, with all of its bar{qualified}", True)
     if lower.low > limit:
@@ -29,5 +30,7 @@ def verdict_of(lower: Estimate, upper: Estimate, limit: float, kind: str = "esti
         reason = "the bounds straddle the limit, so only better knowledge of the inputs can decide it"
         return Verdict("undecided", reason + qualified, True)
     if all(side.excess <= 1 for side in (lower, upper) if side.low <= limit < side.high):
-        return Verdict("undecided", "the limit is within the tolerance of a bound: tighten rtol to decide it", False)
+        return Verdict(
+            "undecided", "the limit is within the tolerance of a bound: tighten rtol and atol to decide it", False
+        )
     return Verdict("undecided", "there were too few runs: the limit is within the error bar of a bound", False)

@@ -90,7 +90,7 @@ def ask(
     learnt_over = taken if taken.parameters or taken.random else inputs
     if not (surrogate is None or isinstance(surrogate, str | Surrogate | FittedSurrogate)) and is_regressor(surrogate):
         surrogate = Regressor(surrogate)
-    if over_levels := is_over_levels(question, model, method, surrogate, max_work, start):
+    if over_levels := is_over_levels(question.name, model, method, surrogate, max_work, start):
         model, surrogate = by_outputs(model), GaussianProcess() if isinstance(surrogate, str) else surrogate
         settings, budget = plain(model), MOST_LEVEL_RUNS if budget is None else budget
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from ..errors import InputError, finite_number
 from ..events import System, as_limit_states
-from ..methods.plan import Question
 from ..models.levels import LevelModel
 from ..surrogates.kriging import GaussianProcess
 
@@ -13,12 +12,12 @@ MOST_LEVEL_RUNS = 1000
 """The default cap on the runs of all levels together."""
 
 
-def is_over_levels(question: Question, model: Any, method: Any, surrogate: Any, max_work: Any, start: Any) -> bool:
+def is_over_levels(question: str, model: Any, method: Any, surrogate: Any, max_work: Any, start: Any) -> bool:
     """Return whether it is: if kriging is asked for, or is left open where multilevel Monte Carlo could not serve."""
-    is_possible = isinstance(model, LevelModel) and question.name not in ("output_range", "sensitivity")
+    is_possible = isinstance(model, LevelModel) and question not in ("output_range", "sensitivity")
     is_possible = is_possible and getattr(method, "takes_surrogate", True)
     if is_possible and isinstance(surrogate, str) and surrogate == "auto":
-        is_sampled = question.name in ("probability", "expectation") and method is None and model.finest > 1
+        is_sampled = question in ("probability", "expectation") and method is None and model.finest > 1
         is_wanted = not is_sampled or max_work is not None
     else:
         is_wanted = is_possible and isinstance(surrogate, GaussianProcess)

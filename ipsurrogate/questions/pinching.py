@@ -119,6 +119,7 @@ def pinch(plan: Plan) -> Pinching:
         failed_checks=failed_checks,
         notes=["The bounds have no width, so there is nothing to narrow."] * (not width),
         rests_on=whole,
+        kind="approximation" if whole.kind == "approximation" else "estimate",
         question=f"What narrows {whole.question}",
         reduction={name: reduction[name] for name in ranked},
         reduction_ci={name: bars[name] for name in ranked},

@@ -13,6 +13,8 @@ from ..inputs.joint import Inputs
 from ..results import (
     Bounds,
     CauchyBounds,
+    Curve,
+    Design,
     DistributionBounds,
     FocalBounds,
     MonteCarloBounds,
@@ -41,6 +43,10 @@ def of_result(result: Result, inputs: Inputs, event: AnyEvent | None) -> Iterato
         yield "The share of the output's variance that is due to each input.", partial(plots.plot_sensitivity, result)
     if isinstance(result, Pinching):
         yield "How much narrower the bounds would be if one thing were known.", partial(plots.plot_pinching, result)
+    if isinstance(result, Curve):
+        yield f"The bounds along {result.over}.", partial(plots.plot_curve, result)
+    if isinstance(result, Design):
+        yield "The reliability index of each constraint at the choice.", partial(plots.plot_design, result)
     if isinstance(result, DistributionBounds):
         yield "Bounds on the output's distribution function.", partial(plots.plot_pbox, result)
         yield "The lower tail, on a log scale.", partial(plots.plot_pbox, result, tail="lower")

@@ -2,7 +2,7 @@
 
 from ..inputs.evidence import Evidence
 from ..inputs.marginal import Interval, Marginal
-from ..results import Bounds, CrossCheck, DistributionBounds, Pair, Pinching, Result, Sensitivity
+from ..results import Bounds, CrossCheck, Curve, Design, DistributionBounds, Pair, Pinching, Result, Sensitivity
 
 _MOST_ELEMENTS = 30  # A report lists only so many focal elements of an input.
 METHODS = {
@@ -28,6 +28,11 @@ _OUTCOMES = {
     "agree": "A check on the true model agrees with the surrogate.",
     "disagree": "A check on the true model contradicts the surrogate, whose answer must not be used.",
     "inconclusive": "A check on the true model was inconclusive.",
+}
+_CHOICES = {
+    "safe": "The cheapest choice that is estimated to meet {limit}, with all of its error bars, is {choice}.",
+    "unsafe": "No choice in the intervals is estimated to meet {limit}. The safest is {choice}, and it is not safe.",
+    "undecided": "No choice has been shown to meet {limit}. The best guess is {choice}, and it may not be safe.",
 }
 
 
@@ -59,6 +64,15 @@ def answer(result: Result) -> str:
             f"The thing most worth knowing is {name}: that would narrow the bounds by an estimated "
             f"{_shares(result.reduction[name])}. {answer(result.bounds)}"
         )
+    if isinstance(result, Curve):
+        (first, last), subject = result.values[[0, -1]], _subject(result.question.rpartition(" along ")[0])
+        return (
+            f"As {result.over} goes from {first:.5g} to {last:.5g}, the upper bound on {subject} is estimated to go "
+            f"from {result.upper[0]:.2g} to {result.upper[-1]:.2g}."
+        )
+    if isinstance(result, Design):
+        choice = f"{result.worded(result.choice)}, at a cost of {result.cost:.5g}"
+        return _CHOICES[result.verdict].format(limit=f"the limit of {result.limit:.3g}", choice=choice)
     return "The answer is in the table below."
 
 
@@ -66,7 +80,7 @@ def caution(result: Result) -> str:
     """Return what it means that a result has not converged, or nothing if it has."""
     if result.converged or isinstance(result, CrossCheck):
         return ""
-    is_decided = getattr(result, "verdict", None) in ("safe", "unsafe")
+    is_decided = isinstance(result, Bounds) and result.verdict in ("safe", "unsafe")
     if result.kind != "guaranteed" and is_decided:
         return "The study stopped with the verdict settled. Go by the error bars, since the estimates may be rough."
     if result.kind != "guaranteed":

@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import SUM_ROUNDING, Array
 from ..errors import InputError
 from .base import Result, as_plain
 
 
 def first_reaching(grid: Array, curve: Array, level: ArrayLike) -> Array:
     """Invert a step function that is ``curve[0]`` below the grid and ``curve[k + 1]`` from ``grid[k]`` on."""
-    return np.concatenate([[-np.inf], grid, [np.inf]])[np.searchsorted(curve, level)]
+    return np.concatenate([[-np.inf], grid, [np.inf]])[np.searchsorted(curve, np.multiply(level, 1.0 - SUM_ROUNDING))]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

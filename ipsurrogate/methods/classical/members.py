@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, spread
 from ...search.nearest import Nearest
 
 Margins = Callable[[Array, Array], Array]
 """Takes standard normal points ``(n, scores)``, and one `theta` or one for each; returns ``(n,)`` margins."""
 
 _SCANNED = np.linspace(0.0, 1.0, 5)  # The fractions at which each parameter is tried.
-_MOST_ROUNDS, _SHORTENINGS = 8, (1.0, 0.5, 0.25)  # The last are the shares of a predicted move that are tried.
+_MOST_ROUNDS, _MOST_CORNERS = 10, 4
+_MOST_SHORTENINGS, _SHORTEST = 3, 0.1  # A move is tried so often, each time at least this share as long.
 LEAST_GAIN = 2e-4  # The change in the reliability index that a search resolves.
 
 
@@ -44,22 +45,46 @@ Solver = Callable[[Array, Solution | None], Solution]
 
 def extreme_member(solve: Solver, margins: Margins, found: list[Solution], sign: float) -> bool:
     """Add to `found` members whose index times `sign` is less than its last one's. Return whether the search ended."""
+    are_ends_tried = False
     for _ in range(_MOST_ROUNDS):
         best = found[-1]
         if not len(best.theta) or not np.isfinite(best.beta):
             return True
         least = max(LEAST_GAIN, 3 * best.point.blur * np.abs(best.weights).sum() * best.point.slope)
-        target, gain = _predicted_best(margins, best, sign, least)
-        if gain <= least:
+        better = _along(solve, best, *_predicted_best(margins, best, sign, least), sign, least)
+        if better is None and not are_ends_tried:
+            better, are_ends_tried = _at_ends(solve, best, sign, least), True
+        if better is None:
             return True
-        for share in _SHORTENINGS:
-            tried = solve(best.theta + share * (target - best.theta), best)
-            if sign * tried.beta < sign * best.beta - LEAST_GAIN / 2:
-                found.append(tried)
-                break
-        else:
-            return True
+        found.append(better)
     return False
+
+
+def _along(solve: Solver, best: Solution, target: Array, gain: float, sign: float, least: float) -> Solution | None:
+    """Return a better member on the way to a `target`. A move that fails is cut to the lowest point of a parabola."""
+    share = 1.0
+    for _ in range(_MOST_SHORTENINGS):
+        if share * gain <= least:
+            break
+        tried = solve(best.theta + share * (target - best.theta), best)
+        if (loss := sign * (tried.beta - best.beta)) < -LEAST_GAIN / 2:
+            return tried
+        share *= max(_SHORTEST, share * gain / (2 * (max(loss, 0.0) + share * gain)))
+    return None
+
+
+def _at_ends(solve: Solver, best: Solution, sign: float, least: float) -> Solution | None:
+    """Solve members with the parameters that no slope has taken to an end at their ends. Return a better one, if any.
+
+    A signed eccentricity has no effect to first order at zero, and yet that is where the index is greatest.
+    """
+    if not (is_inside := (best.theta > 0) & (best.theta < 1)).any():
+        return None
+    corners = [row for row in spread(int(is_inside.sum()), _MOST_CORNERS, 0) if (row != 0.5).all()]
+    thetas = np.tile(best.theta, (len(corners), 1))
+    thetas[:, is_inside] = corners
+    other = min((solve(theta, best) for theta in thetas), key=lambda member: sign * member.beta)
+    return other if sign * (other.beta - best.beta) < -least else None
 
 
 def _predicted_best(margins: Margins, known: Solution, sign: float, least: float) -> tuple[Array, float]:

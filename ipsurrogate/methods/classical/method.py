@@ -34,6 +34,12 @@ _ELSEWHERE = (
     "The limit state was also met away from the design point, or ends soon after it, so this method may miss much of "
     "the probability. Leave out method."
 )
+_BLURRED = "The output's noise, or the surrogate's error, blurs the limit state. Print more digits, or loosen rtol."
+
+
+def _bars(plan: Plan, bounds: list[Estimate], remedy: str | None) -> list[Bar]:
+    names = ("lower bound", "upper bound") if plan.inputs.parameters else ("estimate",)
+    return [Bar(name, plan.tolerance.aimed(bound), remedy) for name, bound in zip(names, bounds, strict=False)]
 
 
 @dataclass(frozen=True)
@@ -100,8 +106,9 @@ class _FromDesignPoint(Method):
         members, faults = self._members(subject)
         notes = [_ELSEWHERE] * (not faults and subject.has_other_regions(members[1]))
         bounds = [subject.estimate(member, is_sound=not faults) for member in members]
-        fields: dict[str, Any] = {"kind": "approximation", "failed_checks": [*faults, *notes], "bars": []}
-        return self._result(subject, members, bounds, **fields)
+        fields: dict[str, Any] = {"kind": "approximation", "failed_checks": [*faults, *notes]}
+        bars = _bars(plan, bounds, None if faults else _BLURRED)
+        return self._result(subject, members, bounds, bars=bars, **fields)
 
 
 @dataclass(frozen=True)
@@ -190,8 +197,7 @@ class LineSampling(_FromDesignPoint):
         if _ELSEWHERE in faults:
             bounds = [replace(bound, low=0.0, high=1.0) for bound in bounds]
         remedy = None if faults else "Raise lines, or leave it out." if self.lines else RAISE_BUDGET
-        names = ("lower bound", "upper bound") if plan.inputs.parameters else ("estimate",)
-        bars = [Bar(name, plan.tolerance.aimed(bound), remedy) for name, bound in zip(names, bounds, strict=True)]
+        bars = _bars(plan, bounds, remedy)
         fields = {"failed_checks": faults, "effective_sample_size": (bounds[0].size, bounds[-1].size)}
         return self._result(subject, members, [bounds[0], bounds[-1]], bars=bars, **fields)
 

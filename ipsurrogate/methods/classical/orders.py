@@ -7,10 +7,11 @@ from scipy.linalg import null_space
 from scipy.special import log_ndtr, ndtri_exp
 
 from ...arrays import Array
-from ...search.nearest import FARTHEST, Differences, Nearest, nearest_point
+from ...search.nearest import FARTHEST, Differences, Nearest, nearest_point, slanted
 from .members import Margins, Solution
 
 _CURVE_STEPS = (0.02, 1.5)  # The limits on the step of a second difference, in standard deviations.
+_NUDGE = 0.1  # A search starts so far off any plane of symmetry, within which it could end at a saddle.
 _LEAST_STRETCH = 0.05  # Of ``1 + beta * curvature``. Under it Breitung's formula has no meaning.
 _STALLED = (
     "The search for the design point did not converge, so this answer may be far off. The limit state may have a kink, "
@@ -47,6 +48,7 @@ class FirstOrder:
 
     def __call__(self, theta: Array, near: Solution | None) -> Solution:
         start, self.path = near.point.z if near and near.point.is_converged else self._origin, []
+        start = start + _NUDGE * slanted(len(start))
         return first_order(theta, nearest_point(lambda z: self._margins(z, theta), start, self._differences, self.path))
 
 

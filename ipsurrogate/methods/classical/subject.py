@@ -37,6 +37,11 @@ class Subject:
             )
         if len(event.edges) > 1:
             raise InputError(f"{name} takes an event with one limit state. Ask for below and above apart.")
+        if (system := plan.runner.wiring.system) and len(system.modes) > 1:
+            raise InputError(
+                f"{name} follows one limit state, so it would miss the other modes of a system. Ask for each mode "
+                "apart, or leave out method."
+            )
         self.plan, self._event = plan, event
         self.learnt: Bounds | None = None
         if plan.surrogate is not None:

@@ -114,9 +114,8 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
     alpha = method.alpha if inputs.parameters and grid is None else 0.0
     margins = MarginSearch(quantity, pilot, plan.rng) if event and isinstance(samples, CommonDraws) else None
 
-    def allowed(
-        bound: float,
-    ) -> float:  # A bar may lie all on the side of the limit, so half the room is its half-width.
+    def allowed(bound: float) -> float:
+        """A bar may lie all on the side of the limit, so half the room is its half-width."""
         return max(float(plan.tolerance.allowed(bound, pilot.spread)), plan.tolerance.room(bound) / 2)
 
     search = OuterSearch(samples, scheme, allowed, alpha, margins)

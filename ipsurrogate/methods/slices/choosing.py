@@ -53,6 +53,8 @@ class Box:
         choice = self.labelled(design)
         try:
             cost = float(self._cost(dict(choice)))
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(
                 f"cost raised {error!r:.200} at {choice}. It is given a dict with these keys, and must return a number."

@@ -22,9 +22,7 @@ _CLOSE_ENOUGH = 0.2  # Of the tolerance: a safe choice is kept if a further corr
 _RTOL_LIMITS, _RTOL_FACTOR = (0.002, 0.05), 4.0  # A probability is worked out to this many times the cost's tolerance.
 _APART, _MOST_RIVALS = 0.1, 2  # A rival lies this share of a range from the choice. So many are tried at a time.
 _UNSETTLED = 3.0  # The excess while a rival stands, or while it is open whether any design is safe.
-_FAR_BAR = (
-    3.0  # The cuts cannot say what it would cost to meet the limit with a bar that reaches so many times past it.
-)
+_FAR_BAR = 3.0  # The cuts cannot price a bar that reaches so many times past the limit.
 _ACTIVE, _IDLE_WEIGHT = 0.3, 0.05  # The runs' share for a constraint whose index has more than the first to spare.
 _SAFEST_WIDTH = 0.2  # If nothing is safe, the index of the safest choice is worked out to this.
 _SPREAD_SHARE = 1e-4  # The default atol, as a share of the cost's range over the box.
