@@ -138,6 +138,7 @@ class LevelLoop(Loop):
         super().__init__(inputs, OverLevels(kriging, self._ladder), target, acquisition, rng, runs, climber.remaining)
         self._checks: set[bytes] = set()
         self._finest_when_accurate: int | None = None
+        self._work_aside = 0.0  # What has gone to coarser levels since the last run on the finest.
 
     @property
     def explored(self) -> Runs:
@@ -177,22 +178,28 @@ class LevelLoop(Loop):
             else:
                 level = exploring if is_exploring or stage.is_accurate else self._best_level(stage, x)
             self._climber.planned[key] = level
+            self._work_aside = 0.0 if level == finest else self._work_aside + self._climber.cost_of(level)
         return asked
 
     def _best_level(self, stage: Stage, x: Array) -> int:
-        """Return the level whose run at a point takes most off the candidates' standard deviations, for its cost."""
+        """Return the level whose run at a point takes most off the band at the candidates, for its cost.
+
+        Gains that are foreseen may not come, so coarser runs stop once they have cost as much as the finest would.
+        """
         climber, levels = self._climber, list(self._ladder.runs)
-        if len(levels) == 1 or not len(stage.x):
+        if len(levels) == 1 or not len(stage.x) or self._work_aside >= climber.cost_of(climber.finest):
             return climber.finest
         rows, weights = resample(stage.weights, _WEIGHED, self.rng)
         points, gains = np.vstack([stage.x[rows], x]), np.zeros(len(levels))
         for posterior in (trainer.posterior for trainer in self._ladder.trainers if trainer.posterior):
             parts = joint_by_level(posterior, climber.finest, points)
             variance, removed = posterior.moments(points[:-1])[1] ** 2, 0.0
+            now = posterior.half_width_after(np.sqrt(variance), 0)
             for k, level in enumerate(levels):
                 if level in parts:
                     removed = removed + parts[level][-1, :-1] ** 2 / max(parts[level][-1, -1], 1e-300)
-                gains[k] += weights @ (np.sqrt(variance) - np.sqrt(np.maximum(variance - removed, 0.0)))
+                left = np.sqrt(np.maximum(variance - removed, 0.0))
+                gains[k] += weights @ (now - posterior.half_width_after(left, int(level == climber.finest)))
         worth = gains * (gains >= _LEAST_GAIN * gains[-1]) / list(map(climber.cost_of, levels))
         return levels[int(worth.argmax())] if worth.any() else climber.finest
 

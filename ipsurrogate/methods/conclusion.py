@@ -19,6 +19,7 @@ R = TypeVar("R", bound=Result)
 
 RAISE_BUDGET = "Raise the budget, or loosen rtol or atol."
 GO_ON = "Continue with start=result and a larger budget."
+_GO_ON_OVER_LEVELS = "Raise budget or max_work. With a store, no run is made twice."
 AS_START = "Pass the fitted surrogate as start=, so that runs can be added where they matter."
 GRID_WARNING = (
     "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error bars. "
@@ -114,6 +115,8 @@ def build_result(
     if rests_on is not None:
         converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]
         usual |= {name: getattr(rests_on, name) for name in ("surrogate", "vouched_index", "stop_reason", "findings")}
+    if plan.runner.levels:
+        warnings = [warning.replace(GO_ON, _GO_ON_OVER_LEVELS) for warning in warnings]
     return form(converged=converged, warnings=(*warnings, *notes), **usual | fields)
 
 

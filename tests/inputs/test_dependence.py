@@ -194,3 +194,15 @@ GUMBEL = ips.Copula("gumbel", 0.3)
 def test_bad_dependence_is_refused_with_its_cause(make, cause):
     with pytest.raises(ips.InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("matrix", [pd.Series({"a": 0.5, "b": 1}), {"a": {"a": 1, "b": 0.5}, "b": 0.5}])
+def test_labelled_numbers_that_are_no_matrix_are_refused(matrix):
+    with pytest.raises(ips.InputError, match="square matrix"):
+        ips.Inputs(dict.fromkeys("ab", ips.Normal(0, 1)), correlation=matrix)
+
+
+def test_a_frame_may_have_the_names_on_its_rows_alone():
+    marginals = dict.fromkeys("abc", ips.Normal(0, 1))
+    frame = pd.DataFrame([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], index=["c", "b", "a"])
+    assert repr(ips.Inputs(marginals, correlation=frame)) == repr(ips.Inputs(marginals, correlation={("b", "c"): 0.5}))

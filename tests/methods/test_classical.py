@@ -32,7 +32,7 @@ def test_a_plane_in_standard_space_is_exact_over_the_box(method):
 def test_the_points_of_a_gradient_are_one_call_and_rounding_lengthens_the_step():
     inputs, slopes = {f"x{k}": UNIT for k in range(5)}, np.array([1, 2, 2, 4, 0]) / 5
     model = Recorder(lambda x: np.round(3.5 - x @ slopes, 2))
-    result = ips.probability(model, inputs, method=ips.FORM())
+    result = ips.probability(model, inputs, method=ips.FORM(), rtol=0.05)
     assert result.beta[0] == pytest.approx(3.5, abs=0.02) and result.converged and 10 in map(len, model.batches)
     assert list(result.importance.values()) == pytest.approx(slopes**2, abs=0.03)
 
@@ -108,3 +108,37 @@ def test_an_answer_that_cannot_be_trusted_says_so_and_gives_no_verdict(method, m
 def test_what_has_no_design_point_is_refused(inputs, event, cause):
     with pytest.raises(ips.InputError, match=cause):
         ips.probability(never_run, inputs, event, method=ips.FORM())
+
+
+@pytest.mark.parametrize("ends", [(-1, 1), (-1, 0.5)])
+@pytest.mark.parametrize("method", [ips.FORM(), ips.LineSampling()])
+def test_a_signed_eccentricity_has_no_slope_at_zero_and_is_worst_at_an_end(method, ends):
+    inputs = {"a": UNIT, "b": UNIT, "e": ips.Interval(*ends)}
+    result = ips.probability(lambda x: 3 - x[:, 0] - x[:, 1] * x[:, 2], inputs, method=method, rng=1)
+    assert result.beta == pytest.approx((3 / np.sqrt(2), 3), abs=3e-3)
+
+
+def test_two_parameters_that_act_only_together():
+    inputs = {"a": UNIT, "s": ips.Interval(-1, 1), "t": ips.Interval(-1, 1)}
+    result = ips.probability(lambda x: 3 - x[:, 0] + x[:, 1] * x[:, 2], inputs, method=ips.FORM())
+    assert result.beta == pytest.approx((2, 4), abs=1e-3)
+
+
+@pytest.mark.parametrize(("std", "bend"), [(1, 0.19), ((0.1, 2), 0.76)])
+def test_a_saddle_on_a_plane_of_symmetry_is_not_taken_for_the_design_point(std, bend):
+    inputs = {"a": UNIT, "b": ips.Normal(0, std)}
+    result = ips.probability(lambda x: 4 - x[:, 0] - 0.19 * x[:, 1] ** 2, inputs, method=ips.FORM())
+    assert result.beta[0] == pytest.approx(np.sqrt(4 / bend - 1 / (4 * bend**2)), abs=1e-3)
+
+
+@pytest.mark.parametrize("method", [ips.FORM(), ips.SORM(), ips.LineSampling()])
+@pytest.mark.parametrize("system", [ips.any_of, ips.all_of])
+def test_a_system_is_refused(method, system):
+    event = system(dict.fromkeys("pq", ips.below(0)))
+    with pytest.raises(ips.InputError, match="Ask for each mode apart"):
+        ips.probability(ips.Model(never_run, outputs=["p", "q"]), {"a": UNIT, "b": UNIT}, event, method=method)
+
+
+def test_noise_wider_than_the_tolerance_does_not_converge():
+    result = ips.probability(lambda x: (3 - x @ [1, 0.3]).round(0), {"a": UNIT, "b": UNIT}, method=ips.FORM())
+    assert not result.converged and "blurs the limit state" in result.warnings[0]

@@ -140,3 +140,23 @@ def test_what_is_no_probability_of_continuous_inputs_has_no_design_point():
     mean = ips.expectation(margin, INPUTS, surrogate=None, rtol=0.2, rng=1)
     counted = ips.probability(margin, INPUTS | {"s": stats.poisson(4)}, surrogate=None, rtol=0.2, rng=1)
     assert mean.beta is mean.design_point is counted.design_point is counted.importance is None and counted.beta
+
+
+def test_modes_that_lie_close_each_have_a_design_point():
+    inputs = ips.Inputs(dict.fromkeys("ab", ips.Normal(0, 1)), correlation={("a", "b"): 0.92})
+    model, event = ips.Model(lambda x: [3, 3.05] - x, outputs=["p", "q"]), dict.fromkeys("pq", ips.below(0))
+    result = ips.probability(model, inputs, ips.any_of(event), budget=14, rtol=0.1, rng=1)
+    assert [point.beta for point in result.design_points] == pytest.approx([3, 3.05], abs=0.02)
+
+
+def test_outputs_that_only_pass_or_fail_give_no_design_point_by_a_local_fit():
+    inputs, method = dict.fromkeys("ab", ips.Normal(0, 1)), ips.MonteCarlo()
+    result = ips.probability(lambda x: np.sign(5 - x @ [1, 2]), inputs, method=method, rtol=0.1, rng=1)
+    assert result.importance is None
+
+
+def test_rounding_in_a_sum_of_masses_decides_no_tie():
+    inputs = {"a": ips.Evidence([(-2, -1, 0.1), (-4, -3, 0.2), (1, 2, 0.7)])}
+    assert ips.probability(lambda x: x[:, 0], inputs, limit=0.3, surrogate=None).verdict == "safe"
+    result = ips.quantile(lambda x: x[:, 0], {"a": ips.Evidence([(0, 1, 0.9), (5, 9, 0.1)])}, 0.9, surrogate=None)
+    assert (result.lower, result.upper) == pytest.approx((0, 1))

@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ...arrays import Array
 from ...errors import InputError, OutOfRuns
+from ...events import System
 from ...results import Bounds
 from ...results.estimate import Estimate
 from ...sampling.response import SURROGATE_EVALUATIONS
@@ -37,7 +38,7 @@ class Subject:
             )
         if len(event.edges) > 1:
             raise InputError(f"{name} takes an event with one limit state. Ask for below and above apart.")
-        if (system := plan.runner.wiring.system) and len(system.modes) > 1:
+        if isinstance(system := plan.runner.wiring.system or plan.runner.model.chosen, System) and system.modes[1:]:
             raise InputError(
                 f"{name} follows one limit state, so it would miss the other modes of a system. Ask for each mode "
                 "apart, or leave out method."

@@ -123,6 +123,11 @@ class Posterior(ABC):
         """Return standard deviations as the checks have shown them to be."""
         return np.hypot(self.inflation * std, self._least_std)
 
+    def half_width_after(self, std: Array, runs: int) -> Array:
+        """Return the latent half-width of a 95% band, were there so many more `runs` and these deviations."""
+        freedom = max(_LEAST_FREEDOM, (self.spare_runs + runs) / _RUNS_A_DEGREE)
+        return stdtrit(freedom, 0.975) * np.hypot(self.inflation * std, self._least_std * math.exp(-runs / _FADING))
+
     def shows_side_alone(self, x: Array) -> Array:
         """Return whether a run at each point would tell it only on which side of 0 the latent output lies."""
         return np.zeros(len(x), dtype=bool)
