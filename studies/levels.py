@@ -76,7 +76,7 @@ CASES: dict[str, tuple[ips.LevelModel, Any]] = {
 
 def reference(name: str) -> tuple[float, float]:
     model, inputs = CASES[name]
-    rtol = 0.02 if name == "wave" else 0.005
+    rtol = 0.03 if "wave" in name else 0.01
     result = ips.probability(model.at(model.finest), inputs, surrogate=None, rtol=rtol, rng=0)
     return result.lower, result.upper
 
