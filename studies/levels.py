@@ -1,6 +1,6 @@
 """What does a surrogate over levels save, and do its bars hold when a coarse level is useless?
 
-``python studies/levels.py [seeds [problem ...]]``; only the full study, of 10 seeds, is saved.
+``python studies/levels.py [seeds [problem ...]]``; only the full study, of 5 seeds, is saved.
 
 Each problem is answered to ``rtol=0.05`` twice: over its levels, and on the finest alone. If the second does not
 converge in 300 runs, it counts as that many. The references come from sampling the finest level directly.
@@ -20,7 +20,7 @@ import ipsurrogate as ips
 from ipsurrogate.arrays import Array
 from ipsurrogate.problems import CATALOGUE, LEVEL_MODELS
 
-SEEDS, RTOL, ELEMENTS = 10, 0.05, (6, 18, 54)
+SEEDS, RTOL, ELEMENTS = 5, 0.05, (6, 18, 54)
 
 
 def pile(x: Array, level: int) -> Array:

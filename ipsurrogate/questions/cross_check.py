@@ -83,7 +83,9 @@ def cross_check(
     model, question = about(model, event)
     if isinstance(result, Bounds) and result.surrogate is None:
         raise InputError("cross_check needs a result on a surrogate. This one already rests on the true model alone.")
-    if not isinstance(result, Bounds) or result.question != str(question):
+    if not isinstance(result, Bounds):
+        raise InputError("cross_check needs the result of probability on a surrogate. Ask for that at the one design.")
+    if result.question != str(question):
         raise InputError(
             f"cross_check needs the result of {question} on a surrogate. Give the event that the result was asked for."
         )

@@ -96,6 +96,8 @@ def curve(
     [0.3, 0.7]
     """
     options = {key: value for key, value in locals().items() if key not in ("model", "inputs", "event", "over")}
+    if not isinstance(over, str):
+        raise InputError(f"A curve runs along one interval, so over must be one label, not {over!r:.200}.")
     inputs, (model, question) = _sliced(model, inputs, [over], options), about(model, event)
     options["atol"] = _CURVE_ATOL if atol is None else atol
     title = f"{question} along {over}"

@@ -61,8 +61,7 @@ class Curve(Result):
         if not ((at >= first - 1e-12 * abs(first)) & (at <= last + 1e-12 * abs(last))).all():
             raise InputError(f"The curve covers {self.over} from {first:.6g} to {last:.6g}, and not {value!r:.80}.")
         gap = np.searchsorted(self.values[1:-1], at)
-        share = (at - self.values[gap]) / np.diff(self.values)[gap]
-        miss = 4 * share * (1.0 - share) * self.misses[gap]
+        miss = self.misses[gap] * ~np.isin(at, self.values)
         scores = interpolated(self.values, scores_of(rows), at) + np.multiply.outer(signs, miss)
         found = np.sort(np.where(np.abs(scores) < _LAST_INDEX - 1e-9, ndtr(scores), scores > 0), axis=0)
         return tuple(found if at.ndim else found.tolist())  # type: ignore[return-value]

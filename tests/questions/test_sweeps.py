@@ -11,6 +11,7 @@ import ipsurrogate as ips
 from ipsurrogate.cli.main import main
 
 BAR = {"area": ips.Interval(1, 20), "load": ips.Normal((4, 5), 1)}
+STEPS = ips.Evidence([(0, 2, 0.9), (1, 5, 0.095), (4, 8, 0.005)])
 STUDY = """
 [model]
 python = "m.py:forces"
@@ -60,6 +61,32 @@ def test_a_design_is_safe_and_nearly_the_cheapest_and_prices_the_doubt(surrogate
     assert best.cost_ci[0] <= 8.002 and best.cost_of_doubt == pytest.approx(0.5, abs=0.04)
     assert best.bounds[0].upper == pytest.approx(stats.norm.sf(best.cost - 5), rel=0.05)
     assert best.bounds[0].upper_ci[1] <= stats.norm.sf(3)
+
+
+def test_a_peak_between_the_first_stations_is_found():
+    inputs = {"a": ips.Interval(0, 100), "s": ips.Normal(0, 0.3)}
+    band = ips.curve(margin, inputs, ips.between(53, 55), over="a", surrogate=None, rtol=0.2, rng=1)
+    values = np.linspace(52, 56, 17)
+    exact, (low, high) = stats.norm.cdf(55, values, 0.3) - stats.norm.cdf(53, values, 0.3), band.at_ci(values)[1]
+    assert (low <= 1.05 * exact).all() and (0.95 * exact <= high).all() and band.at(54)[1] > 0.9
+
+
+def test_the_bars_of_a_curve_hold_beside_its_jumps():
+    band = ips.curve(margin, {"a": ips.Interval(0, 10), "s": STEPS}, over="a", surrogate=None, rng=1)
+    values = np.linspace(0.01, 9.99, 200)
+    exact, (low, high) = (values[:, None] <= [2, 5, 8]) @ np.array([0.9, 0.095, 0.005]), band.at_ci(values)[1]
+    assert (low - 1e-9 <= exact).all() and (exact <= high + 1e-9).all() and not band.converged
+
+
+def test_a_probability_that_moves_in_steps_is_followed_to_its_edge():
+    inputs = {"a": ips.Interval(0, 10), "s": STEPS}
+    best = ips.design(margin, inputs, over="a", cost=total, limit=0.01, surrogate=None, rng=3)
+    assert best.cost_ci[0] <= 5 < best.cost <= 5.02 and best.converged
+
+
+def test_a_rounded_cost_does_not_stall_the_search():
+    best = ips.design(margin, BAR, over="area", cost=lambda d: round(d["area"], 2), beta=3, surrogate=None, rng=3)
+    assert best.cost_ci[0] <= 8 <= best.cost <= 8.04
 
 
 def test_a_box_with_nothing_safe_gives_the_safest():
@@ -116,7 +143,9 @@ def run_study(tmp_path, monkeypatch, capfd):
 
 
 def test_a_study_file_designs_through_limit_states_and_reports_it(run_study, tmp_path):
-    swept = '[[question]]\nask = "curve"\nover = "tie"\nrtol = 0.3\natol = 0.01\nevent.limit_state = "tie - pull"\n'
+    swept = (
+        '[[question]]\nask = "curve"\nover = "tie"\nrtol = 0.3\natol = 0.01\nevent.limit_state = "tie / 8 + 4 - pull"\n'
+    )
     assert run_study(STUDY + swept, "check")[0] == 0
     code, out, _ = run_study(STUDY + swept, "run", "--json", "--report", "r.html")
     best, band = json.loads(out)["results"]

@@ -16,6 +16,10 @@ _STEP = 1e-4  # Of a difference, as a share of the range.
 _MET = -1e-3  # A constraint that lacks no more than this of its index counts as met.
 _OPTIONS = {"maxiter": 20, "ftol": 1e-6}
 _MOST_EVALUATIONS = 30  # A search that takes more is caught on a kink, or has no feasible point to find.
+_FLAT_STEP = 1e-7  # A cost that does not move over this share of a range moves in steps.
+_RADII, _TRIED = 0.3 * 0.7 ** np.arange(22), 12  # Of a walk, and the designs at each radius for each chosen value.
+SLACK = 0.05
+"""A constraint whose index has more than this to spare does not hold a design back."""
 
 
 class Choice(NamedTuple):
@@ -89,9 +93,24 @@ class Box:
     def _descended(self, rooms: Function, start: Array) -> Choice:
         constraint = {"type": "ineq", "fun": lambda at: rooms(at[None])[:, 0], "jac": lambda at: _slopes(rooms, at)}
         found = _minimised(lambda at: self.cost(at) / self.scale, start, [(0.0, 1.0)] * len(start), constraint)
-        return min(
-            (self._judged(rooms, design) for design in (found, start)), key=lambda c: (not c.is_feasible, c.cost)
-        )
+        best = min((self._judged(rooms, at) for at in (found, start)), key=lambda c: (not c.is_feasible, c.cost))
+        is_flat = any(self.cost(np.abs(best.design - step)) == best.cost for step in _FLAT_STEP * np.eye(len(start)))
+        has_stalled = best.is_feasible and (is_flat or rooms(best.design[None]).min() > SLACK)
+        return self._walked(rooms, best) if has_stalled and best.cost > self.costs.min() else best
+
+    def _walked(self, rooms: Function, best: Choice) -> Choice:
+        """Try designs ever nearer to the best so far. This needs no slope, which a rounded cost lacks."""
+        rng = np.random.default_rng(0)
+        for radius in _RADII:
+            designs = (best.design + radius * rng.standard_normal((_TRIED * len(best.design), len(best.design)))).clip(
+                0, 1
+            )
+            costs = np.array(list(map(self.cost, designs)))
+            if (rows := np.flatnonzero(costs < best.cost)).size:
+                rows = rows[rooms(designs[rows]).min(axis=0) >= 0]
+            if rows.size:
+                best = Choice(designs[row := rows[costs[rows].argmin()]], float(costs[row]), True)
+        return best
 
     def _safest(self, rooms: Function, start: Array) -> Array:
         """Return the design with the most room in its worst constraint, which is a further variable of the search."""

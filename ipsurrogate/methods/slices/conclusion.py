@@ -24,11 +24,17 @@ from .design import DesignTarget
 
 _REASONS = {
     "safe": "each upper bound at the choice is under the limit, with all of its bar",
-    "unsafe": "no design in the box meets the limit",
+    "unsafe": "no design that was screened in the box meets the limit",
     "undecided": "there were too few runs to show any design safe",
 }
-_NOTHING_SAFE = "No design in the box meets the limit, so this is the safest, and it is not safe. Widen the intervals."
+_NOTHING_SAFE = (
+    "No design was found that meets the limit, so this is the safest, and it is not safe. Widen the intervals."
+)
 _RIVAL = "A design elsewhere in the box may be safe and cheaper."
+_STEPPED = (
+    "The probability or the cost moves in steps, so another mix of the chosen values may be safe and cheaper. Try "
+    "narrower intervals around the mixes that you would consider."
+)
 _NOMINAL_CORRECTIONS = 2
 
 
@@ -47,7 +53,8 @@ def solve_design(box: Box, events: Mapping[str, AnyEvent], plan: Plan) -> Design
         verdict = "unsafe"
     least = min(cost, hopeful.cost)
     bars = [Bar("least cost", Estimate(cost, least, cost, target.allowed(cost) / 2), remedy)] * (verdict == "safe")
-    failed_checks = [f"{_RIVAL} {remedy}"] * target.has_rival
+    is_stepped = target.is_slack and len(box.ranges) > 1  # Halving settles one value, but not how several trade off.
+    failed_checks = [f"{_RIVAL} {remedy}"] * target.has_rival + [_STEPPED] * is_stepped
     failed_checks += [f"The choice has not been shown to be safe. {remedy}"] * (verdict == "undecided")
     doubts = [text for each in bounds if each.verdict == "undecided" and verdict != "unsafe" for text in each.warnings]
     nominal: Choice | None = Choice(target.design, cost, verdict == "safe")
@@ -67,7 +74,7 @@ def solve_design(box: Box, events: Mapping[str, AnyEvent], plan: Plan) -> Design
         reason=_REASONS[verdict],
         choice=box.labelled(target.design),
         cost=cost,
-        cost_ci=(least, cost) if verdict == "safe" and not target.has_rival else None,
+        cost_ci=(least, cost) if verdict == "safe" and not (target.has_rival or is_stepped) else None,
         bounds=bounds,
         limit=plan.tolerance.limit,
         verdict=verdict,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import replace
 from typing import Any
 
@@ -14,25 +13,19 @@ from ...learning.target import Assessment, Care
 from ...models.runner import Runner
 from ...models.wiring import Wiring
 from ...results.estimate import Estimate, Tolerance
-from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from ...surrogates.base import FittedSurrogate
-from ...surrogates.composite.margins import deciding
 from ...surrogates.composite.states import lifted
 from ..plan import Plan, Question
-from ..random_set import focal_response
 from .choosing import Box
 from .cuts import IndexModel, index_of
-from .slice import Slice, event_of
+from .slice import Slice, response_on
 
 SAFE, CENTRAL, HOPEFUL = range(3)
 """The index by the high end of the upper bound's bar, by the bound, and by the low end."""
 
 _ROUGH_RTOL = 0.3  # Of the probability, between runs.
 _NEGLIGIBLE = 0.003  # Of the limit: the atol of the probability.
-_FAR_UNDER, _FAR_OVER = (
-    4.0,
-    3.0,
-)  # An index that is farther from the target is plainly unsafe or safe, and is not refined.
+_FAR_UNDER, _FAR_OVER = 4.0, 3.0  # An index farther from the target is plainly unsafe or safe, and is not refined.
 
 
 class _RunnerOf:
@@ -67,9 +60,8 @@ class Constraint:
     def __init__(self, plan: Plan, box: Box, event: Any = None, title: str | None = None) -> None:
         self.plan, self._box, self._is_part = plan, box, event is not None
         if event is not None:
-            runner: Any = _RunnerOf(
-                plan.runner, Wiring(plan.runner.model.output(event), plan.inputs.names, plan.inputs)
-            )  # type: ignore[arg-type]
+            wiring = Wiring(plan.runner.model.output(event), plan.inputs.names, plan.inputs)
+            runner: Any = _RunnerOf(plan.runner, wiring)
             self.plan = replace(plan, runner=runner, question=Question("probability", FAILURE, title))
         assert plan.tolerance.limit is not None
         self.limit, self.target = plan.tolerance.limit, index_of(plan.tolerance.limit)
@@ -77,14 +69,9 @@ class Constraint:
 
     def begin(self, whole: FittedSurrogate | None) -> None:
         """Start on a new surrogate of the study, or on the true model."""
-        plan, event, self.offsets = self.plan, event_of(self.plan), np.zeros(3)
+        plan, self.offsets = self.plan, np.zeros(3)
         self.fitted = lifted(whole.of_solver, plan.runner.wiring, FAILURE) if whole and self._is_part else whole
-        function = CountedFunction(plan.runner, plan.budget, may_fail=plan.runner.may_fail)
-        if self.fitted:
-            fitted, event = deciding(self.fitted, event, plan.inputs, bool(plan.inputs.random))
-            band = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
-            function = CountedFunction(fitted.predict, SURROGATE_EVALUATIONS, band)
-        self.model = IndexModel(focal_response(plan.inputs, function, plan.reach, None), event, self._places, plan.rng)
+        self.model = IndexModel(*response_on(plan, self.fitted), self._places, plan.rng)
 
     def cut(self, design: Array, is_feasible: bool = True, **options: Any) -> None:
         """Add a cut: at the limit, or at the probability that the design seems to have if none can meet that."""

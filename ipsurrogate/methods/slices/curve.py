@@ -14,19 +14,23 @@ from ...learning.loop import Learnt
 from ...learning.target import Assessment, Care
 from ...results import Curve
 from ...results.curve import interpolated, scores_of
+from ...sampling.response import Request, event_margin, needed_ends
 from ...surrogates.base import FittedSurrogate
 from ..conclusion import Bar, build_result
 from ..plan import Plan
 from ..sampled.method import concluded
-from .slice import Slice, SlicedTarget, joined
+from .slice import Slice, SlicedTarget, joined, response_on
 
 _STATIONS, _MOST_HALVINGS = 7, 3  # Those that learning goes by, and how often the gap between two may be halved.
-_INTERPOLATION_SHARE = 0.5  # Of the tolerance: how far a new station may lie from the curve through the others.
-_LEFT_BY_HALVING = 0.5  # The share of that miss which the two halves are taken to keep.
+_INTERPOLATION_SHARE = 0.5  # Of the tolerance: how far a station may lie from the curve through the others.
+_LEFT_BY_HALVING = 0.5  # The share of that miss which the gaps beside it are taken to keep.
+_MOST_BULGE = 0.1  # With a station at each turn, the index stays within this of its values at the ends of a gap.
+_SCANNED, _DRAWS, _WIDENING = 193, 32, 1.5  # The places that are scanned for turns, and the draws at each.
+_LEAST_TURN, _MOST_TURNS = 0.02, 8  # A turn counts if it is this share of the draws' range of margins.
 _MOST_CHECKS = 3  # The stations' checks that are run at a time, since neighbours ask for nearly the same.
 _STEEP = (
-    "The curve turns so sharply near {} that the bars between its stations are wider than the tolerance. Ask for a "
-    "shorter interval around that value."
+    "The curve turns so sharply, in places from {}={:.4g} to {:.4g}, that the bars between its stations are wider "
+    "than the tolerance. Ask for a shorter interval."
 )
 
 
@@ -37,8 +41,10 @@ class CurveTarget(SlicedTarget):
     ----------
     stations : dict of float to Slice
         Those of the last assessment, by their fraction of the interval, in order.
-    misses : dict of float to float
-        For the station at which each gap begins, what interpolation may miss in it, as a change in the index.
+    misses : ndarray
+        What interpolation may miss in each gap, as a change in the index.
+    steep : list of float
+        The middles of the gaps in which it cannot be relied on.
     """
 
     carried = (*SlicedTarget.carried, "_base")
@@ -48,7 +54,7 @@ class CurveTarget(SlicedTarget):
         self._base = [self._slice(fraction) for fraction in np.linspace(0.0, 1.0, _STATIONS)]
         super().__init__(self._base[_STATIONS // 2].target)
         self.stations: dict[float, Slice] = {}
-        self.misses: dict[float, float] = {}
+        self.misses = np.empty(0)
         self.steep: list[float] = []
 
     def value_at(self, fraction: float) -> float:
@@ -63,26 +69,50 @@ class CurveTarget(SlicedTarget):
         pairs = [self.stations[fraction].target.headline() for fraction in fractions]
         return np.array([[(side.value, side.width / 2, side.allowed) for side in pair] for pair in pairs]).T
 
-    def _halve(self, fitted: FittedSurrogate | None, care: Care) -> list[Assessment]:
-        """Put a station in each gap, and again in the halves of those where it lies off the curve."""
-        parts, starts, gap = [], list(self.stations)[:-1], 1.0 / (_STATIONS - 1)
+    def _turns(self, fitted: FittedSurrogate | None) -> list[float]:
+        """Return where the least margins of some common draws have a peak or a dip, which stations could step over."""
+        from scipy.signal import find_peaks  # It is slow to import.
+
+        inputs, (response, event) = self._plan.inputs, response_on(self._plan, fitted)
+        places, thetas = np.linspace(0.0, 1.0, _SCANNED), np.tile(inputs.centre, (_SCANNED * _DRAWS, 1))
+        thetas[:, list(inputs.parameters).index(self._over)] = np.repeat(places, _DRAWS)
+        z = np.tile(_WIDENING * self._plan.rng.standard_normal((_DRAWS, inputs.scores)), (_SCANNED, 1))
+        ends = response(z, thetas, Request(needed_ends(event, True), rough=True)).ends
+        margins = np.sort(event_margin(event, True, ends).reshape(_SCANNED, _DRAWS))
+        least, scale = margins[:, : _DRAWS // 4].mean(axis=1), np.median(np.ptp(margins, axis=1))
+        turns: list[tuple[float, int]] = []
+        for sign in (1.0, -1.0):
+            rows, found = find_peaks(sign * least, prominence=_LEAST_TURN * scale)
+            turns += zip(found["prominences"], rows, strict=True)
+        return [float(places[row]) for _, row in sorted(turns)[-_MOST_TURNS:]]
+
+    def _gaps_off(self) -> Array:
+        """Leave out each station in turn, and set `misses` by that. Return the gaps beside those that lie off."""
+        places = np.array(list(self.stations))
+        values, halves, allowed = self._table(list(self.stations))
+        expected = scores_of(values)
+        for k in range(1, len(places) - 1):
+            expected[:, k] = interpolated(np.delete(places, k), np.delete(scores_of(values), k, axis=1), places[k])
+        errors = np.abs(values - ndtr(expected))
+        misses = (np.abs(scores_of(values) - expected) * (errors > 0.1 * allowed)).max(axis=0)
+        is_off = (errors > _INTERPOLATION_SHARE * allowed + halves).any(axis=0)
+        is_off, rises = is_off[1:] | is_off[:-1], np.abs(np.diff(scores_of(values))).max(axis=0)
+        self.misses = np.minimum(_LEFT_BY_HALVING * np.maximum(misses[1:], misses[:-1]), rises + _MOST_BULGE)
+        self.misses[is_off] = np.maximum(self.misses, rises)[is_off]  # There may be a jump anywhere in such a gap.
+        return is_off
+
+    def _refine(self, fitted: FittedSurrogate | None, care: Care) -> list[Assessment]:
+        """Put a station in each gap and at each turn, and then in the gaps beside any that lies off the curve."""
+        parts, places = [], np.array(list(self.stations))
+        wanted = [*((places[1:] + places[:-1]) / 2).tolist(), *self._turns(fitted)]
         for _ in range(_MOST_HALVINGS):
-            known, middles = sorted(self.stations), [start + gap / 2 for start in starts]
-            expected = interpolated(np.array(known), scores_of(self._table(known)[0]), np.array(middles))
-            for middle in middles:
-                self.stations[middle] = self._slice(middle)
-                parts.append(self.stations[middle].assess(fitted, care))
-            values, halves, allowed = self._table(middles)
-            errors = np.abs(values - ndtr(expected))
-            misses = np.abs(scores_of(values) - expected) * (errors > 0.1 * allowed)
-            is_off = (errors > _INTERPOLATION_SHARE * allowed + halves).any(axis=0)
-            for start, middle, miss in zip(starts, middles, misses.max(axis=0), strict=True):
-                self.misses[start] = self.misses[middle] = _LEFT_BY_HALVING * float(miss)
-            self.steep = np.compress(is_off, middles).tolist()
-            starts, gap = sorted([*np.compress(is_off, starts).tolist(), *self.steep]), gap / 2
-            if not starts:
-                break
-        self.stations = dict(sorted(self.stations.items()))
+            for place in wanted:
+                if min(abs(place - known) for known in self.stations) > 0.1 / _SCANNED:
+                    self.stations[place] = self._slice(place)
+                    parts.append(self.stations[place].assess(fitted, care))
+            self.stations = dict(sorted(self.stations.items()))
+            places = np.array(list(self.stations))
+            self.steep = wanted = ((places[1:] + places[:-1]) / 2)[self._gaps_off()].tolist()
         return parts
 
     def work_out(self, fitted: FittedSurrogate | None, care: Care) -> list[Assessment]:
@@ -90,7 +120,7 @@ class CurveTarget(SlicedTarget):
         self.stations = dict(zip(np.linspace(0.0, 1.0, _STATIONS).tolist(), self._base, strict=True))
         parts = [station.assess(fitted, care) for station in self._base]
         may_be_last = care is Care.FINAL or (care is Care.THOROUGH and all(part.is_accurate for part in parts))
-        return parts + (self._halve(fitted, care) if may_be_last else [])
+        return parts + (self._refine(fitted, care) if may_be_last else [])
 
     def assess(self, surrogates: Sequence[FittedSurrogate], care: Care) -> Assessment:
         parts = self.work_out(surrogates[0], care)
@@ -119,7 +149,9 @@ def _result(plan: Plan, over: str, target: CurveTarget, learnt: Learnt | None) -
         bars += [bar._replace(name=f"{bar.name} at {over}={value:.4g}") for bar in fields["bars"]]
         for key, texts in said.items():
             texts |= dict.fromkeys(fields[key])
-    said["failed_checks"] |= {_STEEP.format(f"{over}={target.value_at(place):.4g}"): None for place in target.steep[:1]}
+    if target.steep:
+        first, last = map(target.value_at, (target.steep[0], target.steep[-1]))
+        said["failed_checks"][_STEEP.format(over, first, last)] = None
     (lower, *lower_ci), (upper, *upper_ci) = np.transpose(table, (1, 2, 0))
     return build_result(
         plan,
@@ -135,5 +167,5 @@ def _result(plan: Plan, over: str, target: CurveTarget, learnt: Learnt | None) -
         upper=upper,
         lower_ci=np.array(lower_ci),
         upper_ci=np.array(upper_ci),
-        misses=np.array([target.misses[fraction] for fraction in list(target.stations)[:-1]]),
+        misses=target.misses,
     )

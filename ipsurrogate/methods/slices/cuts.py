@@ -89,9 +89,7 @@ class IndexModel:
         z = z[:_DRAWS]
         mean, farther, middle = (self._margins(factor * z, theta).mean() for factor in (1.0, 1.0 + _STRETCH, 0.0))
         slope = max((mean - farther) / (_STRETCH * level), 0.1 * (middle - mean) / level)
-        if not slope > 1e-9 * abs(
-            mean
-        ):  # Nothing random moves the margin here, so only the design can give it a scale.
+        if not slope > 1e-9 * abs(mean):  # Nothing random moves the margin here, so the design must give it a scale.
             corners = self._placed(theta, self._places, spread(len(design), _MEMBER_CORNERS, 0))
             slope = 0.02 * float(np.ptp(self._means(z[:1], corners))) or abs(mean) or 1.0
         self.cuts.append(Cut(z, theta, level, mean - quantile, slope))

@@ -12,12 +12,14 @@ from ...learning.target import Assessment, Care
 from ...surrogates.base import FittedSurrogate
 from ..plan import Plan
 from ..sampled.target import HIDDEN_SHARE
-from .choosing import Box, Choice
+from .choosing import SLACK, Box, Choice
 from .constraint import CENTRAL, HOPEFUL, SAFE, Constraint
+from .cuts import index_of
 from .slice import Slice, SlicedTarget, joined
 
 _MOST_CUTS, _SETTLED = 6, 0.01  # Cuts follow the design until it moves by no more than this share of a range.
 _MOST_CORRECTIONS, _CUSHION = 6, 0.004  # The last is the index by which a first correction aims inside the limit.
+_MOST_HALVINGS = 14
 _CLOSE_ENOUGH = 0.2  # Of the tolerance: a safe choice is kept if a further correction would save no more.
 _RTOL_LIMITS, _RTOL_FACTOR = (0.002, 0.05), 4.0  # A probability is worked out to this many times the cost's tolerance.
 _APART, _MOST_RIVALS = 0.1, 2  # A rival lies this share of a range from the choice. So many are tried at a time.
@@ -94,6 +96,29 @@ class DesignTarget(SlicedTarget):
             parts = self._assess_at(aim.design, self.rtol)
             is_sure = self.is_safe
             cushion *= 1.0 if is_sure else 3.0
+        return self._close_in(parts)
+
+    @property
+    def is_slack(self) -> bool:
+        """Whether the `design` is safe and not the cheapest in the box, and yet no constraint holds it back."""
+        is_dear = (cost := self._box.cost(self.design)) > self._box.costs.min() + self.allowed(cost)
+        return is_dear and all(index_of(each.upper.high) > each.target + SLACK for each in self._constraints)
+
+    def _close_in(self, parts: list[Assessment]) -> list[Assessment]:
+        """Halve the way from a slack design to the cheapest. The cuts cannot follow a probability that has steps."""
+        if not self.is_slack:
+            return parts
+        box, safe, shown = self._box, self.design, None
+        other = box.screen[box.costs.argmin()]
+        for _ in range(_MOST_HALVINGS):
+            if box.cost(safe) - box.cost(other) <= self.allowed(box.cost(safe)) / 2:
+                break
+            self._assess_at((safe + other) / 2, self.rtol)
+            safe, other = (self.design, other) if self.is_safe else (safe, self.design)
+            shown = other if any(each.upper.low > each.limit for each in self._constraints) else shown
+        parts = self._assess_at(safe, self.rtol)
+        least = min(box.cost(safe), box.costs.min() if shown is None else box.cost(shown))
+        self.choices = [Choice(safe, box.cost(safe), True)] * 2 + [Choice(safe, least, True)]
         return parts
 
     def _saves_little(self, aim: Choice) -> bool:

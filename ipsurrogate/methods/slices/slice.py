@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -14,9 +15,12 @@ from ...learning.target import Assessment, Care, Claim, Target
 from ...plain import Resumable
 from ...results import Runs
 from ...results.history import History
+from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction, Response
 from ...surrogates.base import FittedSurrogate, Surrogate, Trainer
+from ...surrogates.composite.margins import deciding
 from ...surrogates.design import Domain
 from ..plan import Plan
+from ..random_set import focal_response
 from ..sampled.target import SampledTarget
 
 
@@ -82,7 +86,12 @@ def joined(parts: Sequence[Assessment], excess: float, claims: Sequence[Claim], 
     return Assessment(excess, x, weights, claims, checks=checks, groups=np.concatenate(groups), **fields)
 
 
-def event_of(plan: Plan) -> Event:
-    """Return the event of a plan that is known to have one."""
-    assert plan.question.event is not None
-    return plan.question.event
+def response_on(plan: Plan, fitted: FittedSurrogate | None) -> tuple[Response, Event]:
+    """Return the response of a surrogate, or of the true model, and the plan's event in terms of it."""
+    function, event = CountedFunction(plan.runner, plan.budget, may_fail=plan.runner.may_fail), plan.question.event
+    assert event is not None
+    if fitted:
+        fitted, event = deciding(fitted, event, plan.inputs, bool(plan.inputs.random))
+        band = functools.partial(fitted.bands, confidence=plan.tolerance.confidence)
+        function = CountedFunction(fitted.predict, SURROGATE_EVALUATIONS, band)
+    return focal_response(plan.inputs, function, plan.reach, None), event
