@@ -113,7 +113,7 @@ def job(name: str, peer: dict[str, Any]) -> dict[str, Any]:
         "line sampling runs": float(np.median([result.calls for result in lines])),
         "its bars that hold": float(np.mean([result.upper_ci[0] <= exact <= result.upper_ci[1] for result in lines])),
     }
-    is_converged = first.converged and second.converged and rounded.converged
+    is_converged = first.converged and second.converged and "did not converge" not in str(rounded.warnings)
     return row | {"met": is_converged and row["beta off OpenTURNS"] < 1e-3 and row["SORM off OpenTURNS"] < 0.01}
 
 

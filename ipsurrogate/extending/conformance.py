@@ -40,6 +40,7 @@ _PROBLEMS: dict[str, list[tuple[dict[str, Any], Any]]] = {
     "probability": [(_FAMILY, ndtr([-2, -1.5])), (_PRECISE, ndtr([-1.5, -1.5])), (_EVIDENCE, (0, 0.3))],
     "expectation": [(_FAMILY, (1.5, 2)), (_PRECISE, (1.5, 1.5)), (_EVIDENCE, (0.08, 1.75))],
     "distribution": [(_FAMILY, None), (_PRECISE, None), (_EVIDENCE, None)],
+    "quantile": [(_FAMILY, (1.5, 2)), (_PRECISE, (1.5, 1.5)), (_EVIDENCE, None)],  # The median.
     "output_range": [({"a": Interval(0, 1), "b": Interval(-1, 0.5)}, (0.5, 3))],
     "sensitivity": [(_PRECISE, None)],
 }
@@ -100,7 +101,7 @@ def _check_study(name: str, inputs: Any, exact: Any, budget: int, has_levels: bo
     def solve(fn: Callable[..., Any]) -> Any:
         model = LevelModel(fn, lambda level: 2**level) if has_levels else fn
         given = {"budget": budget, "rtol": 0.3, "confidence": _CONFIDENCE, "rng": 0, "progress": False}
-        return getattr(functions, name)(model, inputs, **given, **options)
+        return getattr(functions, name)(model, inputs, *[0.5] * (name == "quantile"), **given, **options)
 
     def counted(x: Any, *level: int) -> Any:
         sizes.append(len(x))
