@@ -91,7 +91,7 @@ def curve(
     --------
     >>> import ipsurrogate as ips
     >>> inputs = {"strength": ips.Normal((4, 5), 1), "intensity": ips.Interval(2, 6)}
-    >>> band = ips.curve(lambda x: x[:, 0] - x[:, 1], inputs, over="intensity", budget=10, rtol=0.2, rng=1)
+    >>> band = ips.curve(lambda x: x[:, 0] - x[:, 1], inputs, over="intensity", surrogate=None, rtol=0.2, rng=1)
     >>> [round(bound, 1) for bound in band.at(4.5)]
     [0.3, 0.7]
     """

@@ -146,6 +146,7 @@ def test_a_study_file_designs_through_limit_states_and_reports_it(run_study, tmp
     swept = (
         '[[question]]\nask = "curve"\nover = "tie"\nrtol = 0.3\natol = 0.01\nevent.limit_state = "tie / 8 + 4 - pull"\n'
     )
+    swept += 'method = { name = "DoubleLoop", samples = 256, grid = 2 }\n'
     assert run_study(STUDY + swept, "check")[0] == 0
     code, out, _ = run_study(STUDY + swept, "run", "--json", "--report", "r.html")
     best, band = json.loads(out)["results"]
@@ -155,7 +156,7 @@ def test_a_study_file_designs_through_limit_states_and_reports_it(run_study, tmp
 
 
 def test_a_study_file_with_nothing_safe_exits_as_unsafe(run_study):
-    code, out, _ = run_study(STUDY.replace("[1, 20]", "[1, 6]"), "run")
+    code, out, _ = run_study(STUDY.replace("[1, 20]", "[1, 6]").replace("budget = 12", "budget = 8"), "run")
     assert "verdict: unsafe" in out and code == 4
 
 

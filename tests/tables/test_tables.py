@@ -340,6 +340,7 @@ def tables(draw):
     return text.encode(encoding), names, np.array(values)
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to be a summary")  # A last row may be a sum by chance.
 @settings(max_examples=80)
 @given(tables())
 def test_random_tables_in_random_dialects_are_read_to_the_last_bit(save, table):
