@@ -55,11 +55,7 @@ def _by_name(*kinds: Any) -> dict[str, Any]:
 _QUESTIONS = _by_name(
     probability, expectation, distribution, quantile, output_range, sensitivity, pinching, curve, design
 )
-_EXAMPLES = {
-    "p": "p = 0.05",
-    "over": 'over = "thickness"',
-    "cost": 'cost = "width * thickness"',
-}  # The keys without defaults.
+_EXAMPLES = {"p": "p = 0.05", "over": 'over = "depth"', "cost": 'cost = "width * depth"'}  # Keys without defaults.
 _METHODS = {"auto": lambda: None} | _by_name(*BUILT_IN)
 _SURROGATES = {"auto": lambda: "auto", "none": lambda: None} | _by_name(GaussianProcess, PolynomialChaos)
 _ENCLOSURES = _by_name(Monotone, Lipschitz, IntervalArithmetic, BoxSearch)
@@ -102,9 +98,8 @@ class Question:
         surrogate, method = self.options.get("surrogate", "auto"), self.options.get("method")
         is_open = surrogate is not None and not isinstance(surrogate, FittedSurrogate)
         if isinstance(self.model, LevelModel) and self.ask not in (curve, design):
-            is_open = is_over_levels(
-                self.ask.__name__, self.model, method, surrogate, self.options.get("max_work"), None
-            )
+            most_work = self.options.get("max_work")
+            is_open = is_over_levels(self.ask.__name__, self.model, method, surrogate, most_work, None)
         return is_open and getattr(method, "takes_surrogate", True)
 
 
@@ -173,7 +168,7 @@ def read_question(
     question = Question(ask, narrowed, inputs, options, entry, save, check)
     if check and not (
         ask is probability
-        and not is_saved
+        and not (is_saved or isinstance(narrowed, LevelModel))
         and (question.may_learn or isinstance(options.get("surrogate"), FittedSurrogate))
     ):
         if "cross_check" in entry:

@@ -23,10 +23,7 @@ from .tabulated import tabulated
 _LAST_SCORE = 37.0  # Scores are clipped here, where their tails are about to underflow.
 _STRONGEST, _WEAKEST = 0.99, 1e-9  # The limit on Kendall's tau, and the size of the one that stands for 0.
 _MOST_STEPS = 60  # Of Newton's method, which needs about six.
-_TAIL_INDEX, _ANGLES = (
-    4.0,
-    256,
-)  # A copula is compared with a Gaussian one at this reliability index, in these directions.
+_TAIL_INDEX, _ANGLES = 4.0, 256  # A copula is compared with a Gaussian one at this index, in so many directions.
 
 
 def _log_expm1(x: Array) -> Array:

@@ -38,9 +38,7 @@ def mode_shares(target: SampledTarget, learnt: Learnt) -> dict[str, float]:
             return {}
     elif not isinstance(model.chosen, System) or runs.outputs is None:
         return {}
-    elif not isinstance(
-        fitted, FittedSystem
-    ):  # The surrogate is of the margin alone, so kriging tells the modes apart.
+    elif not isinstance(fitted, FittedSystem):  # It is of the margin alone, so kriging tells the modes apart.
         fitted = target.trainer(GaussianProcess(), Domain(plan.inputs.only(runs.names), runs), plan.rng).fit(runs)
     assert isinstance(fitted, FittedSystem | FittedStates)
     system, by_mode = fitted.system, fitted.margins(x)

@@ -102,9 +102,7 @@ class Box:
         """Try designs ever nearer to the best so far. This needs no slope, which a rounded cost lacks."""
         rng = np.random.default_rng(0)
         for radius in _RADII:
-            designs = (best.design + radius * rng.standard_normal((_TRIED * len(best.design), len(best.design)))).clip(
-                0, 1
-            )
+            designs = rng.normal(best.design, radius, (_TRIED * len(best.design), len(best.design))).clip(0, 1)
             costs = np.array(list(map(self.cost, designs)))
             if (rows := np.flatnonzero(costs < best.cost)).size:
                 rows = rows[rooms(designs[rows]).min(axis=0) >= 0]
