@@ -340,12 +340,13 @@ def tables(draw):
     return text.encode(encoding), names, np.array(values)
 
 
-@pytest.mark.filterwarnings("ignore:.*seems to be a summary")  # A last row may be a sum by chance.
 @settings(max_examples=80)
 @given(tables())
 def test_random_tables_in_random_dialects_are_read_to_the_last_bit(save, table):
     content, names, values = table
-    assert read_table(save(content), names[::-1], na_values=[]).tobytes() == values[:, ::-1].tobytes()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*seems to be a summary")  # A last row may be a sum by chance.
+        assert read_table(save(content), names[::-1], na_values=[]).tobytes() == values[:, ::-1].tobytes()
 
 
 WORKBOOK = workbook(only=[["load"], [1.5], [2]])
