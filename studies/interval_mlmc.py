@@ -128,10 +128,11 @@ def seeds_within(name: str, atol: float) -> dict[str, Any]:
 def routes(case: Case) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Both bounds by every route, at the paper's tolerance."""
     methods = {
-        "multilevel, search on fresh runs": ips.MultilevelMonteCarlo(reweight=False),
+        "multilevel, search on fresh runs": ips.MultilevelMonteCarlo(reweight=False, selective=False),
         "Monte Carlo, reweighted": ips.MonteCarlo(),
+        "multilevel, reweighted, sparing no draw": ips.MultilevelMonteCarlo(selective=False),
         "multilevel, reweighted (default)": ips.MultilevelMonteCarlo(),
-        "multilevel, reweighted and selective": ips.MultilevelMonteCarlo(selective=True),
+        "multilevel, reweighted, sparing all it can": ips.MultilevelMonteCarlo(selective=True),
     }
     jobs = [(case.name, case.name, method, case.tolerance) for method in methods.values()]
     found = dict(zip(methods, run_jobs(solve, jobs), strict=True))

@@ -26,6 +26,7 @@ from ..surrogates.base import MOST_RUNS, FittedSurrogate, Surrogate
 from ..surrogates.kriging import GaussianProcess
 from ..surrogates.lifted import Lifted
 
+RAISE_BUDGET = "Raise the budget, or loosen rtol or atol."
 _TAIL_SHARE = 0.05  # Of the smallest probability that is resolved: the mass that may be cut off the inputs' tails.
 
 
@@ -103,6 +104,17 @@ class Plan:
     def budget(self) -> int:
         """The hard cap on runs."""
         return self.runner.budget
+
+    @property
+    def going_on(self) -> str:
+        """How to go on with a study that has run out of runs."""
+        if self.surrogate is None:
+            return RAISE_BUDGET
+        if isinstance(self.surrogate, FittedSurrogate):
+            return "Pass the fitted surrogate as start=, so that runs can be added where they matter."
+        if self.runner.levels:
+            return "Raise budget or max_work. With a store, no run is made twice."
+        return "Continue with start=result and a larger budget."
 
     @property
     def reach(self) -> float:

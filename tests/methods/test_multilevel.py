@@ -75,10 +75,27 @@ def test_every_route_finds_both_bounds_and_counts_its_work(kind, reweight, selec
 
 
 def test_weights_and_selection_save_work():
-    methods = ML(reweight=False), ML(), ML(selective=True)
+    methods = ML(reweight=False, selective=False), ML(selective=False), ML(selective=True)
     model = ips.LevelModel(SECOND_ORDER.fn, lambda level: 8**level)
     common, weighted, selective = (to(0.02, model, FAMILY, method=method).work for method in methods)
     assert 6e7 > common > 6 * weighted and 1e7 > weighted > 1.5 * selective
+
+
+def test_the_default_costs_little_more_than_plain_draws_where_level_zero_will_do():
+    model = ips.LevelModel(shifted(lambda level: 0.004 * 4.0**-level).fn, lambda level: 8**level)
+    plain = 1.96**2 * ndtr(-1) * ndtr(1) / (0.002 - (ndtr(-1) - ndtr(-1.004))) ** 2
+    results = [to(0.002, model, X, rng=seed) for seed in range(3)]
+    assert all(result.converged and result.work < 1.3 * plain for result in results)
+
+
+def test_the_default_spares_no_draw_once_one_has_jumped_across_from_afar():
+    """The jump at x = 2 + 0.4 / 2**level leaves no draw near the limit state."""
+    model = ips.LevelModel(
+        lambda x, level: 5 - 10.0 * (x[:, 0] > 2 + 0.4 / 2**level) + 2.0**-level / 99, lambda k: 2**k
+    )
+    results = [to(0.003, model, X, rng=seed) for seed in range(10)]
+    assert sum(result.upper_ci[0] <= ndtr(-2) <= result.upper_ci[1] for result in results) >= 9
+    assert all(result.upper_levels[2].cost > 5 for result in results)
 
 
 def test_the_search_finds_the_best_of_several_local_extremes():

@@ -29,7 +29,7 @@ class PlainSampling(Method):
 
     alpha: float = 0.4
     reweight: bool | None = None
-    selective: bool = False
+    selective: bool | None = False
     order: float | None = None
     pilot: int = 256
     grid: Grid = None
@@ -38,8 +38,8 @@ class PlainSampling(Method):
         object.__setattr__(self, "alpha", _share(self.alpha, "alpha"))
         object.__setattr__(self, "pilot", whole_number(self.pilot, "pilot", 8))
         object.__setattr__(self, "grid", checked_grid(self.grid))
-        if self.reweight not in (None, True, False) or self.selective not in (True, False):
-            raise InputError("selective must be True or False, and reweight True, False or None.")
+        if self.reweight not in (None, True, False) or self.selective not in (None, True, False):
+            raise InputError("selective and reweight must each be True, False or None.")
         if self.order is not None and finite_number(self.order, "order") <= 0:
             raise InputError(f"order must be positive, not {self.order}. Leave it out to have it fitted.")
 
@@ -78,12 +78,16 @@ class MultilevelMonteCarlo(PlainSampling):
     ----------
     theta : float, default 0.9
         The share for the sampling error of what the search leaves of the tolerance. The rest is for the bias.
-    alpha, reweight, selective, order, pilot, grid
+    selective : bool, optional
+        As for `MonteCarlo`. By default such draws of a probability are spared the levels from 2 on, for as long as none
+        has been seen to change sides.
+    alpha, reweight, order, pilot, grid
         As for `MonteCarlo`.
     """
 
     is_multilevel = True
 
+    selective: bool | None = None
     theta: float = 0.9
 
     def __post_init__(self) -> None:

@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...arrays import Array, spread
 from ...errors import ModelError
+from ...results.estimate import Tolerance
 from ...sampling.response import FAILED
 from .quantity import Quantity
 
 _PILOT_CORNERS, _PILOT_INNER = 4, 2  # The members that the draws are shared among, besides the central one.
 VANISHED = 1e-7  # Steps under this share of the output's spread are rounding or solver noise, and have no rate.
+_WORK_SHARE = 0.25  # The finer levels may cost this share of what plain draws on level 0 need for the tolerance.
+_LEAST_DRAWS, _LEAST_A_MEMBER = 16, 4  # They get at least so many draws all the same, and so many for each member.
+_LAST_LEVEL = 3  # The pilot begins with the levels up to this one, which give two slopes.
 _BLOWN_UP = 1e12  # A level whose outputs are this many times those of the others is unstable.
 _STALLED = 0.1  # Below this order the steps are not taken to add up to anything finite.
 _STALLED_LEVELS, _FALLING = 4, 3 * _STALLED  # A stall lasts so many levels, unless the last two slopes reach this.
@@ -32,18 +37,36 @@ class Pilot:
         self._quantity, self._levels, self.declared = quantity, quantity.runner.levels, declared
         members = spread(len(quantity.inputs.parameters), _PILOT_CORNERS, _PILOT_INNER)[: count // 2]
         self._groups = np.arange(count) % len(members)
+        self._count, self._least_count = count, max(_LEAST_DRAWS, _LEAST_A_MEMBER * len(members))
         z = rng.standard_normal((count, quantity.inputs.scores))
         self._solve = quantity.of_draws(z, members[self._groups] if len(members) > 1 else members[0])
-        self.margins: list[Array] = []  # One ``(k, n)`` a level; past level 2, of the first half of the draws.
+        self.margins: list[Array] = []  # One ``(k, n)`` a level; the finer levels have only the first draws.
         self._failed: list[Any] = []
         self._centres: list[float] = []
         self._pooled: list[float] = []
         self._least: list[float] = []
 
+    def begin(self, tolerance: Tolerance) -> None:
+        """Solve all the draws on level 0, and on the next levels as many as the `tolerance` can bear the cost of."""
+        self.deepen(0)
+        if self._levels is None:
+            return
+        values, last = self._quantity.values(self.margins[0]), min(_LAST_LEVEL, self._levels.finest)
+        variance = max(float(values.var(axis=1).max()), bool(self._quantity.event) / self._count)
+        allowed = float(tolerance.allowed(float(values.mean()), float(np.ptp(values))))
+        plain = self._levels.costs[0] * variance * ndtri((1 + tolerance.confidence) / 2) ** 2 / max(allowed**2, 1e-300)
+        cost = sum(self._levels.costs[level] / self._thinning(level) for level in range(1, last + 1))
+        self._count = int(min(self._count, max(self._least_count, _WORK_SHARE * plain / cost)))
+        self.deepen(last)
+
+    @staticmethod
+    def _thinning(level: int) -> int:
+        return 1 + (level > 2)
+
     def deepen(self, level: int) -> None:
         """Solve the draws on all levels up to `level`."""
         for new in range(len(self.margins), level + 1):
-            found = self._solve(np.arange(len(self._groups) // (1 + (new > 2))), new)
+            found = self._solve(np.arange(self._count // self._thinning(new)), new)
             self._failed.append((np.abs(found) >= FAILED / 2).any(axis=0) & self._quantity.runner.may_fail)
             self.margins.append(np.where(self._failed[-1], 0.0, found))
             values = np.sort(self._quantity.values(self.margins[new]), axis=None)

@@ -51,9 +51,9 @@ class Samples(ABC):
 
     is_full = False  # Whether memory forbids more draws.
 
-    def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool, rng: np.random.Generator) -> None:
+    def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool | None, rng: np.random.Generator) -> None:
         self.quantity, self._pilot, self._rng = quantity, pilot, rng
-        self._term = (Selector(quantity, pilot) if selective else quantity).term
+        self._term = (quantity if selective is False else Selector(quantity, pilot, is_on_trial=not selective)).term
         self.sizes: dict[Term, int] = defaultdict(int)
         self._blocks: dict[Term, list[Callable[[Array], Array]]] = defaultdict(list)
         self._sums: dict[tuple[bytes, Term], tuple[int, Any]] = {}
@@ -149,7 +149,7 @@ class CommonDraws(Samples):
 class ReweightedDraws(Samples):
     """The model is run once, on draws that cover all members. Only those whose value is not zero are kept."""
 
-    def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool, rng: np.random.Generator) -> None:
+    def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool | None, rng: np.random.Generator) -> None:
         super().__init__(quantity, pilot, selective, rng)
         self._cover = Cover(quantity.inputs, _EXTRA_CORNERS)
         self._kept = 0

@@ -16,19 +16,26 @@ class Selector:
 
     That is a guess, so one draw in 32 is solved throughout. If it changes sides after being judged far, it counts for
     all 32, which keeps the estimate unbiased and shows in its variance.
+
+    So few audits would miss a rare jump. If the guess `is_on_trial`, every draw of the first correction is therefore
+    audited, and no draw is spared once any has been misjudged.
     """
 
-    def __init__(self, quantity: Quantity, pilot: Pilot) -> None:
-        self._quantity, self._pilot = quantity, pilot
+    def __init__(self, quantity: Quantity, pilot: Pilot, is_on_trial: bool) -> None:
+        self._quantity, self._pilot, self._is_on_trial = quantity, pilot, is_on_trial
+        self._has_misjudged = False
         self._moves: list[float] = []  # How far draws move from each level to the next.
 
     def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
         """Return the values of a term, as `Quantity.term` does."""
+        if self._is_on_trial and self._has_misjudged:
+            return self._quantity.term(solve, count, term, steps_left)
         for level in range(len(self._moves) + 1, len(self._pilot.margins)):
             self._moves.append(float(np.quantile(self._pilot.steps(level), _TYPICAL_MOVE)))
         far_beyond = _FAR_FACTOR * (np.cumsum(self._moves[::-1])[::-1] + steps_left * self._moves[-1])
         rows, values = np.arange(count), self._quantity.values
-        is_audited, is_far = rows % _AUDIT_EVERY == 0, np.zeros(count, dtype=bool)
+        every = 1 if self._is_on_trial and term.level == 1 else _AUDIT_EVERY
+        is_audited, is_far = rows % every == 0, np.zeros(count, dtype=bool)
         fine = coarse = solve(rows, 0)
         guess = np.zeros((len(fine) * (1 + term.is_correction), count))
         for level in range(term.level):
@@ -39,6 +46,7 @@ class Selector:
             staying = is_audited[rows] | ~is_far[rows]
             rows, coarse = rows[staying], fine[:, staying]
             fine = solve(rows, level + 1)
+            self._has_misjudged |= bool((values(fine) != values(coarse))[:, is_far[rows]].any())
             moves = np.abs(fine - coarse)
             self._moves[level] = moves[np.abs(coarse) < _NEAR_MOVES * moves].max(initial=self._moves[level])
         solved = self._quantity.correction(fine, coarse, steps_left) if term.is_correction else values(fine)

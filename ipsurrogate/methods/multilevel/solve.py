@@ -12,8 +12,8 @@ from ...results import ErrorSplit, Level, MonteCarloBounds, Rates
 from ...results.estimate import in_order
 from ...sampling.response import GridResponse
 from ..base import grid_over
-from ..conclusion import GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar, build_bounds
-from ..plan import Plan
+from ..conclusion import GRID_WARNING, HEAVY_TAIL, Bar, build_bounds
+from ..plan import RAISE_BUDGET, Plan
 from ..reweighting.method import obstacle
 from .outer_search import MarginSearch, OuterSearch
 from .pilot import Pilot
@@ -103,7 +103,7 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
             "Raise the budget, or use a surrogate."
         )
     first = min(method.pilot, plan.budget // (_FIRSTS_AFFORDED * runs_a_draw))
-    pilot.deepen(min(3, levels.finest) if levels else 0)
+    pilot.begin(plan.tolerance)
     quantity.audit(plan.rng.standard_normal((first, inputs.scores))[:_MOST_AUDITED], 2 if levels else 0)
 
     scheme: Scheme = SingleLevel(levels, pilot, plan.tolerance.confidence)
@@ -126,13 +126,14 @@ def _begin(plan: Plan, runner: Runner) -> OuterSearch:
 def _samples(plan: Plan, quantity: Quantity, pilot: Pilot, grid: Array | None) -> tuple[Samples, Array]:
     """Choose between weights and common random numbers; return the samples, and the members to screen."""
     count, method = len(quantity.inputs.parameters), plan.method
+    selective = method.selective if plan.question.event and plan.runner.levels else False
     if count and method.reweight is not False and not obstacle(quantity.inputs):
-        weighted = ReweightedDraws(quantity, pilot, method.selective, plan.rng)
+        weighted = ReweightedDraws(quantity, pilot, selective, plan.rng)
         candidates = spread(count, *_SCREENED_BY_WEIGHTS) if grid is None else grid
         if method.reweight or weighted.typical_weight(candidates).max() <= _MOST_THINNING:
             return weighted, candidates
     candidates = spread(count, *_SCREENED_BY_RUNS) if grid is None else grid
-    return CommonDraws(quantity, pilot, method.selective, plan.rng), candidates
+    return CommonDraws(quantity, pilot, selective, plan.rng), candidates
 
 
 def _judged(search: OuterSearch) -> tuple[list[Bar], list[str]]:
