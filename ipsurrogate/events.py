@@ -188,6 +188,15 @@ def on_output(output: Any, event: Event | LimitState) -> str:
     return str(event).replace("g", output_name(output)) if isinstance(event, Event) else str(event)
 
 
+def member_label(key: Any, member: AnyEvent, outputs: Sequence[str] | None) -> str:
+    """Return what results call the member of a system under this key, for a model that has these `outputs`."""
+    if isinstance(key, str):
+        return key
+    if isinstance(member, Event):
+        return outputs[key] if outputs else output_name(key)
+    return str(member) if isinstance(member, System) else member.name
+
+
 def limit_states(event: object) -> list[LimitState]:
     """Return the limit states in an event, if any."""
     members = [member for _, member in event.modes] if isinstance(event, System) else [event]

@@ -48,6 +48,7 @@ def bracket_job(seed: int) -> dict[str, dict[str, Any]]:
         for k, (name, (*states, changes)) in enumerate({"as it is": (YIELDING, SAGGING, {}), **CHANGES}.items()):
             model = dataclasses.replace(study.model, store=shutil.copy(first, Path(folder, f"{k}.db")) if k else first)
             options = question.options | {"event": ips.any_of(list(map(ips.LimitState, states))), "rng": seed}
+            del options["beta"]  # The whole answer is wanted, and not just its verdict.
             result = ips.probability(model, inputs := study.inputs.replaced(changes), **options)
             exact = references.bracket(model.fn) if not k else _on_beam_theory(model.fn, inputs, options["event"])
             done[f"bracket: {name}"] = compared(result, exact, 0.0)

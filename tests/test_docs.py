@@ -29,7 +29,7 @@ def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path, monkeypatc
     output = capfd.readouterr().out
     assert float(re.search(r"^  upper +(\S+)", output, flags=re.MULTILINE)[1]) == pytest.approx(0.221498, rel=0.02)
     assert "model runs; converged" in output
-    assert "upper 0.221498" in output
+    assert "upper 2.215e-01" in output
 
 
 def test_the_reference_lists_every_public_name():

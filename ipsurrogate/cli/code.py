@@ -41,10 +41,19 @@ class Code:
 
     def __exit__(self, *_: object) -> None:
         sys.path[:] = self._search_path
-        folders = {path.parent for path in self._modules}
-        for name in set(sys.modules) - self._before:
-            if Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "/").parent in folders:
-                del sys.modules[name]
+        for name in self._imported():
+            del sys.modules[name]
+
+    def _imported(self) -> dict[str, Path]:
+        """Return the file of each module that has been imported from beside those that were named."""
+        folders, names = {path.parent for path in self._modules}, set(sys.modules) - self._before
+        files = {name: Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "/") for name in names}
+        return {name: path for name, path in files.items() if path.parent in folders}
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that were named, and those beside them that they have imported so far."""
+        return [*self._modules, *sorted(self._imported().values())]
 
     def find(self, reference: str) -> Any:
         """Return what ``"file.py:name"`` or ``"package.module:name"`` stands for."""

@@ -37,10 +37,11 @@ _HINTS = {
 
 
 class Document:
-    """A study file's `text`, and the `data` in it."""
+    """A study file's `text`, the `data` in it, and the `files` that it has been found to name for reading."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.files = [path.absolute()]
         self.text = self._read()
         self._bare = _TEXT.sub(_blank, self.text)
         self._screen()

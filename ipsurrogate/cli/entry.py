@@ -9,6 +9,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import InputError
@@ -144,6 +145,11 @@ class Entry:
         if re.search(r"[\0-\x1f]", self.of(str)):
             raise self.error(WINDOWS_PATH)
         return os.path.expanduser(self.value.replace("\\", "/"))
+
+    def source(self) -> str:
+        """Return it as the path of something that is read, and so has its checksum in a report."""
+        self.document.files.append(Path(path := self.path()).absolute())
+        return path
 
     def python(self) -> Any:
         """Return the Python object that the value names."""

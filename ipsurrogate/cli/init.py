@@ -16,6 +16,7 @@ _STUDY = """\
 # A study for `ipsurrogate run`. It runs code, so give it the trust that you would give a script.
 format_version = 1
 title = "A cantilever under two loads"
+# project = "..."  # this, author and checker head the report
 
 [model]
 python = "model.py:margin"  # a file, from this folder, and a function in it
@@ -34,13 +35,15 @@ named = true                # it takes each input by its name
 distribution = "normal"  # or lognormal, gumbel, uniform, weibull, or a name from scipy.stats
 mean = [9.5, 10.5]       # a pair is an interval: one unknown value in it is true
 std = 1.0
+unit = "kN"              # this, description and source are for the report
 
 [inputs.line_load]
 distribution = "normal"
 mean = 1.0
 std = [0.25, 0.35]
+unit = "kN/m"
 
-# Other kinds of input, each in place of the three keys above:
+# Other kinds of input, each in place of the distribution and its parameters:
 # interval = [0.9, 1.1]
 # evidence = [[0.5, 1.0, 0.6], [0.8, 1.5, 0.4]]  # low, high and mass
 # data = "tests.csv"                             # with `column`, and a `distribution` if you trust one
@@ -51,6 +54,8 @@ below = 0  # or above = 0, or between = [0, 1], or limit_state = "strength - str
 [run]
 budget = 40  # the most runs of the model for one question
 seed = 1
+# beta = 3.8         # or limit = 1e-4: asks for a verdict, and stops once it has one
+# cross_check = 50   # further runs that test the answer on the true model
 
 # With no question, the probability of the event is asked. Several share their runs:
 # [[question]]

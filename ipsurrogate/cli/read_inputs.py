@@ -16,10 +16,12 @@ from ..inputs.marginal import Interval
 from ..inputs.modified import Maximum, Truncated
 from ..inputs.pbox import PBox
 from ..inputs.shaped import Beta, Gamma, Triangular
+from ..report.particulars import NOTES
 from ..tables import read_sample
 from ..tables.source import Options
 from .entry import Entry, parameters
 from .mistakes import Mistakes
+from .read_notes import without_notes
 
 _FITTED: dict[str, Any] = {kind.__name__.lower(): kind for kind in (Normal, LogNormal, Gumbel, Uniform, Weibull)}
 _FAMILIES: dict[str, Any] = _FITTED | {kind.__name__.lower(): kind for kind in (Gamma, Beta, Triangular)}
@@ -38,7 +40,7 @@ def read_inputs(inputs: Entry, dependence: Entry) -> Inputs:
     with Mistakes() as mistakes:
         for name, entry in inputs.items():
             with mistakes.noted():
-                marginals[name] = read_input(entry)
+                marginals[name] = read_input(without_notes(entry))
         if not inputs.value or any(not name or "\n" in name for name in inputs.value):
             raise inputs.error("Give at least one input, each with a name on one line, as in [inputs.load].")
         dependence.allow(DEPENDENCE_KEYS)
@@ -89,7 +91,7 @@ def read_input(entry: Entry) -> Any:
             return as_marginal(str(entry.place[-1]), entry.numbers())
         if "data" in entry:
             return _measured(entry)
-        usual = [*_FITTING, *_READING, "n", *(key for kind in _FAMILIES.values() for key in _keys_of(kind))]
+        usual = [*NOTES, *_FITTING, *_READING, "n", *(key for kind in _FAMILIES.values() for key in _keys_of(kind))]
         key = entry.one_of(["distribution", "data", "family", *_MODIFIED, *_ALONE], usual)
         if key in _MODIFIED:
             entry.allow([key, *(own := parameters(_MODIFIED[key], "distribution"))])
@@ -136,13 +138,14 @@ def _measured(entry: Entry) -> Any:
     family = entry["distribution"].choice(_FITTED, "distribution") if "distribution" in entry else None
     options = {key: entry.value[key] for key in _READING if key in entry}
     with warnings.catch_warnings(record=True, action="always") as doubts:
-        values = read_sample(data.path(), **options) if is_file else data.numbers()
+        values = read_sample(data.source(), **options) if is_file else data.numbers()
     with warnings.catch_warnings(record=True):  # every result repeats them
         made = from_data(values, family, **entry.arguments(_FITTING))
     # A doubt about the file is shown before any run is spent, and again in the report that is signed.
     about_file = [str(doubt.message) for doubt in doubts if doubt.category is UserWarning]
     for message in about_file:
         warnings.warn(message, stacklevel=2)
+    made.origin = f"{data.value}: " * is_file + made.origin
     made.warnings = (*about_file, *made.warnings)
     return made
 

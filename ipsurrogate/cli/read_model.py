@@ -48,7 +48,7 @@ def read_model(
     entry.allow([source] if source == "surrogate" else list(dict.fromkeys(keys)), elsewhere)
     with entry.blamed():
         if source == "surrogate":
-            fitted = load_surrogate(entry[source].path(), inputs)
+            fitted = load_surrogate(entry[source].source(), inputs)
             outputs = fitted.outputs if isinstance(fitted, FittedOutputs) else None
             return Model(fitted, outputs=outputs, on_failure="bound" if fitted.failures else "raise")
         fn = entry[source].python() if source == "python" else _simulator(entry, source, derived)
@@ -107,8 +107,8 @@ def stand_in_for(entry: Entry) -> Model | LevelModel:
 def _simulator(entry: Entry, source: str, derived: Derived) -> Any:
     options = entry.arguments(
         _SOURCES[source],
-        templates=lambda table: {name: path.path() for name, path in table.items()},
-        files=lambda paths: [path.path() for path in paths.each()],
+        templates=lambda table: {name: path.source() for name, path in table.items()},
+        files=lambda paths: [path.source() for path in paths.each()],
         folder=Entry.path,
         read=Entry.python,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -82,7 +83,7 @@ class Question:
     save: Path | None
     check: dict[str, Any] | None
 
-    @property
+    @functools.cached_property
     def event(self) -> AnyEvent | None:
         """The event, for the questions that have one. For several constraints, it is that any is broken."""
         return joined_events(self.model, self.options["event"])[0] if "event" in self.options else None
@@ -254,11 +255,11 @@ def _surrogate(entry: Entry, inputs: Inputs) -> Any:
     if entry.value is False:
         return None
     if _is_saved(entry):
-        return load_surrogate(entry.path(), inputs)
+        return load_surrogate(entry.source(), inputs)
     return _instance(entry) if _is_own(entry) else _named(entry, _SURROGATES, "surrogate")
 
 
 def _start(entry: Entry, inputs: Inputs, model: Model) -> Any:
     if _is_saved(entry):
-        return load_surrogate(entry.path(), inputs)
-    return Runs.read(entry.path(), taken_by(model, inputs.names), model.outputs or "g")
+        return load_surrogate(entry.source(), inputs)
+    return Runs.read(entry.source(), taken_by(model, inputs.names), model.outputs or "g")

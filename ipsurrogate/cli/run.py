@@ -10,6 +10,9 @@ from typing import Any, TextIO
 
 from ..errors import InputError
 from ..questions.cross_check import cross_check
+from ..report.answers import answers_of
+from ..report.page import write_page
+from ..report.particulars import Particulars, checksums
 from ..results import CrossCheck, Pinching, Ranges
 from .main import Exit
 from .read_question import Question
@@ -50,6 +53,7 @@ def execute(options: Namespace, out: TextIO) -> Exit:
     with opened(options.study) as study:
         rehearse(study)
         answers: list[_Answer] = []
+        digests = checksums(study.files) if report else {}  # They are of the files as the runs found them.
         for question in study.questions:
             answers.append(_answer(question, options.progress).without(study.needless_warnings))
             if not options.json:  # warnings have their own stream
@@ -63,7 +67,7 @@ def execute(options: Namespace, out: TextIO) -> Exit:
             whole = data[0] if len(data) == 1 else {"format_version": 1, "results": data}
             show(json.dumps(whole, allow_nan=False), out)
         if report:
-            _write_report(report, study, answers)
+            _write_report(report, study, answers, digests)
     if any(answer.check and answer.check.outcome == "disagree" for answer in answers):
         return Exit.CONTRADICTED
     judged = (answer.result.bounds if isinstance(answer.result, Pinching) else answer.result for answer in answers)
@@ -96,9 +100,7 @@ def _check_report(path: Path) -> None:
         raise InputError('A report needs matplotlib. Install it with: pip install "ipsurrogate[plot]"') from None
 
 
-def _write_report(path: Path, study: Study, answers: list[_Answer]) -> None:
-    from ..report.page import write_report
-
+def _write_report(path: Path, study: Study, answers: list[_Answer], digests: dict[str, str]) -> None:
     def option(key: str) -> str:
         values = [str(question.options.get(key, "the method's default")) for question in study.questions]
         return values[0] if len(set(values)) == 1 else ", ".join(values)
@@ -118,5 +120,6 @@ def _write_report(path: Path, study: Study, answers: list[_Answer]) -> None:
     events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in item.results]
     shared = study.questions[0].inputs
     inputs = shared if all(repr(question.inputs) == repr(shared) for question in study.questions) else study.inputs
-    write_report(path, results, inputs, title=study.title, events=events, facts=facts)
+    particulars = Particulars(study.title, study.people, study.notes, digests, facts)
+    write_page(path, answers_of(results, events), inputs, particulars)
     note(f"The report is in {path}")

@@ -16,6 +16,7 @@ from ..models.model import Model
 from ..models.runner import Runner, plain
 from ..models.simulators.command import Command, unnamed_warning
 from ..models.wiring import Wiring, unused_warning
+from ..report.particulars import PEOPLE
 from .code import Code
 from .document import Document
 from .entry import Entry, parameters
@@ -23,6 +24,7 @@ from .mistakes import Mistakes
 from .read_event import EVENT_KEYS, read_derived
 from .read_inputs import DEPENDENCE_KEYS, read_inputs
 from .read_model import MODEL_KEYS, changed, read_model, stand_in_for
+from .read_notes import read_notes
 from .read_question import OPTIONS, RUN_KEYS, Question, read_question
 
 FORMAT_VERSION = 1
@@ -32,7 +34,7 @@ _HOMES = {
     "[run] or a [[question]]": RUN_KEYS,
     "[event]": EVENT_KEYS,
     "[dependence]": DEPENDENCE_KEYS,
-    "the first lines, before any table": ["format_version", "title"],
+    "the first lines, before any table": ["format_version", "title", *PEOPLE],
 }
 
 
@@ -45,6 +47,15 @@ class Study:
     model: Model | LevelModel
     inputs: Inputs
     questions: list[Question]
+    people: dict[str, str]
+    notes: dict[str, dict[str, str]]
+
+    @property
+    def files(self) -> list[Path]:
+        """The study file, and the decks, scripts and data that it rests on."""
+        fn = plain(self.model).fn
+        named = fn.files_named() if isinstance(fn, Command) else []
+        return list(dict.fromkeys([*self.root.document.files, *self.root.code.files, *named]))
 
     @property
     def store(self) -> Path | None:
@@ -99,8 +110,8 @@ def _read(root: Entry, is_to_run: bool) -> Study:
 
 def _parts(root: Entry, mistakes: Mistakes, is_to_run: bool) -> Study:
     """Read each part. Where one has a mistake, a stand-in lets the others be checked all the same."""
-    tables = ["model", "inputs", "dependence", "derived", "event", "run", "question"]
-    root.allow(["format_version", "title", *tables], _HOMES)
+    tables = ["model", "inputs", "outputs", "dependence", "derived", "event", "run", "question"]
+    root.allow(["format_version", "title", *PEOPLE, *tables], _HOMES)
     title, run, listed = "", root.get("run", {}), root.get("question", [])
     entries = ([listed] if isinstance(listed.value, dict) else listed.each()) or [run]
     with mistakes.noted():
@@ -126,6 +137,12 @@ def _parts(root: Entry, mistakes: Mistakes, is_to_run: bool) -> Study:
             if is_to_run:
                 Runner(model, inputs.names, 0, several=True)
 
+    people, notes = {}, {}
+    with mistakes.noted():
+        people = {key: root[key].of(str) for key in PEOPLE if key in root}
+    with mistakes.noted():
+        notes = read_notes(root, plain(model), derived)
+
     shared, questions = dict(run.items()) | ({"event": root["event"]} if "event" in root else {}), []
     for entry in entries:
         with mistakes.noted():
@@ -138,4 +155,4 @@ def _parts(root: Entry, mistakes: Mistakes, is_to_run: bool) -> Study:
         for key in [key for key in OPTIONS if key in run]:
             if not any(key in parameters(question.ask) for question in questions):
                 raise run[key].error("No question takes this option. Leave it out.")
-    return Study(root, title, model, inputs, questions)
+    return Study(root, title, model, inputs, questions, people, notes)

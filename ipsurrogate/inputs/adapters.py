@@ -221,6 +221,11 @@ class Family(Distribution):
     def _arguments(self) -> list[str]:
         return [getattr(self._make, "__name__", "make"), *super()._arguments()]
 
+    @property
+    def title(self) -> str:
+        name = getattr(self._make, "__name__", "")
+        return f"the family {name}" if name.isidentifier() else "a family"
+
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("_member", "support")}
 
@@ -240,6 +245,18 @@ class Precise(Family):
 
     def _only_member(self) -> Any:
         return self.source
+
+    @property
+    def title(self) -> str:
+        if isinstance(self.source, stats.rv_histogram):
+            return "a histogram"
+        if not hasattr(self.source, "kwds"):
+            return str(self.source)
+        law = self.source.dist
+        keys = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = dict(zip(keys, self.source.args, strict=False)) | self.source.kwds
+        name = {"norm": "normal", "lognorm": "lognormal", "expon": "exponential"}.get(law.name, law.name)
+        return name + " with " * bool(given) + ", ".join(f"{key} {float(value):.8g}" for key, value in given.items())
 
     def __repr__(self) -> str:
         if isinstance(self.source, stats.rv_histogram):

@@ -33,6 +33,11 @@ class BuiltIn(Distribution):
         family._maker = f".{maker}"
         return family
 
+    @property
+    def title(self) -> str:
+        name = type(self).__name__
+        return {"Gumbel": "Gumbel (largest values)", "Weibull": name}.get(name, name.lower())
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}{self._maker}({', '.join(self._arguments())})"
 

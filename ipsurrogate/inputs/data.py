@@ -17,7 +17,7 @@ from ..errors import InputError, checked_confidence
 from ..labels import by_names
 from .confidence import LARGEST, NORMAL, SMALLEST, exact_box, fit_p_value, likelihood_box, robust_box, uniform_reach
 from .families import Gumbel, LogNormal, Normal, Uniform, Weibull
-from .marginal import FAR_SCORE, Marginal
+from .marginal import FAR_SCORE, Marginal, range_text
 from .pbox import PBox
 
 _SHAPES = {Normal: NORMAL, LogNormal: NORMAL, Gumbel: LARGEST, Weibull: SMALLEST}
@@ -63,13 +63,17 @@ def from_data(
     [397, 423]
     """
     confidence, (low, high) = checked_confidence(confidence), _measurements(values)
+    origin = f"{len(low):,} measurements, at {100 * confidence:g}% confidence"
     if family is None:
-        return _band(low, high, confidence, support)
+        band = _band(low, high, confidence, support)
+        band.origin = origin
+        return band
     if not isinstance(family, type) or family not in (*_SHAPES, Uniform):
         raise InputError(f"family must be Normal, LogNormal, Gumbel, Weibull, Uniform or None, not {family!r}.")
     if support is not None:
         raise InputError("A family has its own support. Leave out support, or family.")
     made, p_value = _uniform(low, high, confidence) if family is Uniform else _member(family, low, high, confidence)
+    made.origin = origin
     if p_value < _REJECTED:
         made.warnings = (
             f"The data reject the family {family.__name__} (p < {_REJECTED}), so bounds that rest on it may be wrong. "
@@ -207,6 +211,9 @@ class Band:
             np.ceil(count * (level + shift)).astype(int).clip(0, count + 1) for shift in (-self.height, self.height)
         )
         return self._lows[low], self._highs[high]
+
+    def in_words(self) -> str:
+        return f"within {self.height:.3g} of that of the measurements, from {range_text(self.support)}"
 
     def __repr__(self) -> str:
         return f"within {self.height:.3g} of {len(self._lows) - 2} measurements, on {self.support}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays import Array, between_ends, score_edges
 from ..errors import InputError, finite_number
 from ..labels import by_names, labels_of
-from .marginal import RandomSet, Range, as_range
+from .marginal import RandomSet, Range, as_range, range_text
 
 _MOST_ELEMENTS = 100_000
+_MOST_WORDED = 30  # A report lists only so many.
 _MASS_SLACK = 1e-9  # The masses may miss a sum of one by this much, for rounding.
 _PARTS = ("low", "high", "mass")
 
@@ -109,6 +110,12 @@ class Evidence(RandomSet):
     def pinched(self, fraction: float) -> Evidence:
         values = between_ends(self.lows, self.highs, np.asarray(fraction))
         return Evidence(np.column_stack([values, values, self.masses]))
+
+    def in_words(self, without: Collection[str] = ()) -> str:
+        rows = zip(self.lows[:_MOST_WORDED], self.highs, self.masses, strict=False)
+        shown = [f"{range_text((low, high))} with mass {mass:.6g}" for low, high, mass in rows]
+        shown += [f"and {len(self.lows) - _MOST_WORDED:,} more"] * (len(self.lows) > _MOST_WORDED)
+        return f"evidence: {'; '.join(shown)}"
 
     def _arguments(self) -> list[str]:
         rows = np.column_stack([self.lows, self.highs, self.masses]).tolist()

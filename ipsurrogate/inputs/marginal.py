@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,6 +33,11 @@ def as_range(value: Any, what: str) -> tuple[float, float]:
     return number, number
 
 
+def range_text(ends: Sequence[float]) -> str:
+    """Write a range, or the one number that it holds."""
+    return " to ".join(dict.fromkeys(f"{end:.8g}" for end in ends))
+
+
 def is_open(end: Any, infinity: float) -> bool:
     """Return whether an end of a range is left out, or is given as this `infinity`."""
     return end is None or (isinstance(end, float | np.floating) and bool(end == infinity))
@@ -55,6 +60,7 @@ class Marginal(ABC):
     ordered: frozenset[str] = frozenset()  # the parameters that move all quantiles the same way
     horizon = (-np.inf, np.inf)  # how far out the model is run, where focal intervals are unbounded
     warnings: tuple[str, ...] = ()  # what every result on this input should say
+    origin = ""  # what it was made from, if that is known
     broadcasts = True  # whether many parameter values cost no more than one
 
     def __init__(self, ranges: Mapping[str, Range] | None = None) -> None:
@@ -95,6 +101,16 @@ class Marginal(ABC):
         members = spread(len(self.free), corners=_SPAN_MEMBERS, interior=_SPAN_MEMBERS)[:, None, :]
         low, high = self.focal(np.array([-reach, reach]), **self.values(members))
         return float(max(low.min(), self.horizon[0])), float(min(high.max(), self.horizon[1]))
+
+    @property
+    def title(self) -> str:
+        """What a report calls its kind."""
+        return type(self).__name__
+
+    def in_words(self, without: Collection[str] = ()) -> str:
+        """Describe it for a report, `without` some of its parameters."""
+        given = [f"{key} {range_text(ends)}" for key, ends in self._ranges.items() if key not in without]
+        return f"{self.title} with {', '.join(given)}" if given else self.title
 
     def _arguments(self) -> list[str]:
         return [f"{key}={(low, high) if low < high else low}" for key, (low, high) in self._ranges.items()]
@@ -138,6 +154,9 @@ class Interval(Marginal):
 
     def _arguments(self) -> list[str]:
         return [str(self.low), str(self.high)]
+
+    def in_words(self, without: Collection[str] = ()) -> str:
+        return "fixed but unknown" if self.free else "constant"
 
 
 class Distribution(Marginal):

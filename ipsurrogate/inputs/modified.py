@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from ..arrays import Array, normal_mass, spread, tail_score
 from ..errors import InputError
 from .adapters import as_marginal
-from .marginal import Distribution, Marginal, Range, is_open, strictly_inside
+from .marginal import Distribution, Marginal, Range, is_open, range_text, strictly_inside
 
 _LAST_SCORE = 38.0  # Beyond it the normal tail underflows.
 _LEAST_MASS = 1e-200  # Between the limits. Less would leave no range of floats for the tails of what is left.
@@ -88,6 +88,11 @@ class Truncated(_Modified):
         own, (low, high) = self._split(self._ranges)[1], self.inner.support
         return max(low, own.get("low", [low])[0]), min(high, own.get("high", [high])[-1])
 
+    def in_words(self, without: Collection[str] = ()) -> str:
+        sides = {"low": "below", "high": "above"}
+        cuts = [f"{sides[name]} {range_text(ends)}" for name, ends in self._split(self._ranges)[1].items()]
+        return f"{self.inner.in_words()}, cut off {' and '.join(cuts)}"
+
     def _limits(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
         own = self._split(values)[1]
         return own.get("low", -math.inf), own.get("high", math.inf)
@@ -150,6 +155,9 @@ class Maximum(_Modified):
     @property
     def support(self) -> tuple[float, float]:
         return self.inner.support
+
+    def in_words(self, without: Collection[str] = ()) -> str:
+        return f"the largest of {range_text(self._ranges[self._keys['n']])} draws, each {self.inner.in_words()}"
 
     def from_standard(self, score: Array, /, **values: Any) -> Array:
         inner, own = self._split(values)

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import InputError
 from .adapters import as_marginal
 from .evidence import Evidence
-from .marginal import FAR_SCORE, Marginal, RandomSet, Range, as_range, is_open
+from .marginal import FAR_SCORE, Marginal, RandomSet, Range, as_range, is_open, range_text
 from .random_set import GeneratedSet
 
 _CHECKED = np.linspace(-8.0, 8.0, 1601)  # the scores at which two bounds are checked for a crossing
@@ -28,6 +28,8 @@ class Quantiles(Protocol):
     def support(self) -> tuple[float, float]: ...
 
     def __call__(self, score: Array) -> tuple[Array, Array]: ...
+
+    def in_words(self) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,9 @@ class _Hull:
     def __call__(self, score: Array) -> tuple[Array, Array]:
         ends = np.array([part.focal(score, **part.values(np.empty(0))) for part in self.parts])
         return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+
+    def in_words(self) -> str:
+        return f"between these: {'; '.join(part.in_words() for part in self.parts)}"
 
     def __repr__(self) -> str:
         return f"between {' and '.join(map(repr, self.parts))}"
@@ -89,6 +94,10 @@ class _Moments:
         most = -self._least(-score, -self.high, -self.low, (-self.mean[1], -self.mean[0]))
         return np.clip(least, self.low, self.high), np.clip(np.maximum(least, most), self.low, self.high)
 
+    def in_words(self) -> str:
+        given = [f" with {key} {range_text(ends)}" for key in ("mean", "std") if (ends := getattr(self, key))]
+        return f"from {range_text(self.support)}{' and'.join(given)}"
+
     def __repr__(self) -> str:
         given = {key: ends if ends[0] < ends[1] else ends[0] for key in ("mean", "std") if (ends := getattr(self, key))}
         return ", ".join(f"{key}={value}" for key, value in {"low": self.low, "high": self.high, **given}.items())
@@ -108,6 +117,9 @@ class _Selection:
     def __call__(self, score: Array) -> tuple[Array, Array]:
         values = self.box.selection(score, self.fraction)
         return values, values
+
+    def in_words(self) -> str:
+        return f"that lies {self.fraction:.0%} of the way through {self.box.in_words()}"
 
 
 class PBox(RandomSet):
@@ -227,6 +239,10 @@ class PBox(RandomSet):
 
     def pinched(self, fraction: float) -> PBox:
         return PBox.of(_Selection(self, fraction))
+
+    @property
+    def title(self) -> str:
+        return f"a p-box: any distribution {self._quantiles.in_words()}"
 
     def _arguments(self) -> list[str]:
         return [repr(self._quantiles)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, lattice, spread
-from .marginal import Distribution, Marginal
+from .marginal import Distribution, Marginal, range_text
 
 _KNOTS = np.linspace(-9.0, 9.0, 361)  # the scores at which the extreme members are searched for
 _SCANNED, _SCANNED_IF_DISCRETE = 256, 16  # So many corners of the parameter box are tried, and as many inner members.
@@ -60,6 +60,10 @@ class GeneratedSet(Marginal):
                 members += [left + share * (other - left) for left, other in pairs]
             candidates = self._members(score[..., None], np.stack(members, axis=-2))
         return candidates.min(axis=-1), candidates.max(axis=-1)
+
+    @property
+    def title(self) -> str:
+        return f"the random set of: {self.source.in_words()}" + f", {range_text(self.support)}" * (not self.is_random)
 
     def __repr__(self) -> str:
         return f"the random set of {self.source!r}"

@@ -8,19 +8,15 @@ from ..errors import InputError
 from ..learning.loop import Learnt
 from ..learning.stopping import Stop
 from ..results import Bounds, Result
-from ..results.base import outward
 from ..results.estimate import Estimate
+from ..results.notation import Notation
 from ..surrogates.base import FittedSurrogate
 from ..surrogates.findings import findings
-from .plan import Plan
+from .plan import RAISE_BUDGET, Plan
 from .verdict import IN_DOUBT, verdict_of
 
 R = TypeVar("R", bound=Result)
 
-RAISE_BUDGET = "Raise the budget, or loosen rtol or atol."
-GO_ON = "Continue with start=result and a larger budget."
-_GO_ON_OVER_LEVELS = "Raise budget or max_work. With a store, no run is made twice."
-AS_START = "Pass the fitted surrogate as start=, so that runs can be added where they matter."
 GRID_WARNING = (
     "Only a grid of parameter values was tried, so the true bounds may be wider than these and their error bars. "
     "Leave out grid for a full search."
@@ -31,7 +27,7 @@ HEAVY_TAIL = (
 )
 _UNCHECKED = (
     "The runs ended before the surrogate was checked far from them, so a region where the model behaves otherwise may "
-    f"be missing. {GO_ON}"
+    "be missing."
 )
 _FINISHED_EARLIER = (
     "This study seems to have ended in another release or on another machine, so no run was added to it. To go on from "
@@ -90,7 +86,7 @@ def build_result(
         raise InputError("A guaranteed result must say what it rests on. Give assumption=, or another kind.")
     learnt = learnt or (plan.learnt[-1] if plan.learnt and rests_on is None else None)
     wide = [bar for bar in bars if not bar.estimate.excess <= 1]
-    warnings = [*(_too_wide(bar) for bar in wide if bar.remedy is not None), *failed_checks]
+    warnings = [*(_too_wide(bar, plan) for bar in wide if bar.remedy is not None), *failed_checks]
     converged = not wide and not failed_checks
     usual: dict[str, Any] = {
         "question": str(plan.question),
@@ -105,7 +101,7 @@ def build_result(
     if learnt is not None:
         coverage = learnt.coverage
         is_explained = not converged or (learnt.is_checked and (coverage.is_backed or coverage.warnings))
-        warnings += [*[_UNCHECKED] * (not is_explained), *coverage.warnings]
+        warnings += [*[f"{_UNCHECKED} {plan.going_on}"] * (not is_explained), *coverage.warnings]
         converged = converged and learnt.is_checked and coverage.is_backed
         warnings += [_FINISHED_EARLIER] * (learnt.stop is Stop.FINISHED_EARLIER and not converged)
         usual |= {"surrogate": learnt.surrogates[0], "vouched_index": coverage.vouched_index}
@@ -115,8 +111,6 @@ def build_result(
     if rests_on is not None:
         converged, warnings = converged and rests_on.converged, [*rests_on.warnings, *warnings]
         usual |= {name: getattr(rests_on, name) for name in ("surrogate", "vouched_index", "stop_reason", "findings")}
-    if plan.runner.levels:
-        warnings = [warning.replace(GO_ON, _GO_ON_OVER_LEVELS) for warning in warnings]
     return form(converged=converged, warnings=(*warnings, *notes), **usual | fields)
 
 
@@ -160,15 +154,17 @@ def build_bounds(
         plan, form, bars, limit=limit, verdict=verdict.word, reason=verdict.reason, **fields | options
     )
     is_unexplained = result.converged and not is_met and not verdict.is_settled
-    warnings = [f"The runs ended before the verdict was settled. {GO_ON if result.surrogate else RAISE_BUDGET}"]
+    warnings = [f"The runs ended before the verdict was settled. {plan.going_on}"]
     return replace(
         result, converged=result.converged and is_met, warnings=(*warnings * is_unexplained, *result.warnings)
     )
 
 
-def _too_wide(bar: Bar) -> str:
-    estimate = bar.estimate
+def _too_wide(bar: Bar, plan: Plan) -> str:
+    value, ends = bar.estimate.value, (bar.estimate.low, bar.estimate.high)
+    notation = Notation() if plan.question.event and 0 <= ends[0] <= ends[1] <= 1 else Notation.of([value])
+    allowed = format(bar.estimate.allowed, ".2g" if notation.size else ".1e")
     return (
-        f"The error bar of the {bar.name}, {outward((estimate.low, estimate.high), 4)}, is wider than the tolerance of "
-        f"+-{estimate.allowed:.2g}. {bar.remedy}"
+        f"The error bar of the {bar.name}, {notation.write(value, ends).bar}, is wider than the tolerance of "
+        f"+-{allowed}. {bar.remedy}"
     )

@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from ..arrays import SUM_ROUNDING
+from ..results.bounds import STRADDLING
 from ..results.estimate import Estimate
 
 _QUALIFIED = {"inner": ", at the parameter values that were tried", "approximation": ", by this approximation"}
@@ -27,8 +28,7 @@ def verdict_of(lower: Estimate, upper: Estimate, limit: float, kind: str = "esti
     if lower.low > limit:
         return Verdict("unsafe", f"the lower bound is over the limit, with all of its bar{qualified}", True)
     if lower.high <= limit < upper.low:
-        reason = "the bounds straddle the limit, so only better knowledge of the inputs can decide it"
-        return Verdict("undecided", reason + qualified, True)
+        return Verdict("undecided", STRADDLING + qualified, True)
     if all(side.excess <= 1 for side in (lower, upper) if side.low <= limit < side.high):
         return Verdict(
             "undecided", "the limit is within the tolerance of a bound: tighten rtol and atol to decide it", False

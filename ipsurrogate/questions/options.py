@@ -35,7 +35,7 @@ from ..surrogates.kriging import GaussianProcess
 from ..surrogates.outside import Regressor, is_regressor
 from ..threads import serial_blas
 from .defaults import BUILT_IN, plane_then_search, suitable_method, suitable_range_method
-from .over_levels import MOST_LEVEL_RUNS, by_outputs, is_over_levels
+from .over_levels import for_levels, is_over_levels
 from .progress import check_progress, showing
 from .quantiles import from_whole_box
 
@@ -91,26 +91,22 @@ def ask(
     if not (surrogate is None or isinstance(surrogate, str | Surrogate | FittedSurrogate)) and is_regressor(surrogate):
         surrogate = Regressor(surrogate)
     if over_levels := is_over_levels(question.name, model, method, surrogate, max_work, start):
-        model, surrogate = by_outputs(model), GaussianProcess() if isinstance(surrogate, str) else surrogate
-        settings, budget = plain(model), MOST_LEVEL_RUNS if budget is None else budget
+        model, surrogate, budget = for_levels(model, surrogate, budget)
+        settings = plain(model)
+    seen = settings if over_levels else model  # A surrogate hides the levels from the method.
 
     if method is None and is_range:
         method, reason = suitable_range_method(model, inputs, learnt_over, surrogate, budget, tolerance, is_default)
         if budget is None and isinstance(method, Linearization) and len(learnt_over.parameters) <= MOST_LEARNT:
             solve = functools.partial(plane_then_search, None if surrogate is None else GaussianProcess())
     elif method is None:
-        method = suitable_method(question.name, settings if over_levels else model, inputs, surrogate)
+        method = suitable_method(question.name, seen, inputs, surrogate)
     method = FocalSearch(method) if isinstance(method, IntervalArithmetic) else method
-    _check_method(method, question, settings if over_levels else model, inputs)
+    _check_method(method, question, seen, inputs)
     if question.name == "quantile" and "quantile" not in method.questions:
         solve = from_whole_box
-    limit, own = (
-        checked_limit(limit, beta),
-        method.limit if isinstance(method, FocalSearch) and question.event else None,
-    )
-    if None not in (limit, own) and limit != own:
-        raise InputError(f"There are two limits, {limit:g} and FocalSearch's {own:g}. Keep one.")
-    tolerance = dataclasses.replace(tolerance, limit=own if limit is None else limit)
+    limit = checked_limit(limit, beta)
+    tolerance = dataclasses.replace(tolerance, limit=_one_limit(limit, method, question))
     surrogate = _checked_surrogate(surrogate, learnt_over, method, None if start is not None else budget)
     check_reuse(settings, surrogate, inputs, taken)
     if getattr(surrogate, "form", "A") == "B" and limit_states(settings.chosen):
@@ -181,6 +177,14 @@ def with_known_outputs(model: Any, earlier: Any) -> Any:
     runs = _runs_of(earlier)
     is_known = plain(model).awaits_names and isinstance(runs, Runs) and runs.output_names
     return named(model, runs.output_names) if is_known else model
+
+
+def _one_limit(limit: float | None, method: Method, question: Question) -> float | None:
+    """Return the limit that the question or its method has."""
+    own = method.limit if isinstance(method, FocalSearch) and question.event else None
+    if None not in (limit, own) and limit != own:
+        raise InputError(f"There are two limits, {limit:g} and FocalSearch's {own:g}. Keep one.")
+    return own if limit is None else limit
 
 
 def _checked_inputs(question: Question, inputs: Inputs) -> Inputs:

@@ -8,8 +8,7 @@ from ..events import System, as_limit_states
 from ..models.levels import LevelModel
 from ..surrogates.kriging import GaussianProcess
 
-MOST_LEVEL_RUNS = 1000
-"""The default cap on the runs of all levels together."""
+_MOST_RUNS = 1000  # The default cap on the runs of all levels together.
 
 
 def is_over_levels(question: str, model: Any, method: Any, surrogate: Any, max_work: Any, start: Any) -> bool:
@@ -32,9 +31,10 @@ def is_over_levels(question: str, model: Any, method: Any, surrogate: Any, max_w
     return bool(is_wanted)
 
 
-def by_outputs(model: LevelModel) -> LevelModel:
-    """Return a model whose system is made of limit states, so that each output is learnt over the levels apart."""
-    chosen, outputs = model.model.chosen, model.model.outputs
-    if not isinstance(chosen, System):
-        return model
-    return model.running(dataclasses.replace(model.model, chosen=as_limit_states(chosen, None, outputs)))
+def for_levels(model: LevelModel, surrogate: Any, budget: int | None) -> tuple[LevelModel, Any, int]:
+    """Fill in the defaults, and make a system of limit states, so that each output is learnt over the levels apart."""
+    if isinstance(chosen := model.model.chosen, System):
+        states = as_limit_states(chosen, None, model.model.outputs)
+        model = model.running(dataclasses.replace(model.model, chosen=states))
+    kriging = GaussianProcess() if isinstance(surrogate, str) else surrogate
+    return model, kriging, _MOST_RUNS if budget is None else budget

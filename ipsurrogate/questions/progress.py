@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import InputError
 from ..models.runner import Runner
 from ..results import Step
-from ..results.base import is_vague, outward
+from ..results.base import is_vague
+from ..results.notation import Notation, span_text
 
 _LONGEST = 36  # The characters that a bar gives to its question.
 _LARGEST_TOTAL = 10_000  # a larger budget is a cap that is rarely reached, so a share of it would mislead
@@ -25,9 +26,15 @@ def _is_watched() -> bool:
     return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
 
 
+def _bounds(step: Step, is_probability: bool) -> str:
+    notation = Notation() if is_probability else Notation.of((step.lower, step.upper))
+    lower, upper = notation.write(step.lower, step.lower_ci), notation.write(step.upper, step.upper_ci)
+    return f"lower {lower.value}, upper {upper.value}{_caution(step, is_probability)}"
+
+
 def _caution(step: Step, is_probability: bool) -> str:
     if is_probability and (is_vague(step.lower_ci) or is_vague(step.upper_ci)):
-        return f" (rough: anywhere in {outward((step.lower_ci[0], step.upper_ci[1]), 2)})"
+        return f" (rough: anywhere in {span_text(step.lower_ci[0], step.upper_ci[1])})"
     return ""
 
 
@@ -40,8 +47,7 @@ def showing(
     title = "".join(letter if letter.isprintable() else " " for letter in title)
 
     def print_step(step: Step) -> None:
-        line = f"{step.runs:>7,} runs: lower {step.lower:.4g}, upper {step.upper:.4g}{_caution(step, is_probability)}"
-        print(line, file=sys.stderr, flush=True)
+        print(f"{step.runs:>7,} runs: {_bounds(step, is_probability)}", file=sys.stderr, flush=True)
 
     if progress is True:
         stored = f", from {runner.borrowed:,} stored runs" * bool(runner.borrowed)
@@ -61,7 +67,7 @@ def showing(
 
         def show(step: Step) -> None:
             advance()
-            bar.set_postfix_str(f"bounds [{step.lower:.4g}, {step.upper:.4g}]{_caution(step, is_probability)}")
+            bar.set_postfix_str(_bounds(step, is_probability))
 
         runner.on_runs = advance
         yield show

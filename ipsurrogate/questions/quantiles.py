@@ -3,8 +3,8 @@
 import dataclasses
 import math
 
-from ..methods.conclusion import RAISE_BUDGET, Bar, build_bounds
-from ..methods.plan import Plan
+from ..methods.conclusion import Bar, build_bounds
+from ..methods.plan import RAISE_BUDGET, Plan
 from ..results import Bounds, DistributionBounds
 from ..results.estimate import Estimate
 

@@ -14,7 +14,18 @@ from ..limit_states import LimitState
 from ..models.model import Model
 from ..questions.functions import expectation, probability
 from ..results import Bounds, Pair
-from ..results.style import BLUE, LOG_RATIO, RED, SIDES, axes, legend, literal, positions
+from ..results.style import (
+    BLUE,
+    LOG_RATIO,
+    RED,
+    SIDES,
+    axes,
+    legend,
+    literal,
+    positions,
+    probability_ticks,
+    question_label,
+)
 from ..surrogates.base import FittedSurrogate
 
 Solver: TypeAlias = Callable[[dict[str, float]], Pair]
@@ -115,17 +126,19 @@ def _map(ax: Any, result: Bounds, ranges: dict[str, Pair], count: int, solve: So
     x, y = (np.linspace(*ends, count) for ends in ranges.values())
     found = np.array([solve({across: a, up: b}) for b in y for a in x])
     values = found[:, 1].reshape(count, count)
-    label = ("upper " if (found[:, 0] < found[:, 1]).any() else "") + result.question
+    label = "upper " * bool((found[:, 0] < found[:, 1]).any()) + question_label(result.question)
     if floor := _log_floor(result, values):
         decades = np.log10(np.maximum(values, min(floor / 10, 1e-15)))
         first, last = np.floor(np.log10(floor)), np.ceil(decades.max())
         levels = np.arange(first, last + 0.1, 0.5 if last - first < 5 else 1.0)
         extend = "neither" if values.min() >= floor else "min"
         filled = ax.contourf(x, y, decades, levels, cmap="cividis", extend=extend)
-        scale = {"ticks": np.arange(last, first - 1, -1 - (last - first) // 8), "format": "$10^{%d}$"}
+        scale = {"ticks": np.arange(last, first - 1, -1 - (last - first) // 8), "format": "1e%+03d"}
     else:
         filled, scale = ax.contourf(x, y, values, cmap="cividis"), {}
-    ax.figure.colorbar(filled, ax=ax, label=literal(label, 30), **scale)
+    key = ax.figure.colorbar(filled, ax=ax, label=label, **scale)
+    if result.beta and not floor:
+        probability_ticks(key.ax.yaxis)
     for side, where in (("upper", result.argmax), ("lower", result.argmin)):
         _mark(ax, result, side, where[across], where[up])
     ax.set(xlabel=literal(across, 30), ylabel=literal(up, 30))
@@ -152,7 +165,9 @@ def _sweeps(ax: Any, result: Bounds, ranges: dict[str, Pair], count: int, solve:
     if result.lower > 0 and (floor := _log_floor(result, np.array(drawn))):
         ax.set(yscale="log", ylim=(floor / 3, 3 * max(result.upper, *drawn)))
     xlabel = literal(next(iter(ranges))) if is_single else "place in the parameter's interval"
-    ax.set(xlabel=xlabel, ylabel=literal(result.question, 30))
+    ax.set(xlabel=xlabel, ylabel=question_label(result.question))
+    if result.beta:
+        probability_ticks(ax.yaxis)
     hidden = len(result.argmax) - len(ranges)
     title = "the others stay where each bound is attained" + f"\n({hidden} not shown)" * bool(hidden)
     return legend(ax, title if len(result.argmax) > 1 else None)

@@ -9,10 +9,12 @@ from ..results import CauchyBounds, FocalBounds, MonteCarloBounds
 from ..results.pictures import plot_history, plot_input, plot_pbox, plot_pinching, plot_sensitivity
 from ..results.style import BLUE, RED, SAND, axes, legend, literal, padded, positions
 from ..results.sweeps import plot_curve, plot_design
+from .checks import plot_check
 from .parameters import plot_parameters
 from .runs import plot_leave_one_out, plot_runs
 
 __all__ = [
+    "plot_check",
     "plot_curve",
     "plot_design",
     "plot_history",

@@ -1,10 +1,12 @@
-"""Results and inputs in plain words."""
+"""Questions and their answers in plain words."""
 
-from ..inputs.evidence import Evidence
-from ..inputs.marginal import Interval, Marginal
+from ..events import AnyEvent, System
+from ..limit_states import LimitState
 from ..results import Bounds, CrossCheck, Curve, Design, DistributionBounds, Pair, Pinching, Result, Sensitivity
+from ..results.notation import probability_text
+from .answers import Answer
 
-_MOST_ELEMENTS = 30  # A report lists only so many focal elements of an input.
+_MOST_NAMED = 6  # A question names so many modes.
 METHODS = {
     "Reweighting": "The parameters are searched, with one sample that is weighted to suit each value tried.",
     "DoubleLoop": "The parameters are searched, and the inputs are sampled for each value tried.",
@@ -24,7 +26,8 @@ METHODS = {
     "Cauchy": "The range is inferred from Cauchy deviates, which is right for a nearly linear model.",
     "MultilevelCauchy": "The range of a nearly linear model is inferred from Cauchy deviates, on several levels.",
 }
-_OUTCOMES = {
+OUTCOMES = {"agree": "agrees", "disagree": "disagrees", "inconclusive": "inconclusive"}
+_CHECKED = {
     "agree": "A check on the true model agrees with the surrogate.",
     "disagree": "A check on the true model contradicts the surrogate, whose answer must not be used.",
     "inconclusive": "A check on the true model was inconclusive.",
@@ -36,15 +39,26 @@ _CHOICES = {
 }
 
 
-def answer(result: Result) -> str:
+def asked(result: Result, event: AnyEvent | None) -> str:
+    """Return the question in words."""
+    question = result.short_question
+    if isinstance(result, Curve):
+        return f"How does {_subject(question.rpartition(' along ')[0], event)} change with {result.over}?"
+    if isinstance(result, Pinching):
+        return f"What is most worth knowing, to narrow {_subject(result.bounds.short_question, event)}?"
+    if isinstance(result, Sensitivity):
+        return f"Which inputs cause the scatter of {question.removeprefix('The Sobol indices of ')}?"
+    if isinstance(result, Bounds) and result.limit is not None:
+        return f"Is {_subject(question, event)} low enough?"
+    subject = question.replace("The ", "the ", 1) if question.startswith("The ") else _subject(question, event)
+    return f"What is {subject}{', by a check on the true model' * isinstance(result, CrossCheck)}?"
+
+
+def answer(result: Result, event: AnyEvent | None = None) -> str:
     """Return the answer in a sentence or two, which claim no more than its kind allows."""
     if isinstance(result, Bounds):
-        verdict = f" Against the limit given, the {'' if result.kind == 'guaranteed' else 'estimated '}verdict is "
-        bars = result.lower_ci, result.upper_ci
-        text = _between(result, _subject(result.short_question), (result.lower, result.upper), bars)
-        if isinstance(result, CrossCheck):
-            return f"{_OUTCOMES[result.outcome]} {text}"
-        return text + f"{verdict}{result.verdict}." * bool(result.verdict)
+        subject, bars = _subject(result.short_question, event), (result.lower_ci, result.upper_ci)
+        return _between(result, subject, (result.lower, result.upper), bars)
     if isinstance(result, DistributionBounds):
         subject = f"the median of {result.question.removeprefix('The distribution of ')}"
         return _between(result, subject, result.quantile(0.5), result.quantile_ci(0.5))
@@ -59,58 +73,67 @@ def answer(result: Result) -> str:
     if isinstance(result, Pinching):
         name = result.ranking[0]
         if not result.reduction[name][1] > 0:
-            return f"Nothing that was tried narrows the bounds. {answer(result.bounds)}"
+            return f"Nothing that was tried narrows the bounds. {answer(result.bounds, event)}"
         return (
             f"The thing most worth knowing is {name}: that would narrow the bounds by an estimated "
-            f"{_shares(result.reduction[name])}. {answer(result.bounds)}"
+            f"{_shares(result.reduction[name])}. {answer(result.bounds, event)}"
         )
     if isinstance(result, Curve):
-        (first, last), subject = result.values[[0, -1]], _subject(result.question.rpartition(" along ")[0])
+        (first, last), subject = result.values[[0, -1]], _subject(result.question.rpartition(" along ")[0], event)
+        start, end = (result.written(result.upper[k], tuple(result.upper_ci[:, k]), True).value for k in (0, -1))
         return (
             f"As {result.over} goes from {first:.5g} to {last:.5g}, the upper bound on {subject} is estimated to go "
-            f"from {result.upper[0]:.2g} to {result.upper[-1]:.2g}."
+            f"from {start} to {end}."
         )
     if isinstance(result, Design):
         choice = f"{result.worded(result.choice)}, at a cost of {result.cost:.5g}"
-        return _CHOICES[result.verdict].format(limit=f"the limit of {result.limit:.3g}", choice=choice)
+        return _CHOICES[result.verdict].format(limit=f"the limit of {probability_text(result.limit)}", choice=choice)
     return "The answer is in the table below."
 
 
-def caution(result: Result) -> str:
-    """Return what it means that a result has not converged, or nothing if it has."""
-    if result.converged or isinstance(result, CrossCheck):
-        return ""
-    is_decided = isinstance(result, Bounds) and result.verdict in ("safe", "unsafe")
-    if result.kind != "guaranteed" and is_decided:
-        return "The study stopped with the verdict settled. Go by the error bars, since the estimates may be rough."
-    if result.kind != "guaranteed":
-        return "The study has not converged, so these figures are provisional and may be far off. Read the warnings."
-    if is_decided:
-        return "The search stopped before it converged, with the verdict settled. The bounds hold, but may be loose."
-    return "The search has not converged. The bounds hold, but may be much wider than the true ones."
+def trust(item: Answer) -> tuple[str, str]:
+    """Return "Yes", "With care" or "No", and the reasons."""
+    result, checks = item.result, [item.result] if isinstance(item.result, CrossCheck) else item.checks
+    checked = list(dict.fromkeys(_CHECKED[check.outcome] for check in checks))
+    if any(check.outcome == "disagree" for check in checks):
+        return "No", _CHECKED["disagree"]
+    word, reason = _standing(result)
+    is_doubted = bool(result.warnings) or any(check.warnings or not check.agrees for check in checks)
+    unchecked = "It has not been cross-checked on the true model."
+    is_unchecked = isinstance(result, Bounds) and result.beta and result.surrogate is not None and not checks
+    reasons = [reason, *checked, unchecked * bool(is_unchecked), "Read the warnings." * is_doubted]
+    return "With care" if word == "Yes" and is_doubted else word, " ".join(filter(None, reasons))
 
 
-def nature(marginal: Marginal) -> tuple[str, str]:
-    """Return what is taken to be known of an input, and its definition."""
-    if isinstance(marginal, Interval):
-        low, high = marginal.support
-        if low == high:
-            return "a constant", f"{low:.15g}"
-        return "one fixed, unknown value", f"{low:.15g} to {high:.15g}"
-    if isinstance(marginal, Evidence):
-        rows = list(zip(marginal.lows, marginal.highs, marginal.masses, strict=True))
-        shown = "; ".join(
-            f"[{low:.15g}, {high:.15g}] with mass {mass:.6g}" for low, high, mass in rows[:_MOST_ELEMENTS]
+def _standing(result: Result) -> tuple[str, str]:
+    """Return what `trust` does, from the result's own kind and convergence."""
+    is_settled = isinstance(result, Bounds) and result.is_settled_early
+    if isinstance(result, CrossCheck):
+        return "Yes", ""
+    if result.kind == "guaranteed":
+        loose = "The search stopped before it converged, so they may be much wider than the true ones."
+        word = "Yes" if result.converged or is_settled else "With care"
+        return word, f"The bounds are guaranteed under the stated assumption. {loose * (not result.converged)}".strip()
+    if not result.converged and not is_settled:
+        return "No", "The study has not converged, so these figures are provisional and may be far off."
+    if result.kind == "approximation":
+        return "With care", "This is an approximation, and its own error is not in its bars."
+    if result.kind == "inner":
+        return "With care", "These are inner bounds: a search can only fall short of the true ones."
+    if is_settled:
+        return (
+            "Yes",
+            "The study stopped once its error bars had settled the verdict. Go by those, not by the estimates.",
         )
-        more = len(rows) - _MOST_ELEMENTS
-        return "evidence: anywhere in each interval drawn", shown + (f"; and {more:,} more" if more > 0 else "")
-    if marginal.is_set:
-        return "a random set: anywhere between its bounds, draw by draw", repr(marginal)
-    return "a family, of which one unknown member is true" if marginal.free else "a known distribution", repr(marginal)
+    return "Yes", "The study converged: its error bars, which are estimates too, meet the tolerance."
 
 
-def _subject(question: str) -> str:
+def _subject(question: str, event: AnyEvent | None = None) -> str:
     if question.startswith("P("):
+        if isinstance(event, System):
+            names = [key for key, part in event.events.items() if isinstance(key, str) and isinstance(part, LimitState)]
+            if len(names) == len(event.events) <= _MOST_NAMED:
+                return f"the probability of {(' or ' if event.is_series else ' and ').join(names)}"
         return f"the probability that {question[2:-1]}"
     if question.startswith("E["):
         return f"the mean of {question[2:-1]}"
@@ -118,8 +141,7 @@ def _subject(question: str) -> str:
 
 
 def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) -> str:
-    (low, low_bar), (high, high_bar) = result.cells(ends[0], bars[0], False), result.cells(ends[1], bars[1], True)
-    least, most = low_bar[1:-1].split(", ")[0], high_bar[1:-1].split(", ")[1]
+    (low, least, _), (high, _, most) = result.written(ends[0], bars[0], False), result.written(ends[1], bars[1], True)
     low, high, least, most = (
         text.replace("-inf", "minus inf").replace("inf", "infinity") for text in (low, high, least, most)
     )
@@ -146,7 +168,10 @@ def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) 
     return f"{opening} is estimated {span}. With the {result.bar_name}s, it lies between {least} and {most}."
 
 
+def share(part: float) -> str:
+    """Write a share without rounding it to none or all."""
+    return "under 1%" if 0 < part < 0.005 else "over 99%" if 0.995 <= part < 1 - 1e-9 else f"{part:.0%}"
+
+
 def _shares(pair: Pair) -> str:
-    """Write one share or a range of them, without rounding to none or all."""
-    low, high = ("under 1%" if 0 < x < 0.005 else "over 99%" if 0.995 <= x < 1 else f"{x:.0%}" for x in pair)
-    return low if low == high else f"{low} to {high}"
+    return " to ".join(dict.fromkeys(map(share, pair)))

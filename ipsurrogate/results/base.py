@@ -5,18 +5,20 @@ from __future__ import annotations
 import decimal
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ..plain import saveable
 from .markup import element, html_list, html_table
+from .notation import Notation, Written
 from .runs import Failure, Runs
 
 Pair: TypeAlias = tuple[float, float]
 
 _VAGUE, _NEGLIGIBLE = 10.0, 1e-12  # A bar is vague if it spans this factor, unless all of it is under this probability.
+_MOST_DIGITS = {"guaranteed": 8, "approximation": 3}  # Their bars may be far narrower than is worth showing.
 _LONGEST_QUESTION = 200  # The characters that a heading gives to the question.
 
 
@@ -87,13 +89,25 @@ class Result:
         names = {"guaranteed": "enclosure", "approximation": "numerical error"}
         return names.get(self.kind, f"{100 * self.confidence:g}% error bar")
 
+    @property
+    def _notation(self) -> Notation:
+        """That of its bounds."""
+        return Notation()
+
+    def written(self, value: float, bar: Pair, is_upper: bool) -> Written:
+        """Write a bound with the digits that its bar supports. One that is guaranteed is rounded outward."""
+        notation = replace(self._notation, most=_MOST_DIGITS.get(self.kind, self._notation.most))
+        return notation.write(value, bar, self._rounding(is_upper))
+
+    def _rounding(self, is_up: bool) -> str:
+        if self.kind != "guaranteed":
+            return decimal.ROUND_HALF_EVEN
+        return decimal.ROUND_CEILING if is_up else decimal.ROUND_FLOOR
+
     def cells(self, value: float, bar: Pair, is_upper: bool) -> tuple[str, str]:
-        """Write a bound and its bar with the digits that tell the bar's ends apart; if guaranteed, rounded outward."""
-        digits = digits_for(value, bar[1] - bar[0])
-        digits = min(digits, 8) if self.kind == "guaranteed" else digits
-        ends = zip((value, *bar), (is_upper, False, True), strict=True)
-        shown = [_rounded(end, digits, is_up) if self.kind == "guaranteed" else end for end, is_up in ends]
-        return f"{shown[0]:.{digits}g}", f"[{shown[1]:.{digits}g}, {shown[2]:.{digits}g}]"
+        """Return what is `written` as two cells of a table: the bound, and its bar."""
+        written = self.written(value, bar, is_upper)
+        return written.value, written.bar
 
     def _notes(self) -> list[str]:
         return []
@@ -125,10 +139,14 @@ class Result:
             return None
         return f"the runs vouch out to a reliability index of {math.floor(10 * self.vouched_index) / 10:.1f}"
 
+    @property
+    def _ending(self) -> str:
+        return "converged" if self.converged else "NOT converged"
+
     def _remarks(self) -> list[str]:
         work = f", at a work of {self.work:,.4g}" if self.work and self.surrogate else ""
         return [
-            f"{self.calls:,} model runs{work}; {'converged' if self.converged else 'NOT converged'}",
+            f"{self.calls:,} model runs{work}; {self._ending}",
             *([f"chosen because {self.reason}"] if self.reason and not getattr(self, "verdict", None) else []),
             *([f"assuming that {self.assumption}"] if self.assumption else []),
             *([self.vouching] if self.vouching else []),
@@ -177,23 +195,6 @@ def as_plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def digits_for(value: float, width: float) -> int:
-    """Return the significant digits that show a difference of `width` from `value`."""
-    if 0 < width < abs(value):
-        return min(15, max(3, math.ceil(math.log10(abs(value) / width)) + 2))
-    return 3 if width else 6
-
-
 def is_vague(bar: Pair) -> bool:
     """Return whether the error bar of a probability spans more than a factor of ten."""
     return bar[1] > max(_VAGUE * bar[0], _NEGLIGIBLE)
-
-
-def outward(bar: Pair, digits: int) -> str:
-    """Write a pair with so many digits, rounded away from each other."""
-    return f"[{_rounded(bar[0], digits, False):.{digits}g}, {_rounded(bar[1], digits, True):.{digits}g}]"
-
-
-def _rounded(value: float, digits: int, is_up: bool) -> float:
-    context = decimal.Context(prec=digits, rounding=decimal.ROUND_CEILING if is_up else decimal.ROUND_FLOOR)
-    return float(context.create_decimal(repr(float(value))))

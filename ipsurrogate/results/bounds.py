@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 from scipy.special import ndtri
 
-from .base import Pair, Result, as_plain, digits_for, is_vague, outward
+from .base import Pair, Result, as_plain, is_vague
 from .design_point import DesignPoint
+from .notation import Notation, Written, digits_for, index_of, span_text, target_text, value_text
 
+STRADDLING = "the bounds straddle the limit, so only better knowledge of the inputs can decide it"
 _LISTED, _LEAST_LISTED = 6, 0.005  # The most modes that are printed, and the least share of one.
 
 
@@ -94,6 +96,30 @@ class Bounds(Result):
         return (0.0 - float(ndtri(greater)), 0.0 - float(ndtri(less))) if self.question.startswith("P(") else None
 
     @property
+    def _notation(self) -> Notation:
+        return Notation(limit=self.limit) if self.beta else Notation.of((self.lower, self.upper))
+
+    @property
+    def written_bounds(self) -> tuple[Written, Written]:
+        """The lower and the upper bound with their bars, as text."""
+        return self.written(self.lower, self.lower_ci, False), self.written(self.upper, self.upper_ci, True)
+
+    @property
+    def written_indices(self) -> tuple[Written, Written]:
+        """For a probability: the reliability indices of the same two."""
+        lower = index_of(self.lower, self.lower_ci, self._rounding(True))
+        return lower, index_of(self.upper, self.upper_ci, self._rounding(False))
+
+    @property
+    def is_settled_early(self) -> bool:
+        """Whether the study stopped short of its tolerance, because it had its verdict."""
+        return not self.converged and (self.verdict in ("safe", "unsafe") or str(self.reason).startswith(STRADDLING))
+
+    @property
+    def _ending(self) -> str:
+        return "stopped once the verdict was settled" if self.is_settled_early else super()._ending
+
+    @property
     def design_point(self) -> dict[str, float] | None:
         """The likeliest failing point at the upper bound, by input name; or None if there is none."""
         return self.design_points[0].values if self.design_points else None
@@ -151,11 +177,15 @@ class Bounds(Result):
     def _notes(self) -> list[str]:
         notes = [self.leading_modes]
         if self.beta and not self.vagueness and self.upper:
-            notes.append(f"reliability index {' to '.join(dict.fromkeys(f'{index:.2f}' for index in self.beta))}")
+            most, least = self.written_indices
+            values = " to ".join(dict.fromkeys((least.value, most.value)))
+            notes.append(f"reliability index {values}, and with the bars {least.low} to {most.high}")
         if self.design_points and not self.vagueness:
             point, others = self.design_points[0], len(self.design_points) - 1
             names = sorted(point.importance, key=lambda name: -point.importance[name])
-            shown = [f"{name}={point.values[name]:.4g} ({point.importance[name]:.0%})" for name in names[:_LISTED]]
+            shown = [
+                f"{name}={value_text(point.values[name])} ({point.importance[name]:.0%})" for name in names[:_LISTED]
+            ]
             shown += ["..."] * (len(names) > _LISTED)
             notes.append(f"design point{f' 1 of {others + 1}' * bool(others)}, with importance: {', '.join(shown)}")
             ratios = ", ".join(f"{name} {ratio:.3g}" for name, ratio in point.ratios.items())
@@ -163,27 +193,19 @@ class Bounds(Result):
         return [note for note in notes if note]
 
     def _lead(self) -> list[str]:
-        lines = []
-        if self.verdict:
-            is_early = self.verdict != "undecided" and not self.converged
-            lines.append(f"verdict: {self.verdict}" + ", so the search stopped early" * is_early)
+        lines = [f"verdict: {self.verdict}"] * bool(self.verdict)
         if self.limit is not None:
-            lines.append(f"against a limit of {self.limit:.3g} (beta {-ndtri(self.limit):.3g}): {self.reason}")
+            lines.append(f"against a limit of {target_text(self.limit)}: {self.reason}")
         if self.vagueness:
-            lines.append(f"known only to lie in {outward((self.lower_ci[0], self.upper_ci[1]), 2)}: {self.vagueness}")
+            lines.append(f"known only to lie in {span_text(self.lower_ci[0], self.upper_ci[1])}: {self.vagueness}")
         return lines
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("", "bound", self.bar_name, "at" if self.argmin else "")]
         digits = {key: max(6, digits_for(value, abs(value - self.argmax[key]))) for key, value in self.argmin.items()}
-        for side, value, bar, where in (
-            ("lower", self.lower, self.lower_ci, self.argmin),
-            ("upper", self.upper, self.upper_ci, self.argmax),
-        ):
+        for side, bound, where in zip(("lower", "upper"), self.written_bounds, (self.argmin, self.argmax), strict=True):
             shown = [f"{label}={number:.{digits[label]}g}" for label, number in where.items()]
-            rows.append(
-                (side, *self.cells(value, bar, side == "upper"), ", ".join(shown[:6] + ["..."] * (len(shown) > 6)))
-            )
+            rows.append((side, bound.value, bound.bar, ", ".join(shown[:_LISTED] + ["..."] * (len(shown) > _LISTED))))
         if self.vagueness:  # The bar comes first.
             rows = [(side, bar, value if side else "rough estimate", where) for side, value, bar, where in rows]
         return rows

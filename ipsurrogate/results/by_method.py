@@ -31,8 +31,12 @@ class CrossCheck(Bounds):
     def _heading(self) -> str:
         return f"A check of {super()._heading()}"
 
+    @property
+    def _ending(self) -> str:
+        return f"against the surrogate's answer: {self.outcome}"
+
     def _notes(self) -> list[str]:
-        return [f"against the surrogate's answer: {self.outcome}"]
+        return []
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from scipy.special import ndtri
-
-from .base import Pair, Result, digits_for
+from .base import Pair, Result
 from .bounds import Bounds
+from .notation import digits_for, target_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,15 +75,15 @@ class Design(Result):
         what = {"safe": "the cheapest safe choice", "unsafe": "the safest choice"}.get(self.verdict, "the best guess")
         return [
             f"verdict: {self.verdict}",
-            f"against a limit of {self.limit:.3g} (beta {-ndtri(self.limit):.3g}): {self.reason}",
+            f"against a limit of {target_text(self.limit)}: {self.reason}",
             f"{what}: {self.worded(self.choice)}, at a cost of {self.cost:.5g}",
         ]
 
     def _rows(self) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [("at the choice", "upper bound", self.bar_name, "least index")]
+        rows: list[tuple[str, ...]] = [("at the choice", "upper bound", self.bar_name, "least index", "its bar")]
         for each in self.bounds:
-            index = f"{0.0 - ndtri(each.upper):.2f}"
-            rows.append((each.short_question, *self.cells(each.upper, each.upper_ci, True), index))
+            bound, index = each.written_bounds[1], each.written_indices[1]
+            rows.append((each.short_question, bound.value, bound.bar, index.value, index.bar))
         return rows
 
     def _notes(self) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import SUM_ROUNDING, Array
 from ..errors import InputError
 from .base import Result, as_plain
+from .notation import Notation
 
 
 def first_reaching(grid: Array, curve: Array, level: ArrayLike) -> Array:
@@ -146,6 +147,10 @@ class DistributionBounds(Result):
         from .pictures import plot_pbox
 
         return plot_pbox(self, ax, tail=tail)
+
+    @property
+    def _notation(self) -> Notation:
+        return Notation.of(np.ravel(self.quantile([0.5, *self.levels])).tolist())
 
     def _rows(self) -> list[tuple[str, ...]]:
         bar = self.bar_name

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .base import Pair, Result, outward
+from .base import Pair, Result
 from .bounds import Bounds
 
 
@@ -98,7 +98,8 @@ class Pinching(Result):
         return plot_pinching(self, ax)
 
     def _notes(self) -> list[str]:
-        return [f"with nothing pinned: {outward((self.bounds.lower, self.bounds.upper), 3)}"]
+        lower, upper = self.bounds.written_bounds
+        return [f"with nothing pinned: {lower.value} to {upper.value}"]
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = [

@@ -16,7 +16,19 @@ from .base import Pair, Step
 from .bounds import Bounds
 from .distribution import DistributionBounds
 from .importance import Pinching, Sensitivity
-from .style import BLUE, LOG_RATIO, SAND, SIDES, axes, legend, literal, padded, positions
+from .style import (
+    BLUE,
+    LOG_RATIO,
+    SAND,
+    SIDES,
+    axes,
+    legend,
+    literal,
+    padded,
+    positions,
+    probability_ticks,
+    question_label,
+)
 
 Tail: TypeAlias = Literal["lower", "upper"] | None
 
@@ -42,7 +54,9 @@ def plot_history(result: Bounds, ax: Any = None) -> Any:
     runs = [step.runs for step in steps]
     table = np.array([[(step.upper, *step.upper_ci), (step.lower, *step.lower_ci)] for step in steps])
     is_log, view = _view(table, result.question.startswith("P("))
-    ax.set(yscale="log" if is_log else "linear", ylim=view, xlabel="model runs", ylabel=literal(result.question, 30))
+    ax.set(yscale="log" if is_log else "linear", ylim=view, xlabel="model runs", ylabel=question_label(result.question))
+    if result.beta:
+        probability_ticks(ax.yaxis)
     for (side, style), marker, (values, *bar) in zip(SIDES.items(), "^v", table.transpose(1, 2, 0), strict=True):
         low, high = np.clip(bar, *view)
         last = values[-1]
@@ -154,7 +168,7 @@ def plot_pbox(result: DistributionBounds, ax: Any = None, *, tail: Tail = None, 
         style = SIDES[side] | (_OVERLAID[side] if is_second else {})
         ax.plot(y, values, label=f"{literal(label)}, {side}" if label else f"{side} bound", **style)
         ax.fill_between(y, *bar, color=style["color"], alpha=0.18, linewidth=0)
-    _label(ax, result.question.removeprefix("The distribution of "), "y", tail, _LEAST_OUTPUT_TAIL)
+    _label(ax, result.question.removeprefix("The distribution of "), tail, _LEAST_OUTPUT_TAIL)
     return legend(ax, f"shaded: {result.bar_name}")
 
 
@@ -193,7 +207,7 @@ def plot_input(inputs: Mapping[str, Any], name: str, ax: Any = None, *, tail: Ta
         for (side, style), curve in zip(SIDES.items(), curves, strict=True):
             ax.plot(*curve, label=f"{side} bound", **style)
     ax.set_xlim(left, right)
-    _label(ax, name, "x", tail, _LEAST_INPUT_TAIL)
+    _label(ax, name, tail, _LEAST_INPUT_TAIL)
     return legend(ax)
 
 
@@ -216,9 +230,8 @@ def _levels(tail: Tail, least: float) -> tuple[float, float]:
     return levels[tail]
 
 
-def _label(ax: Any, name: str, letter: str, tail: Tail, least: float) -> None:
-    letter = "t" if name == letter else letter
-    ylabel = literal(f"P({name} {'>' if tail == 'upper' else '<='} {letter})", 30)
-    ax.set(xlabel=literal(f"{letter}, a value of {name}"), ylabel=ylabel)
+def _label(ax: Any, name: str, tail: Tail, least: float) -> None:
+    ax.set(xlabel=literal(name), ylabel=f"probability of {'exceeding' if tail == 'upper' else 'not exceeding'} it")
     ax.set(yscale="log" if tail else "linear", ylim=(least, 1.5) if tail else (-0.03, 1.03))
+    probability_ticks(ax.yaxis)
     ax.locator_params(axis="x", nbins=6)

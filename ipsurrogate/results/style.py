@@ -5,13 +5,16 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from ..errors import InputError, unknown_name
+from .notation import probability_text
 
 try:
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
     from matplotlib.transforms import offset_copy
 except ImportError as error:
     raise ImportError("Plots need matplotlib. Install ipsurrogate with the extra [plot], or [all].") from error
 
 RED, BLUE, SAND = "#D55E00", "#0072B2", "#F0C05A"
+_LONGEST_LABEL = 40  # An axis says "probability" in place of a longer question.
 LOG_RATIO = 30  # Probabilities are drawn on a log scale if they differ by more than this factor.
 SIDES: dict[str, dict[str, Any]] = {
     "upper": {"color": RED, "linestyle": "-"},
@@ -34,6 +37,23 @@ def literal(text: str, width: int = 36) -> str:
     lines = textwrap.wrap(text, width)
     text = "\n".join(lines[:2]) + "…" * (len(lines) > 2)
     return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def question_label(question: str) -> str:
+    """Return the label of an axis that shows the answer to a question."""
+    return "probability" if question.startswith("P(") and len(question) > _LONGEST_LABEL else literal(question, 30)
+
+
+def probability_ticks(axis: Any) -> None:
+    """Write the ticks of an axis whose limits are set as the text writes probabilities, unless they are all large."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log":
+        is_close = high < 4 * low
+        axis.set_major_locator(MaxNLocator(4) if is_close else LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_minor_formatter(NullFormatter())
+    elif high > 0.1:
+        return
+    axis.set_major_formatter(FuncFormatter(lambda value, _: probability_text(value)))
 
 
 def legend(ax: Any, title: str | None = None, columns: int = 2, drop: float = 0.0) -> Any:

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .curve import Curve
 from .design import Design
-from .style import BLUE, RED, SAND, SIDES, axes, legend, literal
+from .style import BLUE, RED, SAND, SIDES, axes, legend, literal, probability_ticks, question_label
 
 _POINTS, _LEAST_SHOWN = 200, 1e-10
 _ABOVE_TARGET = 3.0  # The picture of a design ends so far above the target index.
@@ -33,10 +33,11 @@ def plot_curve(result: Curve, ax: Any = None, *, log: bool | None = None) -> Any
     for side, curve, bar in zip(("lower", "upper"), curves, bars, strict=True):
         ax.fill_between(values, *bar, color=SIDES[side]["color"], alpha=0.18, linewidth=0)
         ax.plot(values, curve, label=f"{side} bound", **SIDES[side])
-    ax.set(xlabel=literal(result.over), ylabel=literal(result.question.rpartition(" along ")[0], 30))
+    ax.set(xlabel=literal(result.over), ylabel=question_label(result.question.rpartition(" along ")[0]))
     if (result.upper.max() < 0.5 if log is None else log) and result.upper.max() > _LEAST_SHOWN:
         shown = np.append(result.lower, result.upper)
         ax.set(yscale="log", ylim=(shown[shown > _LEAST_SHOWN].min() / 3, min(1.5, 3 * shown.max())))
+    probability_ticks(ax.yaxis)
     return legend(ax, f"around each: {result.bar_name}")
 
 

@@ -26,6 +26,12 @@ def two_levels(fn, **options):
     return ips.LevelModel(fn, lambda level: 20**level, finest=1, **options)
 
 
+def test_a_study_over_levels_that_runs_out_of_work_does_not_advise_start():
+    model = ips.LevelModel(lambda x, level: 3 - x[:, 0] - np.sin(3 * x[:, 1]) / (2 - level), lambda k: 20**k, finest=1)
+    result = ips.probability(model, dict.fromkeys("ab", ips.Normal(0, 1)), limit=5e-3, max_work=130, rng=0)
+    assert "max_work" in result.warnings[0] and "start=" not in str(result.warnings)
+
+
 def test_a_biased_formula_saves_work_and_the_bars_are_of_the_finest_level(tmp_path):
     model = two_levels(biased, store=tmp_path / "runs.db")
     options = {"surrogate": ips.GaussianProcess(), "budget": 100, "rtol": 0.05, "rng": 1}

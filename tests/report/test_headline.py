@@ -15,11 +15,11 @@ SHARP = ips.Bounds(
 def test_a_bar_that_spans_over_a_factor_of_ten_comes_before_the_estimate():
     vague = dataclasses.replace(SHARP, upper_ci=(1e-3, 0.0234))
     _, lead, header, _, upper, *_ = str(vague).splitlines()
-    assert lead.strip().startswith("known only to lie in [5e-05, 0.024]: the bar of the upper bound")
+    assert lead.strip().startswith("known only to lie in [5.0e-05, 2.4e-02]: the bar of the upper bound")
     assert lead.endswith("means little") and header.split()[-2:] == ["rough", "estimate"]
-    assert upper.split() == ["upper", "[0.001,", "0.0234]", "0.002"]
+    assert upper.split() == ["upper", "[1.0e-03,", "2.4e-02]", "2.0e-03"]
     sentence = answer(vague)
-    assert sentence.index("0.0234") < sentence.index("0.002") and "means little" in sentence
+    assert sentence.index("2.4e-02") < sentence.index("2.0e-03") and "means little" in sentence
     assert "means little" in vague._repr_html_()
 
 

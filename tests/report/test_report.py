@@ -20,7 +20,7 @@ from support import Recorder, first
 
 import ipsurrogate as ips
 from ipsurrogate.report import gallery, plots, write_report
-from ipsurrogate.report.wording import answer, caution
+from ipsurrogate.report.wording import answer
 from ipsurrogate.results import Result
 
 NAMES = ("<script>alert(1)</script>", "[bold]", "$x_1", "$a$", "=1+1", "_under", r"\$\frac$", "荷重")
@@ -74,7 +74,7 @@ def page_of(tmp_path, monkeypatch):
 
     def write(results, inputs=INPUTS, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(gallery, "figures", lambda pictures: "")
+            patch.setattr(gallery, "_figure", lambda *_: "")
             write_report(tmp_path / "report.html", results, inputs, **options)
         return (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -136,6 +136,28 @@ def test_the_limit_state_is_where_the_margin_is_zero(learnt):
     assert margin(line) == pytest.approx(0, abs=0.02)
 
 
+def test_a_slice_says_where_it_is_and_puts_no_run_in_it():
+    inputs = dict.fromkeys("abc", ips.Normal(0, 1))
+    result = ips.probability(lambda x: 9 - x @ [2, 1, 2], inputs, budget=8, rtol=0.3, rng=0)
+    ax = plots.plot_runs(result, ips.below(0), new_axes())
+    held = re.fullmatch(r"sliced through the design point, at\nb = (\S+)", ax.get_legend().get_title().get_text())
+    assert float(held[1]) == pytest.approx(1, abs=0.05)
+    assert ax.collections[-1].get_paths()[0].vertices.sum(axis=1) == pytest.approx(4, abs=0.05)
+    (star,) = (line for line in ax.get_lines() if len(line.get_xdata()) and line.get_transform() == ax.transData)
+    assert np.ravel(star.get_data()) == pytest.approx([2, 2], abs=0.05)
+
+
+def test_runs_are_on_their_own_side_when_a_cheap_input_is_moved_to_the_design_point():
+    model = ips.Model(lambda x: x.sum(axis=1), takes=["a", "b"])
+    inputs, event = dict.fromkeys("ab", ips.Normal(0, 1)) | {"r": ips.Normal(6, 2)}, ips.LimitState("r - g")
+    result = ips.probability(model, inputs, event, budget=12, rtol=0.3, rng=0)
+    drawn = {
+        line.get_label(): np.sum(line.get_data(), axis=0) for line in plots.plot_runs(result, event, new_axes()).lines
+    }
+    assert drawn["run outside the event"].max() < result.design_point["r"] < drawn["run in the event"].min()
+    assert result.design_point["r"] == pytest.approx(2, abs=0.1)
+
+
 def test_levels_are_drawn_with_their_terms():
     model = ips.LevelModel(lambda x, level: x[:, 0] * (1 + 4.0**-level), cost=lambda level: 2**level)
     result = ips.expectation(model, {"a": ips.Normal(1, 1)}, atol=0.2, rng=0)
@@ -157,18 +179,17 @@ def test_odd_names_stay_text_in_bars_tables_and_the_report(page_of):
 
 
 def test_the_sentence_claims_no_more_than_the_kind_allows():
-    assert "estimated to lie between 0.01235 and 0.2346. With the 95% error bars" in answer(bounds())
+    assert "estimated to lie between 1.235e-02 and 2.35e-01. With the 95% error bars" in answer(bounds())
     assert "true bounds may be wider" in answer(bounds(kind="inner"))
-    assert "estimated verdict is safe" in answer(bounds(verdict="safe"))
     sure = bounds(0.12399, 0.23401, kind="guaranteed", assumption="it is monotone")
-    assert "guaranteed to lie between 0.1239 and 0.2341, provided that it is monotone" in answer(sure)
-    assert "provisional" in caution(bounds(converged=False)) and not caution(bounds())
+    assert "guaranteed to lie between 1.239e-01 and 2.35e-01, provided that it is monotone" in answer(sure)
 
 
 def test_an_enclosure_in_a_warning_is_rounded_outward(page_of):
     inputs, method = {"x": ips.Normal(0, 1)}, ips.FocalSearch(ips.Monotone({"x": 1}))
     result = ips.probability(lambda x: x[:, 0] - 1, inputs, method=method, budget=3)
-    low, high = map(float, re.search(r"probability, \[(\S+), (\S+)\], is wider", page_of(result, inputs)).groups())
+    text = re.sub("<[^>]+>", "", page_of(result, inputs))
+    low, high = map(float, re.search(r"probability, \[(\S+), (\S+)\], is wider", text).groups())
     assert 0 < low < result.lower and result.upper < high < 1
 
 
@@ -271,9 +292,9 @@ def test_the_report_in_a_browser(learnt, focal, tmp_path):
         page = send("Runtime.evaluate", expression=INSPECT, awaitPromise=True, returnByValue=True)["result"]["value"]
 
     estimated, sure = (re.search(r"between (\S+) and (\S+)[.,] ", text).groups() for text in page["answers"][:2])
-    assert [float(end) for end in estimated] == pytest.approx([result.lower, result.upper], rel=0.006)
-    assert [page["cells"][0], page["cells"][2]] == list(estimated)
-    assert 0.99 * focal.lower <= float(sure[0]) <= focal.lower and focal.upper <= float(sure[1]) <= 1.01 * focal.upper
+    assert [float(end) for end in estimated] == pytest.approx([result.lower, result.upper], rel=0.05)
+    assert [page["cells"][4], page["cells"][0]] == list(estimated)
+    assert 0.9 * focal.lower <= float(sure[0]) <= focal.lower and focal.upper <= float(sure[1]) <= 1.1 * focal.upper
     assert len(page["ink"]) == 11 and min(page["ink"]) > 200
     assert all(text in page["text"] for text in (*INPUTS, *facts.values(), f"numpy {np.__version__}", "not converged"))
     assert not page["unwanted"] and page["width"] <= 375

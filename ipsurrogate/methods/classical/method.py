@@ -17,9 +17,9 @@ from ...sampling.bounds.base import RELIABLE
 from ...sampling.sampler import power_of_two, uniform_points
 from ...search.nearest import PROBE_RUNS, Differences, noise_of
 from ..base import Method
-from ..conclusion import RAISE_BUDGET, Bar, build_bounds
+from ..conclusion import Bar, build_bounds
 from ..design_points import described
-from ..plan import Plan
+from ..plan import RAISE_BUDGET, Plan
 from .lines import FEWEST_LINES, RUNS_A_LINE, Lines, on_common_lines
 from .members import Solution, Solver, extreme_member
 from .orders import FirstOrder, first_order, second_order

@@ -13,8 +13,8 @@ from ...inputs.marginal import Distribution
 from ...results import Bounds, Boxes, DistributionBounds, FocalBounds, Result
 from ...results.estimate import Estimate
 from ...sampling.bounds.cdf import CHECKED_LEVELS, least_certain
-from ..conclusion import RAISE_BUDGET, Bar, build_bounds, build_result
-from ..plan import Plan
+from ..conclusion import Bar, build_bounds, build_result
+from ..plan import RAISE_BUDGET, Plan
 from .bounders import Bounder, bounder_of
 from .goals import MOST_SHOWN, OUTSIDE, Extremes, Threshold, WholeCdf, classify
 from .march import Grid

@@ -7,7 +7,7 @@ from typing import Any
 from ...learning.loop import Learnt
 from ...results import Bounds, Ranges
 from ...results.history import History
-from ..conclusion import AS_START, GO_ON, Bar, build_bounds
+from ..conclusion import Bar, build_bounds
 from ..plan import Plan
 from .box import Span
 
@@ -37,7 +37,7 @@ def build_ranges(
             lower, upper = lower.searched(False), upper.searched(True)
         bars = []
         if learnt:
-            remedy = None if span.lower == span.upper else GO_ON if learnt.stop else AS_START
+            remedy = None if span.lower == span.upper else plan.going_on
             bars = [Bar("lower bound", lower, remedy), Bar("upper bound", upper, remedy)]
             options |= {"learnt": learnt, "surrogate": learnt.surrogates[k]}
         own = plan

@@ -10,7 +10,8 @@ from ...sampling.bounds.mean import MeanBound
 from ...surrogates.base import MOST_RUNS
 from ...surrogates.composite.leaders import Parts
 from ...surrogates.findings import is_rough
-from ..conclusion import AS_START, GO_ON, GRID_WARNING, HEAVY_TAIL, RAISE_BUDGET, Bar
+from ..conclusion import GRID_WARNING, HEAVY_TAIL, Bar
+from ..plan import RAISE_BUDGET
 from .target import SAMPLING_SHARE, SampledTarget
 
 _LISTED = 5  # The most outputs that a warning names.
@@ -65,13 +66,11 @@ def _remedy(target: SampledTarget, estimator: Estimator, learnt: Learnt | None) 
     if isinstance(estimator, MeanBound) and sum(estimator.beyond) > total.allowed / 2:
         return HEAVY_TAIL
     if learnt and (total.excess > 2 * sampling.excess or estimator.surrogate_excess(SAMPLING_SHARE) > 1):
-        if learnt.stop is None:
-            return AS_START
-        if len(learnt.surrogates[0].runs) >= MOST_RUNS:
+        if learnt.stop and len(learnt.surrogates[0].runs) >= MOST_RUNS:
             return f"A surrogate takes at most {MOST_RUNS:,} runs: loosen rtol, or use surrogate=None."
         if learnt.stop in (Stop.RULE_MET, Stop.EXHAUSTED):
             return "The runs gave the surrogate nothing more to go by: check with surrogate=None, or loosen atol."
-        return GO_ON
+        return target.plan.going_on
     if math.isinf(sampling.size):
         return "The slices are as fine as the budget and their limit allow. Loosen rtol or atol."
     if target.sampler.fixed_size:

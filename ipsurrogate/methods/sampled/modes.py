@@ -1,11 +1,8 @@
 """Each mode's share of a system's upper bound."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from ...events import FAILURE, AnyEvent, Event, System, joined, output_name
+from ...events import FAILURE, System, joined, member_label
 from ...learning.loop import Learnt
 from ...surrogates.composite.states import FittedStates
 from ...surrogates.composite.systems import FittedSystem
@@ -16,14 +13,6 @@ from .target import SampledTarget
 
 FAILED_RUNS = "failed runs"
 """The name under which the part stands that lies where the model gives no answer."""
-
-
-def _label(key: Any, member: AnyEvent, outputs: Sequence[str] | None) -> str:
-    if isinstance(key, str):
-        return key
-    if isinstance(member, Event):
-        return outputs[key] if outputs else output_name(key)
-    return str(member) if isinstance(member, System) else member.name
 
 
 def mode_shares(target: SampledTarget, learnt: Learnt) -> dict[str, float]:
@@ -42,7 +31,7 @@ def mode_shares(target: SampledTarget, learnt: Learnt) -> dict[str, float]:
         fitted = target.trainer(GaussianProcess(), Domain(plan.inputs.only(runs.names), runs), plan.rng).fit(runs)
     assert isinstance(fitted, FittedSystem | FittedStates)
     system, by_mode = fitted.system, fitted.margins(x)
-    labels = [_label(key, member, model.outputs) for key, member in system.events.items()]
+    labels = [member_label(key, member, model.outputs) for key, member in system.events.items()]
     margins = [
         member.of_margins(by_mode) if isinstance(member, System) else by_mode[key, member]
         for key, member in system.events.items()

@@ -13,7 +13,7 @@ from ...learning.loop import Learnt
 from ...learning.target import Care
 from ...results import Bounds, Design
 from ...results.estimate import Estimate
-from ..conclusion import GO_ON, RAISE_BUDGET, Bar, build_result
+from ..conclusion import Bar, build_result
 from ..design_points import with_design_points
 from ..plan import Plan
 from ..sampled.method import as_result
@@ -47,7 +47,7 @@ def solve_design(box: Box, events: Mapping[str, AnyEvent], plan: Plan) -> Design
     else:
         learnt = plan.learn(target)
     bounds = tuple(_bounds(constraint, box.labelled(target.design), target.rtol, learnt) for constraint in constraints)
-    cost, hopeful, remedy = box.cost(target.design), target.choices[HOPEFUL], GO_ON if learnt else RAISE_BUDGET
+    cost, hopeful, remedy = box.cost(target.design), target.choices[HOPEFUL], plan.going_on
     verdict = "safe" if all(each.verdict == "safe" for each in bounds) else "undecided"
     if not hopeful.is_feasible and not target.has_rival and any(each.upper_ci[0] > each.limit for each in bounds):  # type: ignore[operator]
         verdict = "unsafe"

@@ -16,7 +16,7 @@ from ...results.estimate import Estimate
 from ...sampling.response import SURROGATE_EVALUATIONS, CountedFunction
 from ...surrogates.design import Domain
 from ..base import Method
-from ..conclusion import AS_START, GO_ON, Bar, build_result
+from ..conclusion import Bar, build_result
 from ..plan import Plan
 from .indices import SPREAD, SobolBounds, check_inputs
 from .target import SobolTarget
@@ -58,7 +58,9 @@ class Saltelli(Method):
         estimates = [
             Estimate(value, low, high, float(plan.tolerance.allowed(value, SPREAD))) for value, low, high in rows
         ]
-        worst = Bar("least certain index", max(estimates, key=lambda item: item.excess), _remedy(found, errors, learnt))
+        worst = Bar(
+            "least certain index", max(estimates, key=lambda item: item.excess), _remedy(plan, found, errors, learnt)
+        )
         fields: dict[str, Any] = {"chaos_gap": gap}
         for order, key in enumerate(("first", "total")):
             by_input = dict(zip(inputs.names, table[:, :, order].transpose(2, 0, 1).tolist(), strict=True)).items()
@@ -79,7 +81,7 @@ def _bounds_table(plan: Plan, found: SobolBounds, errors: Array) -> Array:
     return table
 
 
-def _remedy(found: SobolBounds, errors: Array, learnt: Learnt | None) -> str:
+def _remedy(plan: Plan, found: SobolBounds, errors: Array, learnt: Learnt | None) -> str:
     """Say what would narrow the error bars, given each member's surrogate error."""
     if learnt is None and found.is_short:
         return "Raise the budget, or loosen atol."
@@ -90,7 +92,7 @@ def _remedy(found: SobolBounds, errors: Array, learnt: Learnt | None) -> str:
         )
     if learnt.stop in (Stop.RULE_MET, Stop.EXHAUSTED):
         return "The surrogate is poor at an extreme member. Narrow the parameters' intervals, or use surrogate=None."
-    return GO_ON if learnt.stop else AS_START
+    return plan.going_on
 
 
 def _chaos_gap(plan: Plan, function: CountedFunction, found: SobolBounds) -> float | None:

@@ -261,6 +261,12 @@ class Command(Simulator):
         named = named_files([*self._args[1:], *variables, *included], self._home, self._local)
         return [path for path in named if str(path) not in self._args]  # a whole argument is in `identity`
 
+    def files_named(self) -> list[Path]:
+        """Return the scripts and other files that its arguments, variables and templates name for reading."""
+        whole = [Path(arg) for arg in self._args if os.path.isabs(arg) and os.path.isfile(arg)]
+        found = [path for path in whole if str(path) != self._args[0] or is_script(path)]
+        return found + [path for path in self.further_files() if str(path) not in self.written]
+
     def _module_folders(self) -> list[Path]:
         return [Path(folder) for folder in self._env.get("PYTHONPATH", "").split(os.pathsep) if folder]
 

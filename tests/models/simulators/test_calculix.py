@@ -28,6 +28,9 @@ def test_the_bracket_agrees_with_beam_theory_and_a_new_partial_factor_takes_few_
     with opened(study) as read:
         solver, point = read.model.fn, {"modulus": 1.9e5, "thickness": 37.0, "load": 3000.0}
     assert solver(**point, length=800.0) == pytest.approx([*references.beam(**point).values()], rel=0.01)
+    study.write_text(
+        study.read_text().replace("\nbeta =", "\n# beta =").replace("\ncross_check =", "\n# cross_check =")
+    )
     assert main(["run", str(study), "--json"]) == 0
     result = json.loads(capfd.readouterr().out)
     assert result["converged"] and not result["warnings"] and set(result["modes"]) == {"yielding", "sagging"}
