@@ -2,13 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-lowest test-installed lint docs
 
 demo: $(VENV)/.runs
 	$(BIN)/ipsurrogate demo
 
 test: $(VENV)/.tests
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-lowest: $(VENV)/.tests
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct -e ".[test]"
+	$(VENV)-lowest/bin/pytest -q -n 2 --dist loadfile
+
+test-installed: $(VENV)/.runs
+	$(BIN)/python studies/installed.py
+
+docs: $(VENV)/.tests
+	rm -rf docs/api/generated
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs docs/_build
 
 lint: $(VENV)/.tests
 	$(BIN)/ruff check .

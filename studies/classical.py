@@ -1,6 +1,6 @@
 """FORM and SORM against those of OpenTURNS on twelve problems, also with rounded output; and line sampling's bars.
 
-``python studies/classical.py``. OpenTURNS is in the environment of `peers.py`.
+``python studies/classical.py``. OpenTURNS is installed by `peer_environments.py`.
 
 The rounded model keeps three digits of a margin of the size that it has at the medians. Line sampling is judged on
 40 seeds against importance sampling of the true model at ``rtol=0.002``.
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peers import PYTHON, install_peers
+from peer_environments import python_of
 from record import publish, run_jobs
 
 import ipsurrogate as ips
@@ -118,7 +118,9 @@ def job(name: str, peer: dict[str, Any]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    install_peers()
-    command, problems = [PYTHON, Path(__file__).with_name("classical_peer.py")], json.dumps(list(PROBLEMS.values()))
+    command, problems = (
+        [python_of("openturns"), Path(__file__).with_name("classical_peer.py")],
+        json.dumps(list(PROBLEMS.values())),
+    )
     answers = json.loads(subprocess.run(command, input=problems, stdout=subprocess.PIPE, text=True, check=True).stdout)
     raise SystemExit(publish("classical", run_jobs(job, list(zip(PROBLEMS, answers, strict=True)))))

@@ -1,29 +1,45 @@
-"""Check an installed copy on a model from ``uqtestfuns``, against a large double loop written here in plain numpy.
+"""Install the package as a user would, outside the clone, and run the CalculiX example on it.
 
-Install the package and ``uqtestfuns`` in a new environment, and run this file from outside the checkout.
+``python studies/installed.py``. One copy comes from a wheel of the working tree, and one from the git URL of the last
+commit. Each has an environment of its own. It needs ``ccx`` and ``git``.
 """
 
-import itertools
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-import uqtestfuns
+from record import publish
 
-import ipsurrogate as ips
-from ipsurrogate.surrogates import kernels
-
-model = uqtestfuns.CantileverBeam2D()
-load, height = (950.0, 1050.0), (245.0, 255.0)
-inputs = ips.Inputs({"load": ips.Normal(load, 200.0), "height": ips.Normal(height, 37.5)})
-
-
-def margin(x: np.ndarray) -> np.ndarray:
-    return model(np.maximum(x, 1.0))  # the function refuses points past 8 deviations, and a height must be positive
+ROOT = Path(__file__).resolve().parent.parent
 
 
-result = ips.probability(margin, inputs, budget=60, rng=0)
-z = np.random.default_rng(0).standard_normal((4_000_000, 2)) * (200.0, 37.5)
-loop = [np.mean(margin(z + means) <= 0) for means in itertools.product(np.linspace(*load, 3), np.linspace(*height, 3))]
-print(ips.__file__, result, f"double loop, 36,000,000 runs: [{min(loop):.5f}, {max(loop):.5f}]", sep="\n")
-if not kernels.process_mean.signatures:
-    raise SystemExit("The compiled kernel was not used.")
-np.testing.assert_allclose((result.lower, result.upper), (min(loop), max(loop)), rtol=0.02)
+def tried(source: str, requirement: str, folder: Path) -> dict[str, Any]:
+    """Install a requirement, and run the example from a copy of its folder."""
+    programs = folder / "environment" / "bin"
+    subprocess.run([sys.executable, "-m", "venv", programs.parent], check=True)
+    subprocess.run([programs / "pip", "install", "--quiet", requirement], check=True, cwd=folder)
+    job = shutil.copytree(ROOT / "examples" / "bracket", folder / "job", ignore=shutil.ignore_patterns("*.db"))
+    command = [programs / "ipsurrogate", "run", "study.toml", "--json", "--report", "report.html"]
+    result = json.loads(subprocess.run(command, cwd=job, stdout=subprocess.PIPE, check=True).stdout)
+    page, outcomes = (job / "report.html").read_text(), (result["verdict"], result["cross_check"]["outcome"])
+    row = {"from": source, "runs": result["calls"], "upper": result["upper"], "outcome": ", ".join(outcomes)}
+    return row | {"met": outcomes == ("safe", "agree") and "<img" in page and 'class="missing"' not in page}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        tree = Path(scratch, "tree")  # A build in the clone itself could pick up what an earlier one left there.
+        shutil.copytree(ROOT / "ipsurrogate", tree / "ipsurrogate")
+        for name in ("pyproject.toml", "README.md"):
+            shutil.copy(ROOT / name, tree)
+        subprocess.run([sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "-w", scratch, tree], check=True)
+        requirements = {
+            "a wheel": f"{next(Path(scratch).glob('*.whl'))}[plot]",
+            "a git URL": f"ipsurrogate[plot] @ git+file://localhost{ROOT.as_posix()}",
+        }
+        rows = [tried(*pair, Path(scratch, str(k))) for k, pair in enumerate(requirements.items())]
+    raise SystemExit(publish(None, rows))

@@ -1,6 +1,6 @@
 """What does a surrogate over levels save, and do its bars hold when a coarse level is useless?
 
-``python studies/levels.py [seeds [problem ...]]``; only the full study, of 5 seeds, is saved.
+``python studies/levels.py [seeds [problem ...]]``; only the full study, of 10 seeds, is saved.
 
 Each problem is answered to ``rtol=0.05`` twice: over its levels, and on the finest alone. If the second does not
 converge in 300 runs, it counts as that many. The references come from sampling the finest level directly.
@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 from efficiency import compared
 from record import publish, run_jobs
+from scipy.stats import norm, qmc
 from simulator_models import PROBLEMS, two_dof
 
 import ipsurrogate as ips
 from ipsurrogate.arrays import Array
 from ipsurrogate.problems import CATALOGUE, LEVEL_MODELS
 
-SEEDS, RTOL, ELEMENTS = 5, 0.05, (6, 18, 54)
+SEEDS, RTOL, ELEMENTS = 10, 0.05, (6, 18, 54)
 
 
 def pile(x: Array, level: int) -> Array:
@@ -43,11 +44,15 @@ def pile(x: Array, level: int) -> Array:
     return 0.045 - side * np.linalg.inv(below)[:, 0, 0]
 
 
-def formula_beside_two_dof(x: Array, level: int) -> Array:
-    """The coarse level takes the mass ratio a third too large, and adds a fifth to the response."""
-    if level:
-        return two_dof(x)
-    return x[:, -1] - 1.2 * (x[:, -1] - two_dof(x * [0.75, 1, 0.75, 1, 1, 1, 1, 1]))
+def biased_two_dof(x: Array, level: int) -> Array:
+    """The coarse level adds about a fifth to the response, and more for heavy damping and a light secondary mass."""
+    bias = 1.0 if level else 1.2 * (x[:, 4] / 0.05) ** 0.05 * (x[:, 1] / 0.01) ** -0.2
+    return x[:, -1] - bias * (x[:, -1] - two_dof(x))
+
+
+def mistuned_two_dof(x: Array, level: int) -> Array:
+    """The coarse level also takes the mass ratio a third too large, which changes the shape of the resonance."""
+    return two_dof(x) if level else biased_two_dof(x * [0.75, 1, 0.75, 1, 1, 1, 1, 1], 0)
 
 
 def unrelated_to_pile(x: Array, level: int) -> Array:
@@ -58,6 +63,7 @@ def unrelated_to_wave(x: Array, level: int) -> Array:
     return CATALOGUE["wave"].model(x) if level else x[:, 0] ** 2 - np.sin(3 * x[:, 1])
 
 
+_TWO_DOF = PROBLEMS["two_dof"].inputs
 _PILE = {
     "bending": ips.LogNormal(6e4, cov=0.1),
     "soil": ips.LogNormal((7e3, 8e3), cov=0.3),
@@ -68,17 +74,24 @@ _PILE = {
 CASES: dict[str, tuple[ips.LevelModel, Any]] = {
     "wave": (ips.LevelModel(LEVEL_MODELS["wave"].fn, lambda level: 8**level, finest=2), CATALOGUE["wave"].inputs),
     "pile": (ips.LevelModel(pile, lambda level: 9**level, finest=2), _PILE),
-    "two_dof": (ips.LevelModel(formula_beside_two_dof, lambda level: 20**level, finest=1), PROBLEMS["two_dof"].inputs),
+    "two_dof": (ips.LevelModel(biased_two_dof, lambda level: 20**level, finest=1), _TWO_DOF),
+    "mistuned_two_dof": (ips.LevelModel(mistuned_two_dof, lambda level: 20**level, finest=1), _TWO_DOF),
     "unrelated_pile": (ips.LevelModel(unrelated_to_pile, lambda level: 20**level, finest=1), _PILE),
     "unrelated_wave": (ips.LevelModel(unrelated_to_wave, lambda level: 20**level, finest=1), CATALOGUE["wave"].inputs),
 }
 
 
 def reference(name: str) -> tuple[float, float]:
+    """The wave's finest level is too slow to search, so it is sampled at the extreme members of the exact solution."""
     model, inputs = CASES[name]
-    rtol = 0.03 if "wave" in name else 0.01
-    result = ips.probability(model.at(model.finest), inputs, surrogate=None, rtol=rtol, rng=0)
-    return result.lower, result.upper
+    if "wave" not in name:
+        result = ips.probability(model.at(model.finest), inputs, surrogate=None, rtol=0.01, rng=0)
+        return result.lower, result.upper
+    found = ips.probability(CATALOGUE["wave"].model, inputs, surrogate=None, rtol=0.005, rng=0)
+    z = norm.ppf(qmc.Sobol(2, rng=0).random_base2(15) + 2.0**-31)
+    points = (inputs.boxes(z, inputs.fractions(where))[0] for where in (found.argmin, found.argmax))
+    lower, upper = (float(np.mean(model.fn(x, model.finest) <= 0)) for x in points)
+    return lower, upper
 
 
 def job(name: str, seed: int, exact: tuple[float, float]) -> dict[str, Any]:

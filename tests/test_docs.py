@@ -4,13 +4,15 @@ from pathlib import Path
 import pytest
 
 import ipsurrogate
+from ipsurrogate import extending
 from ipsurrogate.cli.main import main
+from ipsurrogate.report import plots
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run_and_links_lead_somewhere(page):
     text = page.read_text()
     for example in re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL):
@@ -23,6 +25,14 @@ def test_examples_run_and_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], link
 
 
+def test_the_files_of_the_tutorial_give_its_verdict(tmp_path, capfd):
+    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text(), flags=re.DOTALL)
+    for name, text in zip(("rod.py", "coupons.csv", "study.toml"), blocks, strict=False):
+        (tmp_path / name).write_text(text)
+    assert main(["run", str(tmp_path / "study.toml")]) == 0
+    assert "verdict: safe" in (printed := capfd.readouterr().out) and "answer: agree" in printed
+
+
 def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
@@ -33,5 +43,5 @@ def test_the_demo_prints_its_bounds_beside_the_exact_answer(tmp_path, monkeypatc
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "reference.md").read_text())
-    assert set(ipsurrogate.__all__) <= set(listed)
+    listed = (ROOT / "docs" / "api" / "index.rst").read_text().split()
+    assert {*ipsurrogate.__all__, *extending.__all__, *plots.__all__} <= set(listed)

@@ -1,6 +1,6 @@
 """What a study must remember between one ask and the next, beside its runs.
 
-`Asked` and `Counts` are part of the store's format, which ``docs/store.md`` describes. `Stage` may change with any
+`Asked` and `Counts` are part of the store's format, which ``docs/details/store.md`` describes. `Stage` may change with any
 release.
 """
 

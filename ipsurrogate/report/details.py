@@ -8,6 +8,7 @@ from ..inputs.joint import Inputs
 from ..inputs.marginal import range_text
 from ..limit_states import LimitState
 from ..results import Bounds, Design, Pinching, Result
+from ..results.base import is_vague
 from ..results.markup import element, html_list
 from ..results.notation import digits_for, value_text
 from .answers import Answer
@@ -99,7 +100,7 @@ def _design_points(result: Bounds, particulars: Particulars) -> str:
     text = f"This is the likeliest way into the event at the upper bound. Its first-order index is {indices}."
     if points[1:]:
         text = f"These are the likeliest ways into the event at the upper bound, at first-order indices of {indices}."
-    text += " The answer is still rough, and so is this." * bool(result.vagueness)
+    text += " The upper bound is still rough, and so is this." * is_vague(result.upper_ci)
     return element("p", text) + table(list(zip(*columns, strict=True)))
 
 

@@ -175,12 +175,12 @@ class Bounds(Result):
         return plot_history(self, ax)
 
     def _notes(self) -> list[str]:
-        notes = [self.leading_modes]
-        if self.beta and not self.vagueness and self.upper:
+        notes, is_rough = [self.leading_modes], bool(self.vagueness) and is_vague(self.upper_ci)
+        if self.beta and not is_rough and self.upper:
             most, least = self.written_indices
             values = " to ".join(dict.fromkeys((least.value, most.value)))
             notes.append(f"reliability index {values}, and with the bars {least.low} to {most.high}")
-        if self.design_points and not self.vagueness:
+        if self.design_points and not is_rough:
             point, others = self.design_points[0], len(self.design_points) - 1
             names = sorted(point.importance, key=lambda name: -point.importance[name])
             shown = [

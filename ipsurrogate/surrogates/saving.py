@@ -1,4 +1,4 @@
-"""Fitted surrogates as JSON. ``docs/store.md`` describes the format."""
+"""Fitted surrogates as JSON. ``docs/details/store.md`` describes the format."""
 
 from __future__ import annotations
 

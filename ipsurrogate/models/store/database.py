@@ -1,4 +1,4 @@
-"""The file of finished runs. ``docs/store.md`` describes its format."""
+"""The file of finished runs. ``docs/details/store.md`` describes its format."""
 
 from __future__ import annotations
 
