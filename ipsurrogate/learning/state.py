@@ -1,7 +1,7 @@
 """What a study must remember between one ask and the next, beside its runs.
 
-`Asked` and `Counts` are part of the store's format, which ``docs/details/store.md`` describes. `Stage` may change with any
-release.
+`Asked` and `Counts` are part of the store's format, which ``docs/details/store.md`` describes. `Stage` may change
+with any release.
 """
 
 from __future__ import annotations
