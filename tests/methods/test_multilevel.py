@@ -83,8 +83,8 @@ def test_weights_and_selection_save_work():
 
 def test_the_default_costs_little_more_than_plain_draws_where_level_zero_will_do():
     model = ips.LevelModel(shifted(lambda level: 0.004 * 4.0**-level).fn, lambda level: 8**level)
-    plain = 1.96**2 * ndtr(-1) * ndtr(1) / (0.002 - (ndtr(-1) - ndtr(-1.004))) ** 2
-    results = [to(0.002, model, X, rng=seed) for seed in range(3)]
+    plain = 1.96**2 * ndtr(-1) * ndtr(1) / (0.0015 - (ndtr(-1) - ndtr(-1.004))) ** 2
+    results = [to(0.0015, model, X, rng=seed) for seed in range(3)]
     assert all(result.converged and result.work < 1.3 * plain for result in results)
 
 
@@ -96,6 +96,23 @@ def test_the_default_spares_no_draw_once_one_has_jumped_across_from_afar():
     results = [to(0.003, model, X, rng=seed) for seed in range(10)]
     assert sum(result.upper_ci[0] <= ndtr(-2) <= result.upper_ci[1] for result in results) >= 9
     assert all(result.upper_levels[2].cost > 5 for result in results)
+
+
+def test_the_default_finds_a_mode_that_first_shows_on_level_two():
+    def margin(x, level):
+        return np.minimum(2 - x[:, 0] + 0.05 * 4.0**-level, 10 * (2.4 - x[:, 1]) if level > 1 else np.inf)
+
+    model, exact = ips.LevelModel(margin, lambda level: 4**level), 1 - ndtr(2) * ndtr(2.4)
+    results = [to(0.004, model, dict.fromkeys("xy", ips.Normal(0, 1)), rng=seed) for seed in range(20)]
+    assert sum(result.upper_ci[0] <= exact <= result.upper_ci[1] for result in results) >= 19
+
+
+def test_the_order_of_a_probability_is_that_near_the_limit_state():
+    model = ips.LevelModel(
+        lambda x, level: 1.5 - x[:, 0] + np.where(x[:, 0] > 1.3, 0.4 * 2 ** (-0.4 * level), 0.1 * 4.0**-level),
+        lambda level: 8**level,
+    )
+    assert all(to(0.02, model, X, budget=5000, rng=seed).rates.q < 0.6 for seed in range(5))
 
 
 def test_the_search_finds_the_best_of_several_local_extremes():

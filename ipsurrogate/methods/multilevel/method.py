@@ -79,8 +79,8 @@ class MultilevelMonteCarlo(PlainSampling):
     theta : float, default 0.9
         The share for the sampling error of what the search leaves of the tolerance. The rest is for the bias.
     selective : bool, optional
-        As for `MonteCarlo`. By default such draws of a probability are spared the levels from 2 on, for as long as none
-        has been seen to change sides.
+        As for `MonteCarlo`. By default such draws of a probability are spared only after three over the tolerance of
+        them have been solved in full on that level, and for as long as none has been seen to change sides.
     alpha, reweight, order, pilot, grid
         As for `MonteCarlo`.
     """

@@ -220,6 +220,7 @@ class OuterSearch:
         samples, terms = self.samples, self.scheme.terms
         while True:
             wanted, contenders = self._wanted(sides, floors)
+            samples.resolution = min(self._goal(side, 0.0) for side in sides)
             if not wanted or self.is_starved:
                 return
             is_redrawn = isinstance(samples, CommonDraws)

@@ -38,6 +38,8 @@ class Pilot:
         members = spread(len(quantity.inputs.parameters), _PILOT_CORNERS, _PILOT_INNER)[: count // 2]
         self._groups = np.arange(count) % len(members)
         self._count, self._least_count = count, max(_LEAST_DRAWS, _LEAST_A_MEMBER * len(members))
+        self._rows = np.arange(count)  # The draws, in the order of `margins`.
+        self.allowed = 0.0  # About the tolerance of a probability.
         z = rng.standard_normal((count, quantity.inputs.scores))
         self._solve = quantity.of_draws(z, members[self._groups] if len(members) > 1 else members[0])
         self.margins: list[Array] = []  # One ``(k, n)`` a level; the finer levels have only the first draws.
@@ -47,17 +49,29 @@ class Pilot:
         self._least: list[float] = []
 
     def begin(self, tolerance: Tolerance) -> None:
-        """Solve all the draws on level 0, and on the next levels as many as the `tolerance` can bear the cost of."""
+        """Solve the draws on level 0, and then on the next levels.
+
+        Only the steps near the limit state move a probability. So there the nearest draws go first, and only as many go
+        on as the `tolerance` can bear the cost of. A mean needs them all, since its slowest steps may be anywhere.
+        """
         self.deepen(0)
         if self._levels is None:
             return
-        values, last = self._quantity.values(self.margins[0]), min(_LAST_LEVEL, self._levels.finest)
-        variance = max(float(values.var(axis=1).max()), bool(self._quantity.event) / self._count)
-        allowed = float(tolerance.allowed(float(values.mean()), float(np.ptp(values))))
-        plain = self._levels.costs[0] * variance * ndtri((1 + tolerance.confidence) / 2) ** 2 / max(allowed**2, 1e-300)
-        cost = sum(self._levels.costs[level] / self._thinning(level) for level in range(1, last + 1))
-        self._count = int(min(self._count, max(self._least_count, _WORK_SHARE * plain / cost)))
+        last, costs = min(_LAST_LEVEL, self._levels.finest), self._levels.costs
+        if self._quantity.event:
+            self._rows = np.argsort(np.abs(self.margins[0]).min(axis=0), kind="stable")
+            self.margins[0], self._failed[0] = self.margins[0][:, self._rows], self._failed[0][self._rows]
+            self._groups, share = self._groups[self._rows], float(self._quantity.values(self.margins[0]).mean())
+            self.allowed, variance = float(tolerance.allowed(share)), max(share * (1 - share), 1 / self._count)
+            plain = costs[0] * variance * ndtri((1 + tolerance.confidence) / 2) ** 2 / max(self.allowed**2, 1e-300)
+            cost = sum(costs[level] / self._thinning(level) for level in range(1, last + 1))
+            self._count = int(min(self._count, max(self._least_count, _WORK_SHARE * plain / cost)))
         self.deepen(last)
+
+    def _completed(self, level: int) -> Array:
+        """Return a level's margins. Where only the nearest draws were solved on it, level 0 stands in for the rest."""
+        rest = self.margins[0][:, self.margins[level].shape[1] :]
+        return np.hstack([self.margins[level], rest]) if self._quantity.event else self.margins[level]
 
     @staticmethod
     def _thinning(level: int) -> int:
@@ -66,10 +80,10 @@ class Pilot:
     def deepen(self, level: int) -> None:
         """Solve the draws on all levels up to `level`."""
         for new in range(len(self.margins), level + 1):
-            found = self._solve(np.arange(self._count // self._thinning(new)), new)
+            found = self._solve(self._rows[: self._count // self._thinning(new)], new)
             self._failed.append((np.abs(found) >= FAILED / 2).any(axis=0) & self._quantity.runner.may_fail)
             self.margins.append(np.where(self._failed[-1], 0.0, found))
-            values = np.sort(self._quantity.values(self.margins[new]), axis=None)
+            values = np.sort(self._quantity.values(self._completed(new)), axis=None)
             self._centres.append(float(values[len(values) // 2]))
             sizes = np.array([np.abs(margins).max() for margins in self.margins])
             if new > 1 and sizes.max() > _BLOWN_UP * np.sort(sizes)[:2].max() > 0:
@@ -84,7 +98,7 @@ class Pilot:
     @functools.cached_property
     def spread(self) -> float:
         """About the width of the central 99% of the margins, over all members."""
-        return float(np.ptp(np.quantile(self.margins[:3][-1], [0.005, 0.995])))
+        return float(np.ptp(np.quantile(self._completed(min(2, len(self.margins) - 1)), [0.005, 0.995])))
 
     def centre(self, level: int) -> float:
         """Return a typical value of the quantity. Taking it off before weighting keeps an offset out of the noise."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,6 +26,7 @@ _MOST_HELD = 2**25  # The numbers that a reweighted sample may hold.
 _BLOCK_DRAWS, _TAIL_DRAWS = 2**16, 2**12  # The most draws in a block, and the fewest that show a tail.
 _SPREAD_IN_STDS = 5  # The central 99% of a normal output is about this many standard deviations wide.
 _EXTRA_CORNERS = 40  # The cover gets these extra corners, since the sample never adapts and corners are covered worst.
+_UNSEEN = 3  # Draws of a kind that has a mass of this over their number are met with, 95 times in 100.
 _WEIGHED = 256  # The draws from which a member's typical weight is taken.
 
 
@@ -46,6 +48,15 @@ class Moments:
         return Moments(self.terms, self.count, self.cost, *(array[members] for array in each))
 
 
+class Block(NamedTuple):
+    """So many draws of a `term`, with the pilot's `steps_left`, and whether they are solved `in_full`."""
+
+    term: Term
+    size: int
+    steps_left: float
+    in_full: bool
+
+
 class Samples(ABC):
     """Each term has its own draws, in blocks. Every member sees the same ones, and keeps only their running sums."""
 
@@ -53,7 +64,9 @@ class Samples(ABC):
 
     def __init__(self, quantity: Quantity, pilot: Pilot, selective: bool | None, rng: np.random.Generator) -> None:
         self.quantity, self._pilot, self._rng = quantity, pilot, rng
-        self._term = (quantity if selective is False else Selector(quantity, pilot, is_on_trial=not selective)).term
+        self._selector = None if selective is False else Selector(quantity, pilot, is_on_trial=not selective)
+        self.resolution = pilot.allowed  # The mass of misjudged draws that must not go unseen.
+        self._audited: dict[Term, int] = defaultdict(int)
         self.sizes: dict[Term, int] = defaultdict(int)
         self._blocks: dict[Term, list[Callable[[Array], Array]]] = defaultdict(list)
         self._sums: dict[tuple[bytes, Term], tuple[int, Any]] = {}
@@ -61,7 +74,7 @@ class Samples(ABC):
         self._tails: dict[bytes, tuple[int, list[Tail]]] = {}
 
     @abstractmethod
-    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
+    def _block(self, block: Block) -> Callable[[Array], Array]:
         """Draw a block; return the function that gives each member's sum and sum of squares ``(m, 2, k)``."""
 
     def typical_weight(self, thetas: Array) -> Array:
@@ -71,10 +84,11 @@ class Samples(ABC):
     def _centre(self, term: Term) -> float:
         return 0.0 if term.is_correction else self._pilot.centre(term.level)
 
-    def _values(self, solve: Solve, count: int, term: Term, steps_left: float, member: bytes = b"") -> Array:
-        runner = self.quantity.runner
+    def _values(self, solve: Solve, block: Block, member: bytes = b"") -> Array:
+        runner, (term, count, steps_left, in_full) = self.quantity.runner, block
         calls, work = runner.asked, runner.work
-        values = self._term(solve, count, term, steps_left) - self._centre(term)
+        solved = functools.partial(self._selector.term, in_full=in_full) if self._selector else self.quantity.term
+        values = solved(solve, count, term, steps_left) - self._centre(term)
         self._spent[term] += count, runner.asked - calls, runner.work - work
         is_largest = count >= 2 * self._tails.get(member, (_TAIL_DRAWS // 2,))[0]
         if is_largest and not (self.quantity.event or term.is_correction):
@@ -91,11 +105,19 @@ class Samples(ABC):
         draws, runs, _ = self._spent[term]
         return runs / draws if draws else (term.level + 1.0) * self.quantity.response.cost
 
+    def _audits_owed(self, term: Term) -> int:
+        """Return the draws of a correction that must still be solved in full before any is spared."""
+        if not (term.is_correction and self._selector and self._selector.is_on_trial):
+            return 0
+        return max(0, math.ceil(_UNSEEN / max(self.resolution, 1e-150)) - self._audited[term])
+
     def grow(self, term: Term, size: int) -> None:
         """Bring a term's draws up to `size`."""
         while self.sizes[term] < size and not (self.is_full and self.sizes[term]):
             count = min(size - self.sizes[term], _BLOCK_DRAWS, BATCH_NUMBERS // len(self.quantity.inputs))
-            self._blocks[term].append(self._block(term, count, self._pilot.steps_left))
+            if owed := self._audits_owed(term):
+                self._audited[term] += (count := min(count, owed))
+            self._blocks[term].append(self._block(Block(term, count, self._pilot.steps_left, bool(owed))))
             self.sizes[term] += count
 
     def _totals(self, thetas: Array, term: Term) -> Array:
@@ -135,14 +157,12 @@ class Samples(ABC):
 class CommonDraws(Samples):
     """Every member is run on the same standard normal draws, which are made again from their seed and never kept."""
 
-    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
-        return functools.partial(self._run, term, count, steps_left, int(self._rng.integers(2**63)))
+    def _block(self, block: Block) -> Callable[[Array], Array]:
+        return functools.partial(self._run, block, int(self._rng.integers(2**63)))
 
-    def _run(self, term: Term, count: int, steps_left: float, seed: int, thetas: Array) -> Array:
-        z = np.random.default_rng(seed).standard_normal((count, self.quantity.inputs.scores))
-        each = (
-            self._values(self.quantity.of_draws(z, theta), count, term, steps_left, theta.tobytes()) for theta in thetas
-        )
+    def _run(self, block: Block, seed: int, thetas: Array) -> Array:
+        z = np.random.default_rng(seed).standard_normal((block.size, self.quantity.inputs.scores))
+        each = (self._values(self.quantity.of_draws(z, theta), block, theta.tobytes()) for theta in thetas)
         return np.array([(values.sum(axis=1), (values**2).sum(axis=1)) for values in each])
 
 
@@ -168,10 +188,10 @@ class ReweightedDraws(Samples):
                 self._weights[theta.tobytes()] = float(np.exp(logs.clip(max=100.0)).mean())
         return np.array([self._weights[theta.tobytes()] for theta in thetas])
 
-    def _block(self, term: Term, count: int, steps_left: float) -> Callable[[Array], Array]:
+    def _block(self, block: Block) -> Callable[[Array], Array]:
         mixture = self._cover.mixture
-        carried = mixture.boxes(self._rng.standard_normal((count, mixture.scores)), mixture.centre)[0]
-        values = self._values(self.quantity.of_points(self._cover.points(carried)), count, term, steps_left).T
+        carried = mixture.boxes(self._rng.standard_normal((block.size, mixture.scores)), mixture.centre)[0]
+        values = self._values(self.quantity.of_points(self._cover.points(carried)), block).T
         rows = np.flatnonzero(values.any(axis=1))
         self._kept += len(rows) * (3 * carried.shape[1] + 4)
         self.is_full = self._kept > _MOST_HELD

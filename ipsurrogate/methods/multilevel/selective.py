@@ -17,25 +17,24 @@ class Selector:
     That is a guess, so one draw in 32 is solved throughout. If it changes sides after being judged far, it counts for
     all 32, which keeps the estimate unbiased and shows in its variance.
 
-    So few audits would miss a rare jump. If the guess `is_on_trial`, every draw of the first correction is therefore
-    audited, and no draw is spared once any has been misjudged.
+    So few audits would miss a rare jump, or a mode that only a finer level has. So if the guess `is_on_trial`, the
+    first draws of each correction are all audited, and no draw is spared once any has been misjudged.
     """
 
     def __init__(self, quantity: Quantity, pilot: Pilot, is_on_trial: bool) -> None:
-        self._quantity, self._pilot, self._is_on_trial = quantity, pilot, is_on_trial
+        self._quantity, self._pilot, self.is_on_trial = quantity, pilot, is_on_trial
         self._has_misjudged = False
         self._moves: list[float] = []  # How far draws move from each level to the next.
 
-    def term(self, solve: Solve, count: int, term: Term, steps_left: float) -> Array:
-        """Return the values of a term, as `Quantity.term` does."""
-        if self._is_on_trial and self._has_misjudged:
+    def term(self, solve: Solve, count: int, term: Term, steps_left: float, in_full: bool) -> Array:
+        """Return the values of a term, as `Quantity.term` does. If it is solved `in_full`, every draw is audited."""
+        if self.is_on_trial and self._has_misjudged:
             return self._quantity.term(solve, count, term, steps_left)
         for level in range(len(self._moves) + 1, len(self._pilot.margins)):
             self._moves.append(float(np.quantile(self._pilot.steps(level), _TYPICAL_MOVE)))
         far_beyond = _FAR_FACTOR * (np.cumsum(self._moves[::-1])[::-1] + steps_left * self._moves[-1])
         rows, values = np.arange(count), self._quantity.values
-        every = 1 if self._is_on_trial and term.level == 1 else _AUDIT_EVERY
-        is_audited, is_far = rows % every == 0, np.zeros(count, dtype=bool)
+        is_audited, is_far = (rows % _AUDIT_EVERY == 0) | in_full, np.zeros(count, dtype=bool)
         fine = coarse = solve(rows, 0)
         guess = np.zeros((len(fine) * (1 + term.is_correction), count))
         for level in range(term.level):
