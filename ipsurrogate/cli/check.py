@@ -41,6 +41,7 @@ def execute(options: Namespace, out: TextIO) -> Exit:
         for name, marginal in study.inputs.items():
             mean, std, support = summary_of(marginal).cells
             about = f"mean {mean}{f', standard deviation {std}' * (std != '-')}, support {support}"
+            about += f", from {marginal.origin}" * bool(marginal.origin)
             show(f"input {name}: {marginal!r}" + f"\n  {about}" * marginal.is_random, out)
             for warning in marginal.warnings:
                 note(f"warning: {name}: {warning}")
@@ -52,10 +53,10 @@ def execute(options: Namespace, out: TextIO) -> Exit:
             changed(study.model, retries=0, **UNSTORED), study.inputs.names, 1, several=True, inputs=study.inputs
         )
         try:
-            stored, run = _stored(study, runner.wiring)
+            stored, runs = _stored(study, runner.wiring)
             show(f"store: {stored}", out)
             _try_once(study, runner, out)
-            if run:
+            for run in runs:
                 _try_again(study, runner, run, out)
         finally:
             runner.pool.close()
@@ -63,17 +64,21 @@ def execute(options: Namespace, out: TextIO) -> Exit:
     return Exit.OK
 
 
-def _stored(study: Study, wiring: Wiring) -> tuple[str, Stored | None]:
-    """Describe the store, and see on a copy whether it would take this model. Return one of its runs too."""
+def _stored(study: Study, wiring: Wiring) -> tuple[str, list[Stored]]:
+    """Describe the store, and see on a copy whether it would take this model.
+
+    Also return a run that the package made, and one that was imported, where there are such.
+    """
     if not (study.store and study.store.exists()):
-        return f"{study.store.name}, new" if study.store else "none", None
+        return f"{study.store.name}, new" if study.store else "none", []
     with (
         tempfile.TemporaryDirectory() as folder,
         opened_store(shutil.copy(study.store, Path(folder, "copy")), wiring) as copy,
     ):
         copy.path, count = study.store, len(copy)  # for the messages
         Ledger(copy, plain(study.model), "check")
-        return f"{study.store.name}, {count:,} runs", copy.first_success(wiring.model.level)
+        runs = (copy.first_success(wiring.model.level, is_imported) for is_imported in (False, True))
+        return f"{study.store.name}, {count:,} runs", list({run.id: run for run in runs if run}.values())
 
 
 def _try_once(study: Study, runner: Runner, out: TextIO) -> None:
@@ -93,12 +98,11 @@ def _try_once(study: Study, runner: Runner, out: TextIO) -> None:
         time.perf_counter() - started,
         names or ["g" if table.size == 1 else f"g{k}" for k in range(table.size)],
     )
+    level = f", on level {runner.model.level or 0}" * bool(runner.levels or runner.model.level is not None)
     outputs = [f"{name} = {value:.6g}" for name, value in zip(shown[:_MOST_SHOWN], table[0], strict=False)]
     outputs += [f"and {table.size - _MOST_SHOWN:,} more"] * (table.size > _MOST_SHOWN)
-    show(
-        f"model: {', '.join(outputs)} at {described(runner.names, x[0, runner.wiring.columns])}, in {seconds:.2g} s",
-        out,
-    )
+    where = described(runner.names, x[0, runner.wiring.columns])
+    show(f"model: {', '.join(outputs)} at {where}, in {seconds:.2g} s{level}", out)
     unused = set(runner.wiring.unused)
     with Mistakes() as mistakes:
         for question in study.questions:
@@ -132,7 +136,7 @@ def _try_again(study: Study, runner: Runner, run: Stored, out: TextIO) -> None:
     if not (cause := difference(runner, run)):
         show(f"stored run {run.id}: the model still gives the same", out)
     elif run.seconds is None:  # It was imported, perhaps with fewer digits.
-        note(f"warning: {cause}. If the model has changed, use another store.")
+        note(f"warning: {cause}. That run was imported: check its units, and that it is of this model.")
     else:
         raise InputError(
             f"The model does not repeat run {run.id} of {study.store}: {cause}. If the solver has changed, use another "

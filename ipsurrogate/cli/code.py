@@ -41,19 +41,23 @@ class Code:
 
     def __exit__(self, *_: object) -> None:
         sys.path[:] = self._search_path
-        for name in self._imported():
-            del sys.modules[name]
+        folders = {path.parent for path in self._modules}
+        for name, path in self._imported().items():
+            if path.parent in folders:
+                del sys.modules[name]
 
     def _imported(self) -> dict[str, Path]:
-        """Return the file of each module that has been imported from beside those that were named."""
-        folders, names = {path.parent for path in self._modules}, set(sys.modules) - self._before
-        files = {name: Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "/") for name in names}
-        return {name: path for name, path in files.items() if path.parent in folders}
+        """Return the file of each module that has been imported since the study was opened."""
+        names = set(sys.modules) - self._before
+        return {name: Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "/") for name in names}
 
     @property
     def files(self) -> list[Path]:
-        """The files that were named, and those beside them that they have imported so far."""
-        return [*self._modules, *sorted(self._imported().values())]
+        """The files that were named, and those of the user's own that have been imported so far."""
+        from ..models.digest.sources import is_own  # It loads numpy, for which ``--help`` should not wait.
+
+        own = [path for name, path in self._imported().items() if path.is_file() and is_own(sys.modules[name])]
+        return [*self._modules, *sorted(own)]
 
     def find(self, reference: str) -> Any:
         """Return what ``"file.py:name"`` or ``"package.module:name"`` stands for."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import itertools
 import json
 from argparse import Namespace
 from collections.abc import Collection
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ..errors import InputError
+from ..models.resuming import opened_store
 from ..questions.cross_check import cross_check
 from ..report.answers import answers_of
 from ..report.page import write_page
@@ -100,6 +102,15 @@ def _check_report(path: Path) -> None:
         raise InputError('A report needs matplotlib. Install it with: pip install "ipsurrogate[plot]"') from None
 
 
+def _imports(study: Study) -> list[str]:
+    """Say so if the store holds runs that the package did not make."""
+    if not (study.store and study.store.exists()):
+        return []
+    with opened_store(study.store, study.wiring) as store:
+        [(count,)] = store.query("SELECT count(*) FROM runs WHERE seconds IS NULL")
+    return [f"Imported runs are taken to be of this model, in its units. The store holds {count:,}."] * bool(count)
+
+
 def _write_report(path: Path, study: Study, answers: list[_Answer], digests: dict[str, str]) -> None:
     def option(key: str) -> str:
         values = [str(question.options.get(key, "the method's default")) for question in study.questions]
@@ -120,6 +131,12 @@ def _write_report(path: Path, study: Study, answers: list[_Answer], digests: dic
     events = [question.event for question, item in zip(study.questions, answers, strict=True) for _ in item.results]
     shared = study.questions[0].inputs
     inputs = shared if all(repr(question.inputs) == repr(shared) for question in study.questions) else study.inputs
-    particulars = Particulars(study.title, study.people, study.notes, digests, facts)
-    write_page(path, answers_of(results, events), inputs, particulars)
+    items, assumptions = answers_of(results, events), _imports(study)
+    firsts = itertools.accumulate([1, *(len(answer.results) - bool(answer.check) for answer in answers)])
+    for question, number in zip(study.questions, firsts, strict=False):
+        if repr(question.inputs) != repr(inputs):
+            assumptions.append(
+                f"Answer {number} takes the inputs as a random set: each draw may take its own worst values."
+            )
+    write_page(path, items, inputs, Particulars(study.title, study.people, study.notes, digests, facts, assumptions))
     note(f"The report is in {path}")

@@ -250,6 +250,8 @@ class Precise(Family):
     def title(self) -> str:
         if isinstance(self.source, stats.rv_histogram):
             return "a histogram"
+        if hasattr(getattr(self.source, "dist", self.source), "xk"):
+            return "a table of values"
         if not hasattr(self.source, "kwds"):
             return str(self.source)
         law = self.source.dist

@@ -35,7 +35,8 @@ def as_range(value: Any, what: str) -> tuple[float, float]:
 
 def range_text(ends: Sequence[float]) -> str:
     """Write a range, or the one number that it holds."""
-    return " to ".join(dict.fromkeys(f"{end:.8g}" for end in ends))
+    digits = 8 if len({f"{end:.8g}" for end in ends}) == len(set(ends)) else 15
+    return " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))
 
 
 def is_open(end: Any, infinity: float) -> bool:

@@ -134,7 +134,7 @@ def _check(result: Bounds, plan: Plan) -> CrossCheck:
         )
     fields = {item.name: getattr(found, item.name) for item in dataclasses.fields(Bounds)}
     changes = {"converged": outcome == "agree", "warnings": tuple(warnings)}
-    return CrossCheck(**(fields | changes), outcome=outcome)
+    return CrossCheck(**(fields | changes), outcome=outcome, checked=(result.lower, result.upper))
 
 
 def _is_close(result: Bounds, found: Bounds, factor: float, is_mirrored: bool) -> bool:

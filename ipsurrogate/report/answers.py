@@ -29,7 +29,7 @@ class Answer:
 
 
 def answers_of(results: Any, events: Any) -> list[Answer]:
-    """Pair results with events. A cross-check joins the last answer to its question, or else the next."""
+    """Pair results with events. A cross-check joins the answer that it checked, if that is among them."""
     results = results if isinstance(results, list | tuple) else [results]
     events = events if isinstance(events, list | tuple) else [None] * len(results) if events is None else [events]
     if not results or not all(isinstance(result, Result | Ranges) for result in results):
@@ -54,5 +54,6 @@ def answers_of(results: Any, events: Any) -> list[Answer]:
 
 
 def _is_check_of(check: Result, result: Result) -> bool:
-    is_checkable = isinstance(result, Bounds) and not isinstance(result, CrossCheck) and result.surrogate is not None
-    return is_checkable and isinstance(check, CrossCheck) and check.question == result.question
+    if not isinstance(check, CrossCheck) or isinstance(result, CrossCheck) or not isinstance(result, Bounds):
+        return False
+    return check.question == result.question and check.checked == (result.lower, result.upper)

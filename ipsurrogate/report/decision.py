@@ -4,19 +4,18 @@ from html import escape
 
 from ..results import Bounds, CrossCheck, Design, Result
 from ..results.markup import element, html_list
-from ..results.notation import target_text
 from . import gallery
 from .answers import Answer
 from .layout import table, unbroken
 from .particulars import Particulars
-from .wording import OUTCOMES, answer, asked, trust
+from .wording import OUTCOMES, answer, asked, named_modes, trust
 
 
 def decision(item: Answer) -> str:
     """Return the card of one answer."""
     result, (word, reasons) = item.result, trust(item)
     parts = [element("h3", f"{item.number}. " * bool(item.number) + asked(result, item.event)), _verdict(item)]
-    parts += [element("p", answer(result, item.event), "answer"), _figures(result, item.checks)]
+    parts += [element("p", answer(result, item.event), "answer"), _modes(item), _figures(result, item.checks)]
     level = {"Yes": "good", "No": "bad"}.get(word, "doubtful")
     parts.append(f'<p class="trust {level}"><b>Can it be trusted? {word}.</b> {escape(reasons)}</p>')
     if warnings := [*result.warnings, *(f"The check: {text}" for check in item.checks for text in check.warnings)]:
@@ -32,8 +31,15 @@ def _verdict(item: Answer) -> str:
     if item.is_contradicted:
         word, reason = "no verdict", f'the surrogate said "{word}", but the true model contradicts it'
     level = {"safe": "good", "undecided": "doubtful"}.get(word, "bad")
-    text = f"against a limit of {target_text(result.limit)}: {reason}."
+    text = f"against a limit of {result.written_target}: {reason}."
     return f'<p class="verdict">{element("strong", word.capitalize(), level)} {escape(text)}</p>'
+
+
+def _modes(item: Answer) -> str:
+    """Spell out the modes that the question calls by their names alone."""
+    states = named_modes(item.event) if isinstance(item.result, Bounds) else {}
+    text = "; ".join(f"{name} is {state}" for name, state in states.items())
+    return text and element("p", f"Here {text}.", "remark")
 
 
 def _figures(result: Result, checks: list[CrossCheck]) -> str:

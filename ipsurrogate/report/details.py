@@ -17,6 +17,8 @@ from .particulars import Particulars
 from .wording import METHODS, share
 
 _MOST_MODES, _MOST_POINTS = 30, 3  # The modes of a system that are listed, and the design points.
+_IDLE = "A parameter that moves a bound by less than its error bar may stand anywhere in its interval."
+_LOGS = " The parameters mu and sigma are the mean and the standard deviation of an input's logarithm."
 
 
 def details(item: Answer, inputs: Inputs, particulars: Particulars) -> str:
@@ -76,7 +78,7 @@ def _limit_state(event: AnyEvent | None, result: Result) -> str:
         text = element("p", f"The event is that {result.question[2:].rpartition(')')[0]}.")
     rows += [(name, "", share(part)) for name, part in shares.items()]
     if rows:
-        text += table([("mode", "occurs where", "share of the upper bound"), *rows[:_MOST_MODES]], "text")
+        text += table([("mode", "occurs where", "rough share of the upper bound"), *rows[:_MOST_MODES]], "text")
         text += element("p", f"{len(rows) - _MOST_MODES:,} more modes are not listed.") * (len(rows) > _MOST_MODES)
     derived = {
         name: part.text
@@ -112,7 +114,8 @@ def _extremes(result: Bounds, inputs: Inputs, particulars: Particulars) -> str:
         values = (range_text([float(f"{number:.{digits}g}")]) for number in (value, result.argmax[label]))
         interval = range_text([float(f"{end:.{digits}g}") for end in ends]) if ends else ""
         rows.append((particulars.with_unit(label), interval, *values))  # type: ignore[arg-type]
-    return table(rows)
+    has_logs = any(label.endswith((".mu", ".sigma")) for label in result.argmin)
+    return table(rows) + element("p", _IDLE + _LOGS * has_logs, "remark") * bool(result.argmin)
 
 
 def _method(item: Answer) -> Iterator[tuple[str, str]]:
@@ -121,12 +124,12 @@ def _method(item: Answer) -> Iterator[tuple[str, str]]:
     if result.reason and not getattr(result, "verdict", None):
         yield "chosen because", result.reason
     failed, work = f"; {result.failed:,} failed" * bool(result.failed), f", at a work of {result.work or 0:,.4g}"
-    yield "model runs", f"{result.calls:,} made for this answer{work * bool(result.work)}{failed}"
+    yield "model runs", f"{result.calls:,} new ones, beside any in the store{work * bool(result.work)}{failed}"
     if (fitted := result.surrogate) is not None:
         error = f"its leave-one-out error is {fitted.loo_error:.2g} of the output's standard deviation"
         yield "surrogate", f"{fitted.description}, on {len(fitted.runs):,} runs; {error}"
     if result.vouching:
-        yield "exploration", result.vouching
+        yield "exploration", f"{result.vouching}. A mode of failure that lies wholly beyond it may have been missed."
     yield from (("the runs show that", finding) for finding in result.findings)
     for check in item.checks:
         runs = max([check.calls, *(step.runs for step in check.history)])  # Some may have been in the store.

@@ -25,26 +25,33 @@ def of_inputs(inputs: Inputs, particulars: Particulars) -> str:
     for name, marginal in inputs.items():
         description, unit, source = (particulars.note(name, key) for key in ("description", "unit", "source"))
         source = "; ".join(filter(None, (source, marginal.origin))) or "not stated"
-        moments = ("mean", "std", "cov") if isinstance(marginal, BuiltIn) else ()  # They have columns of their own.
-        words = marginal.in_words(marginal.ranges if marginal.origin else moments)
-        rows.append((name, description, unit, words, *_moments(marginal), source))
+        try:
+            cells = _distribution(marginal), *_moments(marginal)
+        except Exception:  # A user's own distribution can fail in any way, and the answer is worth more than this row.
+            cells = repr(marginal), "", "", ""
+        rows.append((name, description, unit, *cells, source))
     remark = _KINDS * bool(inputs.parameters) + _SETS * inputs.has_sets
     return table(rows, "text inputs") + (remark and element("p", remark.strip(), "remark"))
 
 
+def _distribution(marginal: Marginal) -> str:
+    moments = ("mean", "std", "cov") if isinstance(marginal, BuiltIn) else ()  # They have columns of their own.
+    return marginal.in_words(marginal.ranges if marginal.origin else moments)
+
+
 def _moments(marginal: Marginal) -> tuple[str, str, str]:
-    """Return the mean, the standard deviation and the coefficient of variation: as given, or else to four digits."""
+    """Return the mean, the standard deviation and the coefficient of variation: as given, or else rounded."""
     if not marginal.is_random:
         return range_text(marginal.support), "", ""
     mean, std, _ = summary_of(marginal)
     given = marginal.ranges if isinstance(marginal, BuiltIn) and not marginal.origin else {}
-    scale = max(std or (0.0,))
-    mean = (0.0, 0.0) if max(map(abs, mean)) < 1e-6 * scale < np.inf else mean
-    digits = 4 + int(np.clip(np.log10(abs(mean[1]) / scale), 0, 4)) if 0 < scale < abs(mean[1]) < np.inf else 4
-    found = {"mean": _rounded(mean, digits), "std": _rounded(std or (), 4)} | given
+    scale, least = max(std or (0.0,)), 2 if marginal.is_discrete else 4  # The sums over steps hold fewer digits.
+    means = [0.0 if abs(end) < 1e-6 * scale < np.inf else end for end in mean]
+    more = int(np.clip(np.log10(abs(means[1]) / scale), 0, 4)) if 0 < scale < abs(means[1]) < np.inf else 0
+    found = {"mean": _rounded(means, least + more), "std": _rounded(std or (), least)} | given
     covs = given.get("cov", ())
-    if not covs and std and (mean[0] == mean[1] or std[0] == std[1] or "std" in given) and 0 < mean[0] < np.inf:
-        covs = std[0] / mean[1], std[1] / mean[0]
+    if not covs and std and (means[0] == means[1] or std[0] == std[1] or "std" in given) and 0 < means[0] < np.inf:
+        covs = std[0] / means[1], std[1] / means[0]
     percents = range_text(_rounded([100 * cov for cov in covs], 3 if "cov" in given else 2))
     return range_text(found["mean"]), range_text(found["std"]), percents and f"{percents}%"
 
@@ -73,7 +80,7 @@ def of_runs(answers: list[Answer], particulars: Particulars) -> str:
     parts = []
     for runs, _, users in tables:
         numbers = ", ".join(map(str, sorted(user.number or 0 for user in users)))
-        body = _runs(runs, particulars)
+        body = _runs(runs, particulars, is_of_levels=bool(users[0].result.work))
         parts.append(titled("h3", f"Behind answer{'s' * (len(users) > 1)} {numbers}", body) if answers[1:] else body)
     return "\n".join(parts)
 
@@ -84,7 +91,7 @@ def _outputs(runs: Runs) -> tuple[list[str], np.ndarray]:
     return list(runs.output_names or unnamed), values
 
 
-def _runs(runs: Runs, particulars: Particulars) -> str:
+def _runs(runs: Runs, particulars: Particulars, is_of_levels: bool) -> str:
     points, (names, outputs) = runs.points, _outputs(runs)
     varying = np.flatnonzero(np.ptp(points, axis=0)).tolist()
     columns = [["run", *map(str, range(1, len(points) + 1))]]
@@ -95,7 +102,8 @@ def _runs(runs: Runs, particulars: Particulars) -> str:
     left = {"runs": len(points) - _MOST_RUNS, "inputs": len(varying) - _MOST_RUN_INPUTS}
     left["outputs"] = len(names) - _MOST_RUN_OUTPUTS
     omitted = " and ".join(f"{count:,} more {what}" for what, count in left.items() if count > 0)
-    text = f"The surrogate rests on these {len(points):,} runs. Inputs that never varied are left out."
+    levels = " of the finest level, and on those of coarser ones, which are not listed" * is_of_levels
+    text = f"The surrogate rests on these {len(points):,} runs{levels}. Inputs that never varied are left out."
     text += f" So are {omitted}: export the store, or use result.runs, for all of them." * bool(omitted)
     return element("p", text, "remark") + table(list(zip(*columns, strict=True))[: _MOST_RUNS + 1], "runs")
 
@@ -104,4 +112,5 @@ def _column(values: np.ndarray) -> list[str]:
     """Write a column to the same place, which is about a thousandth of its quartiles' distance."""
     width = float(np.ptp(np.quantile(values, [0.25, 0.75])) or np.ptp(values)) / 200
     notation = Notation.of([float(np.median(np.abs(values)))])
-    return [notation.write(value, (value - width, value + width)).value for value in values.tolist()]
+    halves = np.where(values == 0, width, np.minimum(width, np.abs(values) / 2)).tolist()  # No margin loses its sign.
+    return [notation.write(x, (x - half, x + half)).value for x, half in zip(values.tolist(), halves, strict=True)]

@@ -90,7 +90,7 @@ def write_page(path: str | os.PathLike[str], answers: list[Answer], inputs: Inpu
     sections = {"Decision": "\n".join(map(decision, answers)) + signatures(particulars)}
     sections["Inputs"] = listings.of_inputs(inputs, particulars)
     sections["Outputs"] = listings.of_outputs(inputs, particulars)
-    sections["Assumptions"] = html_list(dict.fromkeys(_assumptions(answers, inputs)))
+    sections["Assumptions"] = html_list(dict.fromkeys([*_assumptions(answers, inputs), *particulars.assumptions]))
     for answer, pictures in zip(answers, gallery.of_answers(answers, inputs, particulars.units), strict=True):
         sections[f"Behind {answer.name}"] = details(answer, inputs, particulars) + pictures
     sections["The inputs in pictures"] = gallery.of_inputs(inputs, particulars.units)

@@ -13,6 +13,7 @@ from ..results import Result, Runs
 from ..results.notation import value_text
 from ..results.style import BLUE, RED, SAND, axes, legend, literal, padded, positions
 from ..surrogates.base import FittedSurrogate
+from ..surrogates.composite.outputs import FittedOutputs
 from ..surrogates.lifted import Lifted
 
 _GRID, _MOST_HELD = 120, 5  # The points on a side of the slice, and the held inputs that its legend lists.
@@ -134,7 +135,8 @@ def plot_leave_one_out(result: Result | FittedSurrogate, ax: Any = None) -> Any:
     ax, errors = axes(ax), np.zeros(len(fitted.runs)) if fitted.is_flat else fitted.left_out_errors
     ax.axhline(0, color="0.5", linewidth=0.8)
     ax.plot(fitted.runs.y, errors, "o", color=BLUE, markerfacecolor="none", label="a run, predicted from the others")
-    ax.set(xlabel="output of the run", ylabel="prediction less output")
+    name = fitted.outputs[0] if isinstance(fitted, FittedOutputs) else "output of the run"
+    ax.set(xlabel=literal(name), ylabel="prediction less output")
     ax.locator_params(axis="x", nbins=6)
     lost = np.count_nonzero(~np.isfinite(errors))
     return legend(ax, fitted.description + f"\n{lost} runs cannot be predicted from the others" * bool(lost))

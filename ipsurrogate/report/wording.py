@@ -17,8 +17,8 @@ METHODS = {
     "MultilevelMonteCarlo": "Many draws on a coarse solver are corrected by fewer on finer ones.",
     "FORM": "The limit state is replaced by its tangent plane at the design point, and the parameters are searched.",
     "SORM": "The limit state is replaced by a paraboloid at the design point, and the parameters are searched.",
-    "LineSampling": "The limit state is found along random lines toward the design point, at the extreme members.",
-    "importance sampling": "The true model is run on weighted draws, at the members that attain the bounds.",
+    "LineSampling": "The limit state is found along random lines toward the design point, at the extreme parameters.",
+    "importance sampling": "The true model is run on weighted draws, at the parameters that attain the bounds.",
     "Saltelli": "The Sobol indices are sampled, and searched over the parameters.",
     "Optimization": "The intervals are searched for the least and the greatest output.",
     "Vertex": "The model is run at corners of the intervals.",
@@ -32,6 +32,10 @@ _CHECKED = {
     "disagree": "A check on the true model contradicts the surrogate, whose answer must not be used.",
     "inconclusive": "A check on the true model was inconclusive.",
 }
+_SETTLED = (
+    "The study stopped once its error bars had settled the verdict. Go by those: they may be wide, since they also "
+    "hold what it left unexplored."
+)
 _CHOICES = {
     "safe": "The cheapest choice that is estimated to meet {limit}, with all of its error bars, is {choice}.",
     "unsafe": "No choice in the intervals is estimated to meet {limit}. The safest is {choice}, and it is not safe.",
@@ -58,6 +62,8 @@ def answer(result: Result, event: AnyEvent | None = None) -> str:
     """Return the answer in a sentence or two, which claim no more than its kind allows."""
     if isinstance(result, Bounds):
         subject, bars = _subject(result.short_question, event), (result.lower_ci, result.upper_ci)
+        if result.kind == "estimate" and result.is_settled_early and result.verdict != "undecided":
+            return _deciding(result, subject)
         return _between(result, subject, (result.lower, result.upper), bars)
     if isinstance(result, DistributionBounds):
         subject = f"the median of {result.question.removeprefix('The distribution of ')}"
@@ -99,6 +105,10 @@ def trust(item: Answer) -> tuple[str, str]:
         return "No", _CHECKED["disagree"]
     word, reason = _standing(result)
     is_doubted = bool(result.warnings) or any(check.warnings or not check.agrees for check in checks)
+    if isinstance(result, Bounds) and result.verdict == "safe" and result.limit:
+        is_over = any(check.upper_ci[1] > result.limit for check in item.checks)
+        checked += ["But its bar reaches over the limit, so it does not confirm the verdict."] * is_over
+        word = "With care" if is_over and word == "Yes" else word
     unchecked = "It has not been cross-checked on the true model."
     is_unchecked = isinstance(result, Bounds) and result.beta and result.surrogate is not None and not checks
     reasons = [reason, *checked, unchecked * bool(is_unchecked), "Read the warnings." * is_doubted]
@@ -123,21 +133,36 @@ def _standing(result: Result) -> tuple[str, str]:
     if is_settled:
         return (
             "Yes",
-            "The study stopped once its error bars had settled the verdict. Go by those, not by the estimates.",
+            _SETTLED,
         )
     return "Yes", "The study converged: its error bars, which are estimates too, meet the tolerance."
 
 
+def named_modes(event: AnyEvent | None) -> dict[str, LimitState]:
+    """Return the members of a system if they are a few limit states, each under a name; and otherwise none."""
+    members = event.events if isinstance(event, System) else {}
+    named = {key: part for key, part in members.items() if isinstance(key, str) and isinstance(part, LimitState)}
+    return named if len(named) == len(members) <= _MOST_NAMED else {}
+
+
 def _subject(question: str, event: AnyEvent | None = None) -> str:
     if question.startswith("P("):
-        if isinstance(event, System):
-            names = [key for key, part in event.events.items() if isinstance(key, str) and isinstance(part, LimitState)]
-            if len(names) == len(event.events) <= _MOST_NAMED:
-                return f"the probability of {(' or ' if event.is_series else ' and ').join(names)}"
+        if isinstance(event, System) and (names := named_modes(event)):
+            return f"the probability of {(' or ' if event.is_series else ' and ').join(names)}"
         return f"the probability that {question[2:-1]}"
     if question.startswith("E["):
         return f"the mean of {question[2:-1]}"
     return question.replace("The range of ", "the output ", 1).replace("The ", "the ", 1)
+
+
+def _deciding(result: Bounds, subject: str) -> str:
+    """Return the one end of the bars that settled a verdict. The estimates of such a study may be rough."""
+    (lower, upper), (most, least) = result.written_bounds, result.written_indices
+    if result.verdict == "safe":
+        reach = f"at most {upper.high}, which is a reliability index of at least {least.low}"
+    else:
+        reach = f"at least {lower.low}, which is a reliability index of at most {most.high}"
+    return f"With the {result.bar_name}s, {subject} is {reach}."
 
 
 def _between(result: Result, subject: str, ends: Pair, bars: tuple[Pair, Pair]) -> str:

@@ -18,7 +18,7 @@ from .runs import Failure, Runs
 Pair: TypeAlias = tuple[float, float]
 
 _VAGUE, _NEGLIGIBLE = 10.0, 1e-12  # A bar is vague if it spans this factor, unless all of it is under this probability.
-_MOST_DIGITS = {"guaranteed": 8, "approximation": 3}  # Their bars may be far narrower than is worth showing.
+_MOST_DIGITS = {"guaranteed": 8, "approximation": 3}  # Of a probability, whose bar may be all but closed.
 _LONGEST_QUESTION = 200  # The characters that a heading gives to the question.
 
 
@@ -96,7 +96,8 @@ class Result:
 
     def written(self, value: float, bar: Pair, is_upper: bool) -> Written:
         """Write a bound with the digits that its bar supports. One that is guaranteed is rounded outward."""
-        notation = replace(self._notation, most=_MOST_DIGITS.get(self.kind, self._notation.most))
+        if not (notation := self._notation).size:
+            notation = replace(notation, most=_MOST_DIGITS.get(self.kind, notation.most))
         return notation.write(value, bar, self._rounding(is_upper))
 
     def _rounding(self, is_up: bool) -> str:

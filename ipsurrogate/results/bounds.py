@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from .base import Pair, Result, as_plain, is_vague
 from .design_point import DesignPoint
-from .notation import Notation, Written, digits_for, index_of, span_text, target_text, value_text
+from .notation import Notation, Written, digits_for, index_of, probability_text, span_text, target_text, value_text
 
 STRADDLING = "the bounds straddle the limit, so only better knowledge of the inputs can decide it"
 _LISTED, _LEAST_LISTED = 6, 0.005  # The most modes that are printed, and the least share of one.
@@ -97,7 +97,14 @@ class Bounds(Result):
 
     @property
     def _notation(self) -> Notation:
-        return Notation(limit=self.limit) if self.beta else Notation.of((self.lower, self.upper))
+        if not self.beta:
+            return Notation.of((self.lower, self.upper))
+        return Notation(limit=self.limit and float(probability_text(self.limit, (*self.lower_ci, *self.upper_ci))))
+
+    @property
+    def written_target(self) -> str | None:
+        """The `limit` and its index, as text."""
+        return target_text(self.limit, (*self.lower_ci, *self.upper_ci)) if self.limit else None
 
     @property
     def written_bounds(self) -> tuple[Written, Written]:
@@ -107,8 +114,8 @@ class Bounds(Result):
     @property
     def written_indices(self) -> tuple[Written, Written]:
         """For a probability: the reliability indices of the same two."""
-        lower = index_of(self.lower, self.lower_ci, self._rounding(True))
-        return lower, index_of(self.upper, self.upper_ci, self._rounding(False))
+        lower = index_of(self.lower, self.lower_ci, self._rounding(True), bool(self.limit))
+        return lower, index_of(self.upper, self.upper_ci, self._rounding(False), bool(self.limit))
 
     @property
     def is_settled_early(self) -> bool:
@@ -195,7 +202,7 @@ class Bounds(Result):
     def _lead(self) -> list[str]:
         lines = [f"verdict: {self.verdict}"] * bool(self.verdict)
         if self.limit is not None:
-            lines.append(f"against a limit of {target_text(self.limit)}: {self.reason}")
+            lines.append(f"against a limit of {self.written_target}: {self.reason}")
         if self.vagueness:
             lines.append(f"known only to lie in {span_text(self.lower_ci[0], self.upper_ci[1])}: {self.vagueness}")
         return lines

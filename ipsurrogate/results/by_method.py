@@ -19,9 +19,12 @@ class CrossCheck(Bounds):
         They disagree if the error bars of either bound do not meet. The check is inconclusive if it could not rule
         out that a bound lies a factor of 1.3 farther out (2 with an enclosure), if it found a region that it could not
         show to be harmless, or if it left too many directions without a run.
+    checked : (float, float) or None
+        The bounds of the answer that was checked.
     """
 
     outcome: Literal["agree", "disagree", "inconclusive"]
+    checked: tuple[float, float] | None = None
 
     @property
     def agrees(self) -> bool:

@@ -66,6 +66,11 @@ class Design(Result):
 
         return plot_design(self, ax)
 
+    @property
+    def written_target(self) -> str:
+        """The `limit` and its index, as text."""
+        return target_text(self.limit, [end for each in self.bounds for end in each.upper_ci])
+
     def worded(self, choice: dict[str, float]) -> str:
         """Write a choice with the digits that tell apart a ten-thousandth of each range."""
         digits = {label: digits_for(choice[label], (high - low) / 1e3) for label, (low, high) in self.ranges.items()}
@@ -75,7 +80,7 @@ class Design(Result):
         what = {"safe": "the cheapest safe choice", "unsafe": "the safest choice"}.get(self.verdict, "the best guess")
         return [
             f"verdict: {self.verdict}",
-            f"against a limit of {target_text(self.limit)}: {self.reason}",
+            f"against a limit of {self.written_target}: {self.reason}",
             f"{what}: {self.worded(self.choice)}, at a cost of {self.cost:.5g}",
         ]
 

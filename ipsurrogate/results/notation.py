@@ -5,7 +5,7 @@ A probability is always written with an exponent, as 8.2e-05. The ends of a bar 
 
 import decimal
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import NamedTuple
@@ -52,6 +52,8 @@ class Notation:
         half = sum(reaches) / max(1, len(reaches))
         top = _exponent(self.size or value or half or 1.0)
         place = _exponent(half / 2) if half else top + 1 - (_EXACT_DIGITS if reaches[1:] else _OPEN_DIGITS)
+        if self.size and value and (bar[0] > 0 or bar[1] < 0):  # A margin whose sign is sure must not read as 0.
+            place = min(place, _exponent(value))
         place = max(place, top + 1 - self.most)
         while True:
             ends = zip((value, *bar), (rounding, ROUND_FLOOR, ROUND_CEILING), strict=True)
@@ -61,10 +63,8 @@ class Notation:
             place -= 1
 
     def _keeps_sides(self, bar: tuple[float, float], written: Written) -> bool:
-        if self.limit is None:
-            return True
-        shown = float(probability_text(self.limit))
-        return all((end <= self.limit) == (float(text) <= shown) for end, text in zip(bar, written[1:], strict=True))
+        limit, pairs = self.limit, zip(bar, written[1:], strict=True)
+        return limit is None or all((end <= limit) == (float(text) <= limit) for end, text in pairs)
 
     def _at(self, number: float, place: int, rounding: str, is_trimmed: bool) -> str:
         if not math.isfinite(number) or (self.size is None and number in (0, 1)):
@@ -88,9 +88,13 @@ def _rounded(number: float, place: int, rounding: str) -> Decimal:
     return rounded if rounded else rounded.copy_abs()
 
 
-def probability_text(probability: float) -> str:
-    """Write a probability that was given, such as a limit, with up to three digits."""
-    return Notation(most=3).write(probability, (probability, probability)).value
+def probability_text(probability: float, others: Sequence[float] = ()) -> str:
+    """Write a given probability, such as a limit, with three digits, or as many as keep its order with `others`."""
+    for digits in range(3, _MOST_DIGITS):
+        text = Notation(most=digits).write(probability, (probability, probability)).value
+        if all((other <= probability) == (other <= float(text)) for other in others):
+            break
+    return text
 
 
 def value_text(value: float, digits: int = 4) -> str:
@@ -98,9 +102,9 @@ def value_text(value: float, digits: int = 4) -> str:
     return Notation(abs(value) or 1.0, digits).write(value, (value, value)).value
 
 
-def target_text(limit: float) -> str:
+def target_text(limit: float, others: Sequence[float] = ()) -> str:
     """Write a limit with its reliability index."""
-    return f"{probability_text(limit)} (beta {0.0 - ndtri(limit):.3g})"
+    return f"{probability_text(limit, others)} (beta {0.0 - ndtri(limit):.3g})"
 
 
 def span_text(low: float, high: float) -> str:
@@ -108,10 +112,12 @@ def span_text(low: float, high: float) -> str:
     return Notation(most=2).write(high, (low, high)).bar
 
 
-def index_of(probability: float, bar: tuple[float, float], rounding: str = ROUND_HALF_EVEN) -> Written:
-    """Write the reliability index of a probability, and its bar."""
+def index_of(
+    probability: float, bar: tuple[float, float], rounding: str = ROUND_HALF_EVEN, is_judged: bool = False
+) -> Written:
+    """Write the reliability index of a probability, and its bar. One that `is_judged` by a target has two decimals."""
     value, low, high = (0.0 - float(ndtri(min(number, 1.0))) for number in (probability, *bar[::-1]))
-    place = _INDEX_PLACE + (not high - low < 0.4)
+    place = _INDEX_PLACE + (not (is_judged or high - low < 0.4))
     ends = zip((value, low, high), (rounding, ROUND_FLOOR, ROUND_CEILING), strict=True)
     return Written(*(f"{_rounded(end, place, way):f}" if math.isfinite(end) else f"{end:g}" for end, way in ends))
 

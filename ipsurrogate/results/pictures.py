@@ -50,7 +50,9 @@ def plot_history(result: Bounds, ax: Any = None) -> Any:
     matplotlib.axes.Axes
     """
     ax = axes(ax)
-    steps = result.history or (Step(result.calls, result.lower, result.upper, result.lower_ci, result.upper_ci),)
+    spent = result.history[-1].runs if result.history else result.calls
+    # The answer's own bars may be wider than those of the last step, since they also hold what was left unexplored.
+    steps = (*result.history[:-1], Step(spent, result.lower, result.upper, result.lower_ci, result.upper_ci))
     runs = [step.runs for step in steps]
     table = np.array([[(step.upper, *step.upper_ci), (step.lower, *step.lower_ci)] for step in steps])
     is_log, view = _view(table, result.question.startswith("P("))

@@ -25,6 +25,7 @@ from ipsurrogate.results.notation import Notation, index_of, probability_text, s
             ("1.0000000010e+09", "1.0000000007e+09", "1.0000000014e+09"),
         ),
         (Notation(3.0), 2.5, (-math.inf, 2.5), ("2.5", "-inf", "2.5")),
+        (Notation(1500.0), -0.04, (-math.inf, -0.04), ("-0.04", "-inf", "-0.04")),
     ],
 )
 def test_a_value_has_the_digits_that_its_bar_supports(notation, value, bar, text):
@@ -45,8 +46,9 @@ def test_a_bar_is_never_written_narrower_nor_much_wider(size, width, share, sign
 def test_rounding_does_not_move_a_bar_across_the_limit():
     limit = ndtr(-3.8)
     assert probability_text(limit) == "7.23e-05"
+    assert probability_text(limit, [7.233e-5]) == "7.235e-05"
     assert Notation().write(6e-5, (5e-5, 7.21e-5)).high == "7.3e-05"
-    assert Notation(limit=limit).write(6e-5, (5e-5, 7.21e-5)).high == "7.21e-05"
+    assert Notation(limit=7.23e-5).write(6e-5, (5e-5, 7.21e-5)).high == "7.21e-05"
 
 
 def test_indices_spans_and_plain_values():

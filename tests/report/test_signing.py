@@ -70,6 +70,7 @@ def test_the_decision_comes_first_with_its_cross_check_under_it(checked, order):
         ({"converged": False, "verdict": "undecided"}, "agree", ["Undecided", "trusted? No.", "provisional"]),
         ({"kind": "approximation"}, None, ["trusted? With care.", "has not been cross-checked"]),
         ({"kind": "inner"}, None, ["trusted? With care.", "can only fall short"]),
+        ({"limit": 1.36e-3}, "agree", ["trusted? With care.", "does not confirm the verdict"]),
     ],
 )
 def test_trust_is_no_more_than_the_answer_has_earned(checked, changes, outcome, words):
@@ -79,6 +80,27 @@ def test_trust_is_no_more_than_the_answer_has_earned(checked, changes, outcome, 
     ]
     text = text_of(sections(results, INPUTS)["Decision"])
     assert [word for word in words if word not in text] == []
+
+
+def test_a_check_joins_the_answer_that_it_checked_and_no_other_to_the_same_question(checked):
+    other = dataclasses.replace(checked[0], upper=1.2e-3)
+    results = [checked[0], other, dataclasses.replace(checked[1], outcome="disagree")]
+    first, second = sections(results, INPUTS)["Decision"].split("</article>")[:2]
+    assert "No verdict" in first and "has not been cross-checked" in second
+
+
+def test_awkward_inputs_and_a_linked_folder_do_not_lose_the_report(checked):
+    inputs = {"a": stats.poisson_binom([0.1, 0.5]), "b": stats.bernoulli(0.3), "c": ips.Interval(1e9, 1e9 + 1)}
+    Path("deck").mkdir()
+    Path("elsewhere").mkdir()
+    Path("elsewhere/mesh").write_text("1")
+    Path("deck/link").symlink_to(Path("elsewhere").absolute())
+    Path("deck/loop").symlink_to(Path("deck").absolute())
+    page = sections(checked[0], INPUTS | inputs, files=["deck"])
+    table = rows(page["Inputs"])
+    assert table["load"][1:4] == ["0 to 0.5", "1", ""] and table["b"][1] == "0.3" and "poisson_binom" in table["a"][0]
+    assert table["c"][1] == "1000000000 to 1000000001"
+    assert rows(page["How to repeat it"])["deck/link/mesh"] == [hashlib.sha256(b"1").hexdigest()]
 
 
 def test_inputs_are_in_words_with_their_moments(checked):
@@ -139,7 +161,8 @@ budget = 6
 rtol = 0.3
 """
 FILES = {
-    "solver.py": "print('pull', 2 * float(open('job.inp').read()))",
+    "solver.py": "import lever; print('pull', lever.ARM * float(open('job.inp').read()))",
+    "lever.py": "ARM = 2",
     "job.tpl": "{{load}}",
     "mesh/nodes.txt": "1 2 3",
     "tests.csv": "strength\n29\n30\n31\n30.5\n29.5\n30\n",
@@ -171,6 +194,16 @@ def test_a_study_file_gives_all_that_a_signature_needs():
     listed = {name: cells[0] for name, cells in rows(page["How to repeat it"].partition("Checksums")[2]).items()}
     digests = {name: hashlib.sha256(Path(name).read_bytes()).hexdigest() for name in ("s.toml", *FILES)}
     assert listed == {"file": "SHA-256", **digests}
+
+
+def test_an_imported_run_in_the_wrong_unit_is_found_by_check_and_imports_are_in_the_report(capfd):
+    study = STUDY.replace("budget = 6", "budget = 4")
+    run(study, "run")
+    Path("old.csv").write_text("load,pull\n10.25,20500\n")
+    assert main(["runs", "import", "s.toml", "old.csv"]) == 0 and run(study, "check") == 0
+    assert "now gives 20.5. That run was imported: check its units" in capfd.readouterr().err
+    run(study, "run", "--report", "r.html")
+    assert "in its units. The store holds 1." in sections()["Assumptions"]
 
 
 @pytest.mark.parametrize(

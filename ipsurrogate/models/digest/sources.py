@@ -65,6 +65,11 @@ def module_files(name: str, taken: Iterable[str], folders: Sequence[Path]) -> It
 
 def script_digests(scripts: Iterable[Path], folders: Sequence[Path]) -> list[str]:
     """Return a digest of each script, and of those that it imports or names, beside it or in `folders`."""
+    return list(scripts_reached(scripts, folders).values())
+
+
+def scripts_reached(scripts: Iterable[Path], folders: Sequence[Path]) -> dict[Path, str]:
+    """Return those digests by the path of each script."""
     queue: list[tuple[Path, Path | None]] = [(path, None) for path in scripts]
     digests: dict[Path, str] = {}
     for file, home in queue:
@@ -74,7 +79,7 @@ def script_digests(scripts: Iterable[Path], folders: Sequence[Path]) -> list[str
             home = home or path.parent  # a module imports from the folder of the script that was started
             others = _named(path, text) if tree is None else _imported(path, tree, [home, *folders])
             queue += [(other, home if tree else None) for other in others if _is_own_file(str(other))]
-    return list(digests.values())
+    return digests
 
 
 def _parsed(path: Path) -> tuple[bytes, ast.Module | None]:

@@ -21,7 +21,7 @@ from ...errors import InputError, RunFailed, Unavailable, finite_number
 from ...expressions import Derived
 from ...inputs.marginal import Marginal
 from ..digest.fingerprint import fingerprint
-from ..digest.sources import is_script, script_digests
+from ..digest.sources import is_script, script_digests, scripts_reached
 from ..model import Simulator, checked_names
 from .named_files import digests, file_digest, including_lines, named_files
 from .numerals import read_number
@@ -265,7 +265,8 @@ class Command(Simulator):
         """Return the scripts and other files that its arguments, variables and templates name for reading."""
         whole = [Path(arg) for arg in self._args if os.path.isabs(arg) and os.path.isfile(arg)]
         found = [path for path in whole if str(path) != self._args[0] or is_script(path)]
-        return found + [path for path in self.further_files() if str(path) not in self.written]
+        found += [path for path in self.further_files() if str(path) not in self.written]
+        return [*found, *scripts_reached(filter(is_script, found), self._module_folders())]
 
     def _module_folders(self) -> list[Path]:
         return [Path(folder) for folder in self._env.get("PYTHONPATH", "").split(os.pathsep) if folder]

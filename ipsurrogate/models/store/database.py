@@ -211,9 +211,9 @@ class Store:
             found.append(Stored(number, None if level < 0 else level, np.frombuffer(x, "<f8"), outputs, *rest))
         return found
 
-    def first_success(self, level: int | None) -> Stored | None:
-        """Return the first run on a level that gave outputs. One that this package made comes before any import."""
-        condition = "y IS NOT NULL AND +level = ? ORDER BY seconds IS NULL, id LIMIT 1"
+    def first_success(self, level: int | None, is_imported: bool = False) -> Stored | None:
+        """Return the first run on a level that gave outputs: by preference one that this package made, or an import."""
+        condition = f"y IS NOT NULL AND +level = ? ORDER BY seconds IS {'NOT ' * is_imported}NULL, id LIMIT 1"
         return next(iter(self.select(condition, -1 if level is None else level)), None)
 
     def find(self, x: Array, level: int | None) -> list[Stored | None]:
