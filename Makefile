@@ -1,19 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = -q -n 2 --dist loadfile
 
-.PHONY: demo test test-lowest test-installed lint docs
+.PHONY: demo test test-long test-lowest test-installed lint docs
 
 demo: $(VENV)/.runs
 	$(BIN)/ipsurrogate demo
 
 test: $(VENV)/.tests
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest $(PYTEST) -m "not long"
+
+test-long: $(VENV)/.tests
+	$(BIN)/pytest $(PYTEST) -m long
 
 test-lowest: $(VENV)/.tests
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)-lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --resolution lowest-direct -e ".[test]"
-	$(VENV)-lowest/bin/pytest -q -n 2 --dist loadfile
+	$(VENV)-lowest/bin/pytest $(PYTEST) -m "not long"
 
 test-installed: $(VENV)/.runs
 	$(BIN)/python studies/installed.py

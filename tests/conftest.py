@@ -3,8 +3,6 @@ import os
 
 # Idle BLAS threads spin, in every interpreter that a test starts too. This must be set before numpy is loaded.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# The workers' allocator, if it is glibc's, then keeps freed arrays rather than faulting their pages in again.
-os.environ.update(MALLOC_MMAP_THRESHOLD_=str(2**25), MALLOC_TRIM_THRESHOLD_=str(2**29))
 os.environ["MPLBACKEND"] = "Agg"
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     os.environ.setdefault("IPSURROGATE_THREADS", "1")

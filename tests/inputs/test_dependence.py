@@ -130,6 +130,7 @@ def test_bounds_on_a_joint_tail_over_an_interval_of_tau(family, options):
     assert_close(result, exact, 0.1)
 
 
+@pytest.mark.long
 def test_a_surrogate_converges_under_tail_dependence():
     inputs = ips.Inputs({"a": UNIT, "b": UNIT}, copulas={("a", "b"): ips.Copula("clayton", (0.2, 0.5))})
 

@@ -186,6 +186,7 @@ def test_the_mean_beyond_a_pareto_sample():
     assert beyond_reach(-np.log(masses), np.ones(len(masses))) == 0
 
 
+@pytest.mark.long
 def test_a_narrow_band_of_failure_within_the_bulk_is_found():
     """A plane fits every run outside the band, and gives 0.00135."""
 

@@ -47,12 +47,14 @@ def test_a_region_that_the_first_runs_give_no_hint_of_is_found():
     ],
     ids=["jump", "noise", "decades"],
 )
+@pytest.mark.long
 def test_hard_models_get_honest_bars(model, exact):
     result = ips.probability(model, PLANE, budget=35, batch=3, rtol=0.1, confidence=0.98, rng=0)
     assert_covers(result, exact)
     assert result.upper_ci[1] < 0.7 and exact[1] / 2 < result.upper < 2 * exact[1]
 
 
+@pytest.mark.long
 def test_a_model_that_only_passes_or_fails_gets_honest_bars():
     """Its bars may be very wide, so the estimate must be near too. Some seeds miss, so a miss is tried again."""
 

@@ -120,6 +120,7 @@ def test_the_search_finds_the_best_of_several_local_extremes():
     assert (result.argmin["a.z"], result.argmax["a.z"]) == pytest.approx((0.5257, 0.7309), abs=0.02)
 
 
+@pytest.mark.long
 def test_the_search_follows_a_ridge_across_three_parameters():
     def margin(x):
         a, b, c, noise = x.T

@@ -34,6 +34,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_the_defaults_converge_on_the_right_answer_in_few_runs(name):
     model, inputs, exact = CASES[name]
     result = ips.probability(ips.Model(model, named=True), inputs, rng=0)

@@ -51,6 +51,7 @@ def test_an_expectation_with_a_heavy_tail_and_one_of_zero():
     [*((method, None) for method in METHODS), (METHODS[0], "auto"), (METHODS[2], "auto")],
     ids=repr,
 )
+@pytest.mark.long
 def test_the_p_box_of_a_monotone_model(method, surrogate):
     box = ips.distribution(
         lambda x: np.exp(x[:, 0] / 4), inputs_for(method, WINDOW), method=method, surrogate=surrogate, rng=0

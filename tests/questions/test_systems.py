@@ -76,6 +76,7 @@ def test_of_many_outputs_few_have_kriging_of_their_own():
     assert max(map(len, str(result).splitlines())) < 300
 
 
+@pytest.mark.long
 def test_a_pass_or_fail_output_and_a_constant_one_in_a_system():
     def model(x):
         return np.column_stack([x[:, 0], x[:, 1] > 2, np.ones(len(x))])

@@ -29,6 +29,7 @@ def test_every_method_gives_each_verdict(method):
 
 
 @pytest.mark.parametrize("as_set", [False, True])
+@pytest.mark.long
 def test_a_verdict_on_a_surrogate_takes_fewer_runs_than_an_answer(as_set):
     inputs = ips.Inputs(INPUTS).as_random_set() if as_set else INPUTS
     whole, safe, unsafe = (ips.probability(margin, inputs, limit=limit, rng=1) for limit in (None, 0.02, 3e-6))

@@ -105,6 +105,7 @@ def test_a_few_ranked_draws_keep_the_quantiles_of_many():
     np.testing.assert_allclose(ndtr(smoothed_quantiles(values[None, rows], masses)[0]), FOLLOWED_LEVELS, rtol=0.06)
 
 
+@pytest.mark.long
 def test_a_chaos_converges_on_a_model_that_no_polynomial_fits():
     def model(x):
         return np.sinh(2.5 - x.sum(axis=1))

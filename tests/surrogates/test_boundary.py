@@ -82,11 +82,13 @@ def test_a_divided_surrogate_is_saved_reused_and_checked(passed_or_failed, tmp_p
     ],
     ids=["hinge", "likely"],
 )
+@pytest.mark.long
 def test_outputs_that_mislead(model, exact):
     result = ips.probability(model, PLANE, budget=55, **OPTIONS | {"rtol": 0.15 if exact < 0.5 else 0.004})
     assert_close(result, (exact, exact), rel=0.2 if exact < 0.5 else 0.005)
 
 
+@pytest.mark.long
 def test_a_jump_that_the_limit_state_crosses():
     result = ips.probability(lambda x: 3 - x[:, 0] - (x[:, 1] > 0.5), PLANE, budget=60, **OPTIONS)
     assert_close(result, (ndtr(0.5) * ndtr(-3) + ndtr(-0.5) * ndtr(-2),) * 2, rel=0.12)
@@ -106,6 +108,7 @@ def test_a_jump_is_found_only_where_there_is_one(drop):
 
 
 @pytest.mark.parametrize("seed", [0, 5], ids=["across the threshold", "short of it"])
+@pytest.mark.long
 def test_branches_that_contradict_a_run_are_not_believed(seed):
     """This jump is all but the greater of two planes, which has a quarter of its probability."""
     inputs = {"a": ips.Normal(10, 0.5), "b": N, "c": ips.Normal(4, 1)}
@@ -130,6 +133,7 @@ def test_where_runs_fail_is_learnt_to_the_tolerance():
     ],
     ids=["scattered", "island"],
 )
+@pytest.mark.long
 def test_runs_that_fail_far_out_are_not_taken_for_the_only_ones(is_lost, share):
     model = ips.Model(lambda x: np.where(is_lost(x), np.nan, 4 - x[:, 0]), on_failure="bound")
     result = ips.probability(model, PLANE, budget=45, **OPTIONS)

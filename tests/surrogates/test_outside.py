@@ -26,6 +26,7 @@ def curved(x):
 
 
 @pytest.mark.parametrize("regressor", [LinearRegression(), DecisionTreeRegressor(), KNeighborsRegressor(7)], ids=repr)
+@pytest.mark.long
 def test_a_regressor_that_cannot_fit_the_model_gets_bars_that_hold_and_does_not_converge(regressor):
     result = ips.probability(curved, INPUTS, surrogate=regressor, budget=14, rtol=0.1, rng=0)
     assert_covers(result, EXACT)

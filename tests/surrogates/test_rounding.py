@@ -86,6 +86,7 @@ def test_an_output_that_ties_with_the_threshold_counts_as_it_is_printed(model, e
     ],
     ids=["a plateau on the threshold", "uneven levels", "a digit less just past the threshold"],
 )
+@pytest.mark.long
 def test_the_runs_settle_where_the_level_at_the_threshold_ends(printed, event, index):
     result = ips.probability(
         lambda x: printed(x.sum(axis=1)), PRECISE, event, budget=70, rtol=0.05, confidence=0.99, rng=0
@@ -139,6 +140,7 @@ def noisy(size):
     return model
 
 
+@pytest.mark.long
 def test_noise_is_named_and_the_answer_is_for_the_model_with_it():
     """The noise raises the probability by a half."""
     result = ips.probability(noisy(0.3), SUM, budget=150, batch=10, rtol=0.05, rng=0)
@@ -150,5 +152,6 @@ def test_noise_is_named_and_the_answer_is_for_the_model_with_it():
 
 
 @pytest.mark.parametrize("model", [lambda x: np.sin(x).sum(axis=1), lambda x: x[:, 0] + (x[:, 1] > 0.3)])
+@pytest.mark.long
 def test_a_smooth_model_and_a_jump_are_not_called_noisy(model):
     assert ips.expectation(model, SUM, budget=40, rng=0).findings == ()

@@ -42,6 +42,7 @@ def test_the_bracket_agrees_with_beam_theory_and_a_new_partial_factor_takes_few_
     assert changed["converged"] and changed["calls"] <= 3 and changed["upper"] > 2 * result["upper"]
 
 
+@pytest.mark.long
 def test_the_vessel_agrees_with_hills_sphere():
     example = runpy.run_path(str(EXAMPLES / "vessel" / "vessel.py"))
     for pressure in (100.0, 220.0, 260.0):  # elastic, partly plastic, and past collapse
