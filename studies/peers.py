@@ -61,6 +61,8 @@ def theirs(name: str, seed: int, tool: str) -> dict[str, Any]:
         if peer.wait() == -signal.SIGKILL:
             return {"outcome": LATE, "runs": len(points)}
         print(Path(folder, "log").read_text()[-300:], file=sys.stderr)
+    if not points:  # That is a fault of its environment, and must not count against the tool.
+        raise SystemExit(f"{tool} ended before it asked for a run. Mend its environment, or delete it.")
     return {"outcome": "crashed", "runs": len(points)}
 
 

@@ -18,7 +18,7 @@ from .span import Span, Unsupported, UnsupportedAttribute, as_span, cannot_follo
 
 _SHAPE_ATTRIBUTES = {"shape", "ndim", "size"}
 _REARRANGING_METHODS = {"reshape", "ravel", "flatten", "squeeze", "transpose", "swapaxes", "repeat"}
-_FUNCTION_METHODS = {"sum", "prod", "mean", "cumsum", "min", "max", "clip", "dot", "any", "all"}
+_FUNCTION_METHODS = {"sum", "prod", "mean", "cumsum", "min", "max", "dot", "any", "all"}
 _OBJECT_ARRAY_ERRORS = ("not supported for the input types", "loop of ufunc", "dtype('O')", "is read-only")
 
 
@@ -104,6 +104,10 @@ class IntervalArray(NDArrayOperatorsMixin):
         key, span = _plain_index(key), as_span(value)
         for target, source in zip(self._span.parts, (truth(span) if self._span.is_truth else span).parts, strict=True):
             target[key] = source
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        """Return the intervals cut to `min` and `max`, as `numpy.ndarray.clip` does."""
+        return np.clip(self, min, max)
 
     def __getattr__(self, name: str) -> Any:
         if name in _SHAPE_ATTRIBUTES:

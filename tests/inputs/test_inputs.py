@@ -107,17 +107,18 @@ def test_scipy_and_chaospy_distributions_are_precise_inputs(source):
     np.testing.assert_allclose(x, stats.gamma(3, scale=2).ppf(stats.norm.cdf(scores)), rtol=1e-7)
 
 
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="scipy has them from 1.16")
 @pytest.mark.parametrize(
     ("source", "frozen"),
     [
-        (stats.make_distribution(stats.poisson)(mu=3), stats.poisson(3)),
-        (stats.make_distribution(stats.geom)(p=0.3), stats.geom(0.3)),
-        (stats.Binomial(n=30, p=0.1), stats.binom(30, 0.1)),
-        (ips.Family(lambda p: stats.Binomial(n=30, p=p), p=0.1), stats.binom(30, 0.1)),
+        (lambda: stats.make_distribution(stats.poisson)(mu=3), stats.poisson(3)),
+        (lambda: stats.make_distribution(stats.geom)(p=0.3), stats.geom(0.3)),
+        (lambda: stats.Binomial(n=30, p=0.1), stats.binom(30, 0.1)),
+        (lambda: ips.Family(lambda p: stats.Binomial(n=30, p=p), p=0.1), stats.binom(30, 0.1)),
     ],
 )
 def test_scipys_discrete_random_variables_are_inputs_far_into_their_tails(source, frozen):
-    marginal, scores, counts = ips.Inputs({"x": source})["x"], np.array([-9, -1, 0.1, 2, 6, 7]), np.arange(200)
+    marginal, scores, counts = ips.Inputs({"x": source()})["x"], np.array([-9, -1, 0.1, 2, 6, 7]), np.arange(200)
     x = marginal.from_standard(scores, **only(marginal))
     assert x[1:].tolist() == [counts[frozen.sf(counts) <= tail][0] for tail in stats.norm.sf(scores[1:])]
     assert x[0] == frozen.support()[0]

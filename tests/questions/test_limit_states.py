@@ -76,7 +76,7 @@ def test_a_system_mixes_limit_states_with_events_and_names_its_modes():
     event = ips.any_of({"yield": STATE, "sag": ips.above(4.7)})
     result = ips.probability(model(), inputs, event, budget=12, rtol=0.05, rng=0)
     each = stats.norm.sf([9 / np.sqrt(7.25), 4.7 / np.sqrt(2)])
-    both = stats.multivariate_normal([0, 0], [[7.25, 1], [1, 2]], abseps=1e-10).cdf([-9, -4.7])
+    both = stats.multivariate_normal.cdf([-9, -4.7], cov=[[7.25, 1], [1, 2]], abseps=1e-10)
     assert_covers(result, [each.sum() - both] * 2)
     assert result.modes["yield"] == pytest.approx(each[0] / each.sum(), abs=0.05)
     assert str(ips.all_of([STATE, ips.any_of([ips.LimitState(lambda sag: 1 - sag)])])) == (

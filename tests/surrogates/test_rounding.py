@@ -48,6 +48,7 @@ def test_the_step_of_significant_digits_grows_with_each_decade():
 @given(st.integers(0, 10**6))
 def test_two_digits_over_several_decades_are_right_where_most_runs_lie(seed):
     values = np.append(RNG(seed).lognormal(0, 1.5, 25), RNG(seed).uniform(18, 24, 30))
+    assume({20, 21} <= set(digits(values, 2)))  # A level that all runs skip is taken not to exist.
     assert find_rounding(runs_of(20.7 - digits(values, 2))).step(np.array(0.0)) == pytest.approx(1)
 
 
