@@ -18,7 +18,7 @@ Runs span some eight standard deviations, and a shift of this share changes a pr
 
 
 class Rounding:
-    """AdaptiveSampling points as a simulator writes them, and tells where that matters.
+    """Rounds points as a simulator writes them, and tells where that matters.
 
     Parameters
     ----------
