@@ -146,7 +146,7 @@ def routes(case: Case) -> tuple[list[dict[str, Any]], dict[str, Any]]:
             "upper": result.upper,
             "error": error(result, case.name),
             "runs": result.calls,
-            "work": float(getattr(result, "work", result.calls * model.cost(4))),
+            "work": float(result.work or result.calls * model.cost(4)),
             "seconds": seconds,
             "converged": result.converged,
             "met": error(result, case.name) <= case.tolerance,
