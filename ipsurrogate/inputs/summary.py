@@ -11,27 +11,28 @@ from .marginal import Marginal
 _EDGES = np.linspace(-8.0, 8.0, 3201)  # The standard normal scores between which a quantile function is summed.
 _CORNERS, _INNER = 16, 8  # The members of a family that are tried.
 _OPEN_TAIL = 0.02  # A moment is taken to be unbounded if the last standard deviation on a side holds this share of it.
+_NOTHING = 1e-6  # A mean under this share of the standard deviation is the rounding of zero.
 
 _Pair = tuple[float, float]
 
 
 class Summary(NamedTuple):
-    """The least and the greatest mean and standard deviation, and the ends of the support.
+    """The least and the greatest mean, standard deviation and coefficient of variation, and the ends of the support.
 
-    There is no `std` for what is not random, or for a random set, whose spread may be almost anything.
+    There is no `std` for what is not random, or for a random set, whose spread may be almost anything. There is a `cov`
+    only if there is a `std`, and every mean is positive.
     """
 
     mean: _Pair
     std: _Pair | None
     support: _Pair
+    cov: _Pair | None = None
 
     @property
     def cells(self) -> tuple[str, str, str]:
         """The three as text."""
-        unit = max(self.std or (0.0,))
-        mean = (0.0 if abs(end) < 1e-6 * unit < np.inf else end for end in self.mean)
         support = f"[{self.support[0]:.6g}, {self.support[1]:.6g}]"
-        return _span(mean, 6), _span(self.std, 4) if self.std else "-", support
+        return _span(self.mean, 6), _span(self.std, 4) if self.std else "-", support
 
 
 def _span(ends: Iterable[float], digits: int) -> str:
@@ -57,7 +58,10 @@ def summary_of(marginal: Marginal) -> Summary:
     if marginal.is_discrete and steps is None:  # Its steps fall between the scores, which costs digits.
         mean = float(f"{mean[0]:.4g}"), float(f"{mean[1]:.4g}")
     std = None if marginal.is_set else (float(stds.min()), float(stds.max()))
-    return Summary((float(mean[0]), float(mean[1])), std, marginal.support)
+    least, most = (0.0 if std and abs(end) < _NOTHING * std[1] < np.inf else float(end) for end in mean)
+    covs = stds / (low @ masses) if std and 0 < least <= most < np.inf else None
+    cov = None if covs is None else (float(covs.min()), float(covs.max()))
+    return Summary((least, most), std, marginal.support, cov)
 
 
 def _bounded(values: Array, masses: Array, is_far: Array, otherwise: float) -> Array:

@@ -123,8 +123,7 @@ def _method(item: Answer) -> Iterator[tuple[str, str]]:
     yield "method", f"{result.method}. {METHODS.get(result.method, '')}".strip()
     if result.reason and not getattr(result, "verdict", None):
         yield "chosen because", result.reason
-    failed, work = f"; {result.failed:,} failed" * bool(result.failed), f", at a work of {result.work or 0:,.4g}"
-    yield "model runs", f"{result.calls:,} new ones, beside any in the store{work * bool(result.work)}{failed}"
+    yield "cost", result.spending + f"; {result.failed:,} failed" * bool(result.failed)
     if (fitted := result.surrogate) is not None:
         error = f"its leave-one-out error is {fitted.loo_error:.2g} of the output's standard deviation"
         yield "surrogate", f"{fitted.description}, on {len(fitted.runs):,} runs; {error}"
@@ -132,5 +131,4 @@ def _method(item: Answer) -> Iterator[tuple[str, str]]:
         yield "exploration", f"{result.vouching}. A mode of failure that lies wholly beyond it may have been missed."
     yield from (("the runs show that", finding) for finding in result.findings)
     for check in item.checks:
-        runs = max([check.calls, *(step.runs for step in check.history)])  # Some may have been in the store.
-        yield "cross-check", f"{check.method}, on {runs:,} more runs. {METHODS.get(check.method, '')}".strip()
+        yield "cross-check", f"{check.method}, on {check.spending}. {METHODS.get(check.method, '')}".strip()

@@ -43,16 +43,12 @@ def _moments(marginal: Marginal) -> tuple[str, str, str]:
     """Return the mean, the standard deviation and the coefficient of variation: as given, or else rounded."""
     if not marginal.is_random:
         return range_text(marginal.support), "", ""
-    mean, std, _ = summary_of(marginal)
+    means, std, _, covs = summary_of(marginal)
     given = marginal.ranges if isinstance(marginal, BuiltIn) and not marginal.origin else {}
     scale, least = max(std or (0.0,)), 2 if marginal.is_discrete else 4  # The sums over steps hold fewer digits.
-    means = [0.0 if abs(end) < 1e-6 * scale < np.inf else end for end in mean]
     more = int(np.clip(np.log10(abs(means[1]) / scale), 0, 4)) if 0 < scale < abs(means[1]) < np.inf else 0
     found = {"mean": _rounded(means, least + more), "std": _rounded(std or (), least)} | given
-    covs = given.get("cov", ())
-    if not covs and std and (means[0] == means[1] or std[0] == std[1] or "std" in given) and 0 < means[0] < np.inf:
-        covs = std[0] / means[1], std[1] / means[0]
-    percents = range_text(_rounded([100 * cov for cov in covs], 3 if "cov" in given else 2))
+    percents = range_text(_rounded([100 * cov for cov in given.get("cov", covs or ())], 3 if "cov" in given else 2))
     return range_text(found["mean"]), range_text(found["std"]), percents and f"{percents}%"
 
 

@@ -144,10 +144,17 @@ class Result:
     def _ending(self) -> str:
         return "converged" if self.converged else "NOT converged"
 
+    @property
+    def spending(self) -> str:
+        """The runs that this call made, and the earlier ones that it used, in words."""
+        used = [*(step.runs for step in self.history), 0 if self.runs is None else self.runs.tried]
+        earlier = max(self.calls, *used) - self.calls
+        work = f", at a work of {self.work:,.4g}" if self.work else ""
+        return f"{self.calls:,} model runs{work}" + f", beside {earlier:,} made earlier" * bool(earlier)
+
     def _remarks(self) -> list[str]:
-        work = f", at a work of {self.work:,.4g}" if self.work and self.surrogate else ""
         return [
-            f"{self.calls:,} model runs{work}; {self._ending}",
+            f"{self.spending}; {self._ending}",
             *([f"chosen because {self.reason}"] if self.reason and not getattr(self, "verdict", None) else []),
             *([f"assuming that {self.assumption}"] if self.assumption else []),
             *([self.vouching] if self.vouching else []),

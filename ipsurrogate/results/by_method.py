@@ -158,4 +158,4 @@ class MonteCarloBounds(Bounds):
         if self.rates is None:
             return super()._notes()
         samples = ", ".join(f"{item.samples:,} on level {item.level}" for item in self.upper_levels)
-        return [f"draws: {samples}; work {self.work:.3g}; order {self.rates.q:.2g}", *super()._notes()]
+        return [f"draws: {samples}; order {self.rates.q:.2g}", *super()._notes()]

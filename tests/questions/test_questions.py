@@ -153,6 +153,10 @@ def test_a_result_is_frozen_readable_and_plain_data(starved):
     assert result.plot().get_lines()[0].get_ydata()[-1] == result.upper
 
 
+def test_a_result_tells_its_own_runs_from_earlier_ones(starved):
+    assert "2 model runs, beside 6 made earlier;" in str(solve("beam", start=starved, budget=8, rng=5))
+
+
 def test_a_p_box_prints_plots_and_checks_its_arguments():
     box = ips.distribution(first, WINDOW, surrogate=None, budget=20_000, rng=0)
     assert "99%" in str(box)

@@ -114,6 +114,9 @@ def test_inputs_are_in_words_with_their_moments(checked):
         "g": ips.PBox.from_moments(low=0, high=4, mean=1),
         "h": ips.from_data([9.0, 10, 11, 10.5], ips.Normal),
         "i": ips.Normal.from_characteristic(100, cov=0.1, fractile=0.5),
+        "j": ips.Normal((8, 10), (1, 2)),
+        "k": ips.Uniform(-1, 1),
+        "l": ips.LogNormal.from_log((1, 2), (0.079, 0.16)),
     }
     section = sections(checked[0], inputs, units={"a": "MPa"}, sources={"a": "Mill tests"})["Inputs"]
     table = rows(section)
@@ -125,6 +128,9 @@ def test_inputs_are_in_words_with_their_moments(checked):
     assert table["f"][1:3] == ["evidence: 0 to 1 with mass 0.5; 1 to 3 with mass 0.5", "0.5 to 2"]
     assert table["g"][1] == "a p-box: any distribution from 0 to 4 with mean 1"
     assert table["h"][1::4] == ["normal", "4 measurements, at 95% confidence"]
+    assert table["j"][2:5] == ["8 to 10", "1 to 2", "10 to 25%"]
+    assert table["k"][2:5] == ["0", "0.5774", ""]
+    assert table["l"][4] == "7.9 to 16%"  # The root of exp(sigma^2) - 1, whatever mu is.
     assert table["i"][1:5] == ["normal with characteristic 100, fractile 0.5", "100", "10", "10%"]
     assert "=" not in text_of(section)
 
