@@ -80,7 +80,10 @@ def uqpy(count: int, seed: int) -> Answer:
 
 
 def dakota(count: int, seed: int) -> Answer:
-    """Efficient global reliability analysis, with its defaults. It states no band."""
+    """Efficient global reliability analysis, with its defaults. It states no band.
+
+    It prints that it has converged even when it stops at its cap of 25 iterations an input.
+    """
     import dakota.environment as environment
 
     text = (

@@ -76,20 +76,24 @@ def attempt(name: str, tool: str, seed: int) -> dict[str, Any]:
     return dict.fromkeys(FIELDS, "") | {"problem": name, "tool": tool, "seed": seed} | done
 
 
-def row(name: str, tool: str, attempts: list[dict[str, Any]], exact: float) -> dict[str, Any]:
-    """Return the figures of a tool on a problem. An attempt that ran out of time counts with the runs that it made."""
+def row(name: str, tool: str, attempts: list[dict[str, Any]], exact: dict[str, float]) -> dict[str, Any]:
+    """Return the figures of some attempts of a tool. One that ran out of time counts with the runs that it made."""
+
+    def ratio(each: dict[str, Any], key: str) -> float:
+        return float(each[key]) / exact[each["problem"]]
+
     answered = [each for each in attempts if each["probability"]]
-    values, seconds = ([float(each[key]) for each in answered] for key in ("probability", "seconds"))
     runs = [float(each["runs"]) for each in attempts if each["outcome"] != "crashed"]
-    errors, is_converged = np.abs(np.divide(values, exact) - 1), [each["outcome"] == "converged" for each in answered]
-    bands = [(float(each["low"]), float(each["high"])) for each in answered if each["low"]]
+    errors = np.array([abs(ratio(each, "probability") - 1) for each in answered])
+    is_converged = [each["outcome"] == "converged" for each in answered]
+    bands = [(ratio(each, "low"), ratio(each, "high")) for each in answered if each["low"]]
 
     def median(numbers: Any) -> Any:
         return float(np.median(numbers)) if len(numbers) else ""
 
     return {
         "problem": name,
-        "reference": exact,
+        "reference": exact.get(name, ""),
         "tool": tool,
         "attempts": len(attempts),
         "out of time": sum(each["outcome"] == LATE for each in attempts),
@@ -99,9 +103,9 @@ def row(name: str, tool: str, attempts: list[dict[str, Any]], exact: float) -> d
         "median error": median(errors),
         "worst error": float(errors.max()) if answered else "",
         "converged and over 25% off": int(np.sum((errors > 0.25) & np.array(is_converged, dtype=bool))),
-        "bands that hold": sum(low <= exact <= high for low, high in bands) if bands else "",
-        "median half-width": median([(high - low) / 2 / exact for low, high in bands]),
-        "median CPU s": median(seconds),
+        "bands that hold": f"{sum(low <= 1 <= high for low, high in bands)} of {len(bands)}" if bands else "",
+        "median half-width": median([(high - low) / 2 for low, high in bands]),
+        "median CPU s": median([float(each["seconds"]) for each in answered]),
     }
 
 
@@ -122,8 +126,13 @@ def main(named: list[str]) -> int:
                 table = [FIELDS, *([made[key][field] for field in FIELDS] for key in sorted(made))]
                 csv.writer(file, lineterminator="\n").writerows(table)
     exact = {name: reference(name) for name in problems}
-    groups = {(name, tool): [made[key] for key in made if key[:2] == (name, tool)] for name in exact for tool in TOOLS}
-    return publish("peers", [row(*key, attempts, exact[key[0]]) for key, attempts in groups.items()])
+    groups = {"all public": PUBLIC, "all solvers": SOLVERS} | {name: [name] for name in problems}
+    rows = [
+        row(name, tool, [made[key] for key in made if key[0] in members and key[1] == tool], exact)
+        for name, members in groups.items()
+        for tool in TOOLS
+    ]
+    return publish("peers", rows)
 
 
 if __name__ == "__main__":
