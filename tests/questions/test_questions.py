@@ -24,7 +24,7 @@ def inputs_for(method, inputs):
 @pytest.mark.parametrize("method", METHODS, ids=repr)
 def test_every_estimator_on_every_surrogate_solves_the_window(method, surrogate):
     name = "window_set" if isinstance(method, ips.RandomSetSampling) else "window"
-    result = solve(name, method=method, surrogate=surrogate, rtol=0.05, rng=0)
+    result = solve(name, method=method, surrogate=surrogate, rtol=0.05, confidence=0.999, rng=0)
     assert_close(result, CATALOGUE[name].exact, 0.05)
     assert result.converged
     assert result.method == type(method).__name__

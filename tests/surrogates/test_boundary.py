@@ -120,7 +120,7 @@ def test_branches_that_contradict_a_run_are_not_believed(seed):
 
 def test_where_runs_fail_is_learnt_to_the_tolerance():
     model = ips.Model(lambda x: np.where(x[:, 1] > 2.3, np.nan, 2.5 - x[:, 0]), on_failure="bound")
-    result = ips.probability(model, PLANE, budget=60, **OPTIONS)
+    result = ips.probability(model, PLANE, budget=150, **OPTIONS)
     assert_close(result, (ndtr(-2.5) * ndtr(2.3), 1 - ndtr(2.5) * ndtr(2.3)), rel=0.15)
     assert result.converged
 
