@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import __version__
+from ..errors import OutOfRuns
 from ..models.evaluators import Evaluator
 from ..models.store.ledger import Diverged, SavedState
 from ..plain import decoded, encoded
@@ -25,7 +26,10 @@ def drive(loop: Loop, evaluator: Evaluator, history: History, saved: SavedState 
     loop.may_have_ended = is_inherited or (loop.has_ended and state.get("is_inherited", False))
     try:
         if "loop" in state:
-            _resume(loop, evaluator, history, state)
+            try:
+                _resume(loop, evaluator, history, state)
+            except OutOfRuns:  # Failed points were run again, and a check that the model still works took a run.
+                raise Diverged from None
         while True:
             asked = loop.ask(evaluator.wanted)
             if loop.progress:

@@ -106,18 +106,24 @@ def test_a_study_that_has_run_every_point_replays_alike(tmp_path):
     assert first.stop_reason == "exhausted" and numbers(first) == numbers(again)
 
 
-@pytest.mark.parametrize("budget", [30, 31, 0], ids=["the same study", "another", "one with no run to spare"])
-def test_a_stored_failure_counts_until_it_has_been_run_again_and_succeeded(tmp_path, budget):
+@pytest.mark.parametrize(
+    ("budget", "seed"),
+    [*((30, seed) for seed in range(5)), (31, 1), (0, 1)],  # the same study, another, and one with no run to spare
+)
+def test_a_stored_failure_counts_until_it_has_been_run_again_and_succeeded(tmp_path, budget, seed):
     def solve(edge, budget):
         def fn(x):
             return np.where(x[:, 0] < edge, np.nan, 3.5 - x[:, 0])
 
         model = ips.Model(fn, store=tmp_path / "runs.db", version="1", on_failure="bound", rerun_failed=True)
-        return ips.probability(model, {"a": INPUTS["a"]}, method=ROUGH, budget=budget, batch=4, rng=1)
+        return ips.probability(model, {"a": INPUTS["a"]}, method=ROUGH, budget=budget, batch=4, rng=seed)
 
     failed = np.sort(solve(-1.0, 30).runs.failed[:, 0])
     later = solve(edge := failed[-2:].mean(), budget)
-    assert set(failed[:-1]) <= set(later.runs.failed[:, 0]) and (failed[-1] in later.runs.x) == bool(budget)
+    is_mended = failed[-1] in later.runs.x
+    assert set(failed[: len(failed) - is_mended]) <= set(later.runs.failed[:, 0])
+    if budget != 30:  # The same study may spend its last run on checking that the model still works.
+        assert is_mended == bool(budget)
     assert later.upper_ci[1] >= ndtr(edge)
 
 
